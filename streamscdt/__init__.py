@@ -1,0 +1,68 @@
+"""Find and name events in live sensor streams, learning from a few examples as they run.
+
+The names in ``__all__`` are the public interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamscdt.classify.estimator import SCDTClassifier
+    from streamscdt.classify.paper_estimators import NearestLocalSubspace, NearestSubspace
+    from streamscdt.classify.transform import inverse_scdt, scdt
+    from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
+    from streamscdt.event import Event
+    from streamscdt.labels import BACKGROUND
+    from streamscdt.model import Model
+    from streamscdt.sources.files import read
+    from streamscdt.sources.live import listen
+    from streamscdt.sources.recording import Recording
+    from streamscdt.stream import Stream
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BACKGROUND",
+    "Event",
+    "Model",
+    "NearestLocalSubspace",
+    "NearestSubspace",
+    "Recording",
+    "SCDTClassifier",
+    "Stream",
+    "StreamSCDTError",
+    "StreamSCDTWarning",
+    "inverse_scdt",
+    "listen",
+    "read",
+    "scdt",
+]
+
+# Loaded on first use: Numba and scikit-learn would make every command slow to start.
+_HOMES = {
+    "BACKGROUND": "labels",
+    "Event": "event",
+    "Model": "model",
+    "NearestLocalSubspace": "classify.paper_estimators",
+    "NearestSubspace": "classify.paper_estimators",
+    "Recording": "sources.recording",
+    "SCDTClassifier": "classify.estimator",
+    "Stream": "stream",
+    "StreamSCDTError": "errors",
+    "StreamSCDTWarning": "errors",
+    "inverse_scdt": "classify.transform",
+    "listen": "sources.live",
+    "read": "sources.files",
+    "scdt": "classify.transform",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'streamscdt' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"streamscdt.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

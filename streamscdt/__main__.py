@@ -1,0 +1,4 @@
+from streamscdt.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The transform, per-example bases, rejection and the scikit-learn estimators."""

@@ -1,0 +1,62 @@
+"""The command line: one thin module a command. They import the library on use, to keep --help quick."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from streamscdt import __version__
+from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
+
+COMMANDS = ("demo", "learn", "replay", "listen", "evaluate", "inspect", "model")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"streamscdt {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find and name events in sensor streams. New here? Try: streamscdt demo"""
+
+
+def _build_app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_root)
+    chosen = [name for name in arguments[:1] if name in COMMANDS]
+    for name in chosen or COMMANDS:
+        command = import_module(f"streamscdt.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    warnings.simplefilter("always", StreamSCDTWarning)
+    warnings.showwarning = _show_warning
+    try:
+        try:
+            _build_app(sys.argv[1:])(prog_name="streamscdt")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has all that it wants. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (StreamSCDTError, OSError) as error:
+        sys.exit(f"Error: {error}")

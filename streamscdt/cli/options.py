@@ -1,0 +1,40 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
+RecordingPaths = Annotated[
+    list[Path], typer.Argument(metavar="RECORDING...", help="CSV or other text, WFDB, EDF, .npy or WAV.")
+]
+Rate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="Samples a second, where the data do not tell.")
+]
+Channels = Annotated[
+    str | None, typer.Option(metavar="LIST", help="Names, or positions from 0, with commas between.")
+]
+Start = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Pass over what comes before this time.")
+]
+End = Annotated[float | None, typer.Option(metavar="SECONDS", help="Pass over what comes after this time.")]
+LabelsPath = Annotated[
+    Path | None, typer.Option("--labels", metavar="FILE", help="The labels. [default: NAME.labels.csv]")
+]
+PartialLabels = Annotated[
+    bool, typer.Option("--partial-labels", help="What lies between the labels may hold events too.")
+]
+Sensitivity = Annotated[
+    float, typer.Option(metavar="0..1", help="Higher names more events, at the price of more false alarms.")
+]
+Serve = Annotated[bool, typer.Option("--serve", help="Show the stream on a local web page, and teach there.")]
+Address = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="Where --serve listens. [default: a free port on 127.0.0.1]"),
+]
+PresetName = Annotated[
+    str | None,
+    typer.Option("--preset", metavar="ecg|motion|vibration", help="The kind of signal of a new model."),
+]
+Method = Annotated[str | None, typer.Option(metavar="default|paper", help="The method of a new model.")]

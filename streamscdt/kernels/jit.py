@@ -1,0 +1,34 @@
+"""How every kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Enough to vectorise sums, while NaN and infinity keep their meaning.
+_VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable folder for the cache: compile in each process
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with exact arithmetic: for state that must not depend on how samples are chunked."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile with leave to reorder sums."""
+    return _compile(function, fastmath=_VECTOR_MATH)
+
+
+def inline(function: Function) -> Function:
+    """A small step of a kernel in the same file, merged into its caller."""
+    return cast(Function, numba.njit(inline="always")(function))

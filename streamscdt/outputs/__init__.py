@@ -1,0 +1,1 @@
+"""Events as a table, JSON Lines, CSV, annotations and plots."""

@@ -1,0 +1,1 @@
+"""Files and live inputs, each yielding chunks."""
