@@ -1,0 +1,240 @@
+"""A source that ends: regular samples in a file or in memory."""
+
+import copy
+import math
+import os
+from collections.abc import Iterator, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamscdt.arrays import Floats
+from streamscdt.errors import InputError
+from streamscdt.labels import Label
+from streamscdt.sources import channels as naming
+from streamscdt.sources.source import ArraySource, Source, check_width
+
+
+class Recording:
+    """Samples at a regular rate. `streamscdt.read` makes one from a file; this call wraps an array.
+
+    >>> recording = Recording([[0, 1], [2, 3], [4, 5], [6, 7]], rate=2, channels=["x", "y"])
+    >>> recording.duration, recording.samples.shape
+    (2.0, (4, 2))
+    """
+
+    name: str
+    """The file's name."""
+    path: Path | None
+    rate: float
+    """Samples a second."""
+    channels: list[str]
+    start: float
+    """Seconds from the file's first sample to `samples[0]`."""
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        rate: float,
+        channels: Sequence[str] | None = None,
+        *,
+        name: str = "",
+        start: float = 0.0,
+    ) -> None:
+        table = _checked_table(samples)
+        names = naming.placeholders(table.shape[1]) if channels is None else _checked_names(channels)
+        if len(names) != table.shape[1]:
+            raise InputError(
+                f"The samples have {table.shape[1]} columns, but {len(names)} channels are named. "
+                "Samples are (time, channels)."
+            )
+        self.name, self.path = name, None
+        self._source: Source = ArraySource(table, checked_rate(rate), names)
+        self._given_rate: float | None = None
+        self._offset = _checked_time(start, "start")
+        self._range: tuple[float, float | None] = (0.0, None)
+        self._spare: list[int] = []
+        self._use(list(range(len(names))))
+
+    @classmethod
+    def _from_source(
+        cls,
+        source: Source,
+        path: Path,
+        columns: list[int],
+        spare: list[int],
+        rate: float | None,
+        start: float | None,
+        end: float | None,
+    ) -> "Recording":
+        """`spare` are columns that are no channels by default, but that a model may ask for by name."""
+        self = cls.__new__(cls)
+        self.name, self.path = path.name, path
+        self._source, self._given_rate, self._offset, self._spare = source, rate, 0.0, spare
+        self._range = _checked_range(start, end)
+        self._use(columns)
+        return self
+
+    def _use(self, columns: list[int]) -> None:
+        rate = self._given_rate or self._source.rate(columns)
+        assert rate is not None
+        length = self._source.length(columns)
+        start, end = self._range
+        self._first = _row_at(start, rate, length)
+        self._stop = length if end is None else _row_at(end, rate, length)
+        if self._first >= self._stop and self.path is not None:
+            raise InputError(
+                f"{self.name} lasts {length / rate:g} s, so it has no samples from {start:g} s "
+                f"{'on' if end is None else f'to {end:g} s'}. Check --start and --end."
+            )
+        self._columns = columns
+        self._samples: Floats | None = None
+        self.rate = float(rate)
+        self.channels = [self._source.columns[column].name for column in columns]
+        self.start = self._offset + self._first / rate
+
+    @property
+    def duration(self) -> float:
+        """Seconds that the samples cover."""
+        return (self._stop - self._first) / self.rate
+
+    @property
+    def samples(self) -> Floats:
+        """All samples as (time, channels), with NaN in holes. They are loaded on first use."""
+        if self._samples is None:
+            shape = (self._stop - self._first, len(self._columns))
+            try:
+                samples = np.empty(shape)
+            except MemoryError:
+                raise InputError(
+                    f"The {shape[0]} samples of {self.name} do not fit in memory. "
+                    "Read a part with start and end, or go through chunks()."
+                ) from None
+            row = 0
+            for block in self._blocks():
+                samples[row : row + len(block)] = block
+                row += len(block)
+            self._samples = samples
+        return self._samples
+
+    def chunks(self, size: int = 8192) -> Iterator[Floats]:
+        """The samples in arrays of `size` rows, the last one shorter, without loading them all."""
+        if isinstance(size, bool) or not isinstance(size, Integral) or size < 1:
+            raise InputError(f"A chunk has at least one sample, not {size!r}.")
+        blocks = self._blocks() if self._samples is None else iter([self._samples])
+        return _in_chunks(blocks, int(size))
+
+    def _blocks(self) -> Iterator[Floats]:
+        missing = self._stop - self._first
+        for block in self._source.blocks(self._columns, self._first, self._stop):
+            missing -= len(block)
+            yield block
+        if missing:
+            raise InputError(f"{self.name} has changed since it was opened. Read it again.")
+
+    @property
+    def _origin(self) -> float | None:
+        return self._source.origin
+
+    @property
+    def _whole_duration(self) -> float:
+        """Seconds from time zero to the end of the file, whatever part was selected."""
+        return self._offset + self._source.length(self._columns) / self.rate
+
+    def _select(self, model_channels: Sequence[str]) -> "Recording":
+        """The channels that a model wants, in its order."""
+        offered = self._columns + self._spare
+        names = [self._source.columns[column].name for column in offered]
+        positions = None
+        if naming.by_name(self.channels, model_channels) is None:
+            positions = naming.by_name(names, model_channels)
+        try:
+            positions = positions or naming.match(self.channels, model_channels)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}" if self.name else str(error)) from None
+        selected = copy.copy(self)
+        selected._spare = []
+        selected._use([offered[position] for position in positions])
+        if self._samples is not None and max(positions) < len(self._columns):
+            selected._samples = np.take(self._samples, positions, axis=1)
+        return selected
+
+    def _labels(self, source: str | os.PathLike[str] | None = None) -> list[Label]:
+        from streamscdt.sources.labels import read_labels
+
+        return read_labels(None if source is None else Path(source), self)
+
+    def __repr__(self) -> str:
+        return (
+            f"Recording({self.name!r}, {self.duration:g} s at {self.rate:g} Hz, channels={self.channels!r})"
+        )
+
+
+def checked_rate(rate: object) -> float:
+    if isinstance(rate, bool) or not isinstance(rate, Real) or not 1e-9 <= float(rate) <= 1e12:
+        raise InputError(f"The rate is a positive number of samples a second, not {rate!r}.")
+    return float(rate)
+
+
+def _checked_time(time: object, what: str) -> float:
+    if isinstance(time, bool) or not isinstance(time, Real) or not float(time) >= 0:
+        raise InputError(f"The {what} is a number of seconds from the first sample, not {time!r}.")
+    return float(time)
+
+
+def _checked_range(start: float | None, end: float | None) -> tuple[float, float | None]:
+    low = 0.0 if start is None else _checked_time(start, "start")
+    high = None if end is None else _checked_time(end, "end")
+    if high is not None and high <= low:
+        raise InputError(f"The end ({high:g} s) must come after the start ({low:g} s).")
+    return low, high
+
+
+def _checked_table(samples: ArrayLike) -> Floats:
+    try:
+        table = np.asanyarray(samples)
+        if table.dtype.kind not in "biufO":
+            raise TypeError(table.dtype)
+        table = table.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        raise InputError("Samples must be real numbers, in rows of one length.") from None
+    table = np.asarray(table.filled(np.nan) if hasattr(table, "filled") else table)
+    if table.ndim not in (1, 2) or table.shape[1:] == (0,):
+        raise InputError(f"Samples are (time, channels), or 1-D for one channel, not {table.shape}.")
+    table = table[:, None] if table.ndim == 1 else table
+    check_width(table.shape[1], "The array")
+    return table
+
+
+def _checked_names(channels: Sequence[str]) -> list[str]:
+    names = [name.strip() for name in channels.split(",")] if isinstance(channels, str) else channels
+    if not hasattr(names, "__len__") or not all(isinstance(name, str) for name in names):
+        raise InputError(f"The channels of a recording are a list of names, not {channels!r}.")
+    return naming.tidy_names(list(names))
+
+
+def _row_at(time: float, rate: float, length: int) -> int:
+    """The first row at or after `time`. The margin keeps 0.07 * 100 from becoming row 8."""
+    return math.ceil(min(time * rate - 1e-6, length))
+
+
+def _in_chunks(blocks: Iterator[Floats], size: int) -> Iterator[Floats]:
+    held: list[Floats] = []
+    count = 0
+    for block in blocks:
+        row = 0
+        while count + len(block) - row >= size:
+            upto = row + size - count
+            yield _joined([*held, block[row:upto]])
+            held, count, row = [], 0, upto
+        if row < len(block):
+            held.append(block[row:])
+            count += len(block) - row
+    if held:
+        yield _joined(held)
+
+
+def _joined(parts: list[Floats]) -> Floats:
+    return np.ascontiguousarray(np.concatenate(parts), dtype=np.float64)

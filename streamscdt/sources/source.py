@@ -1,0 +1,85 @@
+"""What a reader of one file format offers to `Recording`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscdt.arrays import Floats
+from streamscdt.errors import InputError
+
+MAX_CHANNELS = 1024
+BLOCK_VALUES = 1 << 18
+"""About how many numbers a reader holds at once."""
+
+
+@dataclass
+class Column:
+    name: str
+    unit: str = ""
+    left_out: str = ""
+    """Why it is no channel by default. Empty for a channel."""
+    choosable: bool = True
+    """False for clocks, counters and text, which are never channels."""
+
+
+class Source(ABC):
+    """Regular samples in a file. The rate and the length may depend on the columns, as they do in EDF."""
+
+    def __init__(self, kind: str, columns: list[Column]) -> None:
+        self.kind = kind
+        self.columns = columns
+        self.origin: float | None = None
+        """The file clock's reading at the first sample, in seconds."""
+        self.facts: dict[str, str] = {}
+        """What was understood, by topic, for `inspect`."""
+        self.cautions: list[str] = []
+        """What was guessed or mended, and so is worth a warning."""
+        self.no_rate = "does not tell its sampling rate"
+
+    @abstractmethod
+    def rate(self, columns: Sequence[int]) -> float | None: ...
+
+    @abstractmethod
+    def length(self, columns: Sequence[int]) -> int: ...
+
+    @abstractmethod
+    def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
+        """Rows `first` to `stop` in fresh arrays of any bounded size."""
+
+    def takes(self) -> list[int]:
+        """The first row of each take."""
+        return [0]
+
+
+class ArraySource(Source):
+    def __init__(self, samples: Floats, rate: float, names: Sequence[str]) -> None:
+        super().__init__("array", [Column(name) for name in names])
+        self._samples = samples
+        self._rate = rate
+
+    def rate(self, columns: Sequence[int]) -> float:
+        return self._rate
+
+    def length(self, columns: Sequence[int]) -> int:
+        return len(self._samples)
+
+    def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
+        for low, high in spans(first, stop, len(self.columns)):
+            yield np.take(self._samples[low:high], columns, axis=1)
+
+
+def spans(first: int, stop: int, width: int) -> Iterator[tuple[int, int]]:
+    """Cut a range of rows, each `width` numbers wide, into pieces of a block's size."""
+    step = max(1, BLOCK_VALUES // max(width, 1))
+    for low in range(first, stop, step):
+        yield low, min(low + step, stop)
+
+
+def check_width(count: int, name: str) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(
+            f"{name} has {count} columns, and the limit is {MAX_CHANNELS}. "
+            "A recording has one row a sample and one column a channel."
+        )

@@ -1,0 +1,82 @@
+"""The header (.hea) of a WFDB record."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from streamscdt.errors import InputError
+from streamscdt.sources.source import check_width
+
+MAX_HEADER_BYTES = 1 << 22
+DEFAULT_GAIN = 200.0
+
+_FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
+_GAIN = re.compile(r"([^(/]+)(?:\((-?\d+)\))?(?:/(.*))?")
+
+
+@dataclass
+class Signal:
+    file: str
+    format: int
+    per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: int
+    unit: str
+    name: str
+
+
+@dataclass
+class Header:
+    rate: float | None
+    length: int | None
+    signals: list[Signal]
+    """Empty for a record that is made of segments."""
+
+
+def read_header(path: Path) -> Header:
+    with open(path, "rb") as file:
+        raw = file.read(MAX_HEADER_BYTES)
+    try:
+        text = raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1")
+    lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
+    try:
+        record, signal_count, *rest = lines[0].split()
+        count = int(signal_count)
+        rate = float(re.split(r"[/(]", rest[0])[0]) if rest else None
+        length = int(rest[1]) if len(rest) > 1 else 0
+        signals = [] if "/" in record else [_signal(line) for line in lines[1 : 1 + count]]
+        if length < 0 or (rate is not None and not 1e-9 < rate < 1e12):
+            raise ValueError(lines[0])
+    except (IndexError, ValueError):
+        raise InputError(f"{path.name} is not a valid WFDB header. Check that it is the record's.") from None
+    check_width(count, path.name)
+    if count < 1:
+        raise InputError(f"{path.name} lists no signals. Name the record that holds them.")
+    if "/" not in record and len(signals) < count:
+        raise InputError(f"{path.name} promises {count} signals and lists {len(signals)}. Copy it again.")
+    return Header(rate, length or None, signals)
+
+
+def _signal(line: str) -> Signal:
+    fields = line.split(maxsplit=8)
+    storage = _FORMAT.fullmatch(fields[1])
+    scale = _GAIN.fullmatch(fields[2] if len(fields) > 2 else "0")
+    if storage is None or scale is None or not math.isfinite(float(scale[1])):
+        raise ValueError(line)
+    zero = int(fields[4]) if len(fields) > 4 else 0
+    return Signal(
+        file=fields[0],
+        format=int(storage[1]),
+        per_frame=int(storage[2] or 1),
+        skew=int(storage[3] or 0),
+        offset=int(storage[4] or 0),
+        gain=float(scale[1]) or DEFAULT_GAIN,
+        baseline=zero if scale[2] is None else int(scale[2]),
+        unit=scale[3] or "mV",
+        name=fields[8] if len(fields) > 8 else "",
+    )
