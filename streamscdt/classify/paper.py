@@ -1,0 +1,132 @@
+"""The paper's method: the SCDT of the raw signal, and the nearest enriched local subspace."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscdt.arrays import Floats, Ints, Singles
+from streamscdt.classify.bases import Matches
+from streamscdt.kernels import local_subspace, scdt
+
+KEPT_SHARE = 0.99
+"""A basis keeps the leading singular vectors whose values make up this share of the sum."""
+
+_BLOCK_DISTANCES = 1 << 18  # (case, example) pairs held at a time
+
+
+def quantile_features(windows: Floats | Singles, quantiles: int) -> Singles:
+    """Turn (cases, channels, time) into each channel's positive, then negative quantiles."""
+    cases, channels, length = windows.shape
+    signals = np.array(windows, np.float64, order="C").reshape(cases * channels, length)
+    out = np.empty((len(signals), 2, quantiles))
+    scdt.transform(signals, out, np.empty((len(signals), 2)))
+    return out.reshape(cases, channels * 2 * quantiles).astype(np.float32)
+
+
+def enriched(features: Singles, translation: Singles, harmonics: int) -> Singles:
+    """(examples, harmonics + 1, features): rows that stand for each example z and its 2N harmonic warps.
+
+    The warps for n and -n are z -+ sin(n pi z) / (n pi), so the paper's 2N + 1 rows are dependent. These
+    N + 1 have the same scatter matrix, and so the same singular values and vectors.
+    """
+    z = features.astype(np.float64)[:, None]
+    frequencies = np.pi * np.arange(1, harmonics + 1)[:, None]
+    waves = np.sqrt(2) * np.sin(frequencies * z) / frequencies * translation
+    return np.concatenate([np.sqrt(2 * harmonics + 1) * z, waves], axis=1).astype(np.float32)
+
+
+def kept(singular_values: Floats) -> Floats:
+    """1 for each value that passes the cut, else 0. The last axis is sorted, largest first."""
+    before = np.cumsum(singular_values, axis=-1) - singular_values
+    return 1.0 * (before < KEPT_SHARE * singular_values.sum(axis=-1, keepdims=True))
+
+
+def _basis_weights(spans: Singles, translation: Singles) -> Singles:
+    """For each example, the mixes of the translation and its rows that are its orthonormal basis."""
+    shifts = np.broadcast_to(translation, (len(spans), 1, len(translation)))
+    rows = np.concatenate([shifts, spans], axis=1, dtype=np.float64)
+    eigenvalues, vectors = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
+    values = np.sqrt(np.maximum(eigenvalues[:, ::-1], 1e-30))
+    return (vectors.transpose(0, 2, 1)[:, ::-1] * (kept(values) / values)[:, :, None]).astype(np.float32)
+
+
+class _Store(NamedTuple):
+    """Replaced whole. Rows below `size` never change, so a reader needs no lock."""
+
+    translation: Singles
+    spans: Singles
+    weights: Singles
+    classes: Ints
+    size: int
+    class_count: int
+
+
+class PaperBases:
+    """One enriched basis an example. The defaults are for streams, which cannot pause to tune.
+
+    Features may end in extra columns, fewer than one channel's, which no warp of time touches.
+    """
+
+    def __init__(self, k: int | None = None, harmonics: int | None = None, quantiles: int = 32) -> None:
+        self.k = 6 if k is None else k
+        self.harmonics = 1 if harmonics is None else harmonics
+        self.quantiles = quantiles
+
+    def embed(self, windows: Singles) -> Singles:
+        return quantile_features(windows, self.quantiles)
+
+    def fit(self, features: Singles, classes: Ints) -> None:
+        width, rows = features.shape[1], self.harmonics + 1
+        translation = (np.arange(width) < width - width % (2 * self.quantiles)).astype(np.float32)
+        spans, weights = np.empty((0, rows, width), np.float32), np.empty((0, rows + 1, rows + 1), np.float32)
+        self._store = self._grown(
+            _Store(translation, spans, weights, np.empty(0, np.int64), 0, 0), features, classes
+        )
+
+    def append(self, features: Singles, classes: Ints) -> None:
+        self._store = self._grown(self._store, features, classes)
+
+    def _grown(self, store: _Store, features: Singles, classes: Ints) -> _Store:
+        old, size = store.size, store.size + len(classes)
+        if size > len(store.classes) or not store.spans.flags.writeable:
+            spans, weights, kinds = (
+                np.concatenate(
+                    [array[:old], np.zeros((max(len(classes), old // 2), *array.shape[1:]), array.dtype)]
+                )
+                for array in (store.spans, store.weights, store.classes)
+            )
+            store = store._replace(spans=spans, weights=weights, classes=kinds)
+        store.spans[old:size] = enriched(features, store.translation, self.harmonics)
+        store.weights[old:size] = _basis_weights(store.spans[old:size], store.translation)
+        store.classes[old:size] = classes
+        return store._replace(size=size, class_count=max(store.class_count, int(classes.max(initial=-1)) + 1))
+
+    def neighbours(self, features: Singles, skip: Ints | None = None) -> Ints:
+        """Step 1: (cases, classes, k) examples, closest first, and -1 where a class has no more."""
+        store, count = self._store, len(features)
+        features = np.require(features, np.float32, "CW")
+        skip = np.zeros((count, 2), np.int64) if skip is None else np.require(skip, np.int64, "CW")
+        spans, weights, classes = (
+            array[: store.size] for array in (store.spans, store.weights, store.classes)
+        )
+        nearest = np.empty((count, store.class_count, max(1, min(self.k, store.size))), np.int64)
+        step = local_subspace.GROUP * max(1, _BLOCK_DISTANCES // (local_subspace.GROUP * max(1, store.size)))
+        for first in range(0, count, step):
+            block = slice(first, first + step)
+            distances = np.empty((len(features[block]), store.size))
+            local_subspace.example_distances(features[block], spans, store.translation, weights, distances)
+            local_subspace.nearest_examples(distances, classes, skip[block], nearest[block])
+        return nearest
+
+    def residuals(self, features: Singles, nearest: Ints) -> Floats:
+        """Step 2: (cases, classes) squared distances to the enriched span of those examples."""
+        store, distances = self._store, np.empty(nearest.shape[:2])
+        features, nearest = np.require(features, np.float32, "CW"), np.ascontiguousarray(nearest)
+        local_subspace.local_distances(
+            features, store.spans, store.translation, nearest, KEPT_SHARE, distances
+        )
+        return distances
+
+    def match(self, features: Singles, skip: Ints | None = None) -> Matches:
+        nearest = self.neighbours(features, skip)
+        return Matches(self.residuals(features, nearest).astype(np.float32), nearest[:, :, 0].copy())
