@@ -1,0 +1,1 @@
+"""One task on many recordings: in this process, in several, or on a Dask cluster."""

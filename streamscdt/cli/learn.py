@@ -1,0 +1,38 @@
+"""streamscdt learn"""
+
+from typing import Annotated
+
+import typer
+
+from streamscdt.cli import options
+
+
+def command(
+    model_path: options.ModelPath,
+    recordings: options.RecordingPaths,
+    preset: options.PresetName = None,
+    method: options.Method = None,
+    labels: options.LabelsPath = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Give this name to every event found.")
+    ] = None,
+    partial_labels: options.PartialLabels = False,
+    max_examples: Annotated[
+        int | None, typer.Option(metavar="N", help="From now on, keep the N most useful examples a class.")
+    ] = None,
+    rate: options.Rate = None,
+    channels: options.Channels = None,
+    start: options.Start = None,
+    end: options.End = None,
+) -> None:
+    """Create a model from labelled recordings, or add to one.
+
+    A RECORDING may also be a folder of examples that are already cut, one a file, in a subfolder for each
+    label or named like wave.01.csv. If any file is bad, nothing is stored.
+    """
+    from streamscdt.cli.learning import Request, learn
+    from streamscdt.replay import Reading
+
+    reading = Reading(rate, channels, start, end)
+    request = Request(preset, method, max_examples, labels, label, partial_labels, reading)
+    print(learn(model_path, recordings, request))

@@ -1,0 +1,105 @@
+"""streamscdt replay"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamscdt.cli import options
+from streamscdt.cli.many_options import Jobs, Scheduler
+from streamscdt.errors import InputError
+
+MIN_SPEED = 0.001
+
+
+def command(
+    model_path: options.ModelPath,
+    recordings: options.RecordingPaths,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="table, jsonl, csv, audacity or wfdb. [default: table on a terminal, else jsonl]",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the events here. Its suffix picks a format.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the signal and its events: .png, .svg or .pdf.")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Play at X times real time. [default: flat out]")
+    ] = None,
+    sensitivity: options.Sensitivity = 0.5,
+    serve: options.Serve = False,
+    address: options.Address = None,
+    rate: options.Rate = None,
+    channels: options.Channels = None,
+    start: options.Start = None,
+    end: options.End = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find and name the events in recordings, just as if they were live."""
+    from streamscdt.batch.task import source_names
+    from streamscdt.cli import many
+    from streamscdt.model import Model
+    from streamscdt.outputs.writers import open_writer
+    from streamscdt.replay import Found, Reading, Replay
+
+    many.check_options(sensitivity, jobs, scheduler)
+    _check_together(output, plot, speed, serve, address, spread=jobs > 1 or scheduler is not None)
+    for destination in (output, plot):
+        many.check_destination(destination, [model_path, *recordings])
+    if plot is not None:
+        from streamscdt.outputs.plot import check_plot, draw
+
+        check_plot(plot, len(recordings))
+    reading, sources = Reading(rate, channels, start, end), source_names(recordings)
+    with (
+        Model.open(model_path) as model,
+        open_writer(format, output, many=len(sources) > 1, labels=model.labels, sources=sources) as writer,
+    ):
+        if serve:
+            from streamscdt.monitor.server import serve as serve_page
+
+            opened = [reading.open(path, model) for path in recordings]
+            for recording, source in zip(opened, sources, strict=True):
+                recording.name = source
+            with serve_page(model, address) as monitor:
+                monitor.play(opened, writer.write, speed=speed, sensitivity=sensitivity)
+            return
+        task = Replay(reading, sensitivity, speed, sketch=plot is not None)
+        sketches = []
+        try:
+            with closing(many.results(task, model, recordings, jobs, scheduler)) as results:
+                for result in results:
+                    if isinstance(result, Found):
+                        writer.write(*result)
+                    else:
+                        sketches.append(result)
+        finally:
+            if plot is not None and sketches:
+                draw(sketches, plot)
+
+
+def _check_together(
+    output: Path | None,
+    plot: Path | None,
+    speed: float | None,
+    serve: bool,
+    address: str | None,
+    spread: bool,
+) -> None:
+    if speed is not None and not speed >= MIN_SPEED:
+        raise InputError(f"--speed is at least {MIN_SPEED}, not {speed:g}. Leave it out to go flat out.")
+    if spread and (serve or speed is not None):
+        raise InputError("--serve and --speed play in this process. Leave out --jobs and --scheduler.")
+    if serve and plot is not None:
+        raise InputError("--serve draws the signal on its page. Leave out --plot, or --serve.")
+    if address is not None and not serve:
+        raise InputError("--address says where the page listens. Add --serve.")
+    if output is not None and plot is not None and output.resolve() == plot.resolve():
+        raise InputError("--output and --plot need a file each.")
