@@ -36,5 +36,6 @@ class Preset(Protocol):
     ) -> list[Lesson]:
         """Cut the labelled events out of a recording, in bounded memory. Labels are sorted and inside it.
 
-        Unless `partial`, what lies between the labels holds no event.
+        Unless `partial`, what lies between the labels holds no event. A label with an empty name marks
+        a stretch to leave alone.
         """

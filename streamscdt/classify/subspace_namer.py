@@ -1,0 +1,81 @@
+"""A namer for events that their segmenter finds without the model's help."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from streamscdt.arrays import Floats, Ints, Singles
+from streamscdt.classify.bases import Bases, Matches
+from streamscdt.classify.namer import BACKGROUND_CLASS, Verdicts
+from streamscdt.cuts import Cuts
+
+Describe = Callable[[Cuts], tuple[Singles, Singles | None]]
+"""Gives windows (cases, channels, points), and any further columns (cases, values)."""
+
+_CALIBRATION_EXAMPLES = 64
+
+
+def new_bases(method: str, weights: Sequence[float] = ()) -> Bases:
+    """`weights` are for the further columns, which the paper's method does without."""
+    if method == "paper":
+        from streamscdt.classify.paper import PaperBases
+
+        return PaperBases()
+    from streamscdt.classify.default import DefaultBases
+
+    return DefaultBases(weights=weights) if weights else DefaultBases()
+
+
+def confidence_of(residuals: Singles | Floats, limit: float | Floats) -> Floats:
+    """1 for a perfect fit, 0.5 at the limit, and toward 0 beyond it."""
+    return 1 / (1 + np.square(residuals.astype(np.float64) / limit))
+
+
+def verdicts_of(matches: Matches, limit: float) -> Verdicts:
+    residuals, cases = matches.residuals, np.arange(len(matches.residuals))
+    if residuals.shape[1] > 1:
+        nearest = residuals[:, 1:].argmin(axis=1) + 1
+        best, closest = residuals[cases, nearest], matches.closest[cases, nearest]
+    else:
+        nearest = closest = np.full(len(cases), -1)
+        best = np.full(len(cases), np.inf, np.float32)
+    background = residuals[:, BACKGROUND_CLASS] < np.minimum(best, limit)
+    nearest = np.where(closest < 0, -1, nearest)
+    return Verdicts(nearest, confidence_of(best, limit), closest, background.astype(np.int64), residuals)
+
+
+class SubspaceNamer:
+    """Rejects an event whose residual is `tolerance` times what is typical of an example left out.
+
+    `lone_limit` is the limit while no class has two examples.
+    """
+
+    def __init__(
+        self,
+        describe: Describe,
+        bases: Bases,
+        cuts: Cuts,
+        classes: Ints,
+        tolerance: float,
+        lone_limit: float = np.inf,
+    ) -> None:
+        self._describe, self._bases = describe, bases
+        features = self.embed(cuts)
+        bases.fit(features, classes)
+        rows = np.arange(0, len(classes), -(-len(classes) // _CALIBRATION_EXAMPLES))
+        left_out = bases.match(features[rows], np.stack([rows, rows + 1], axis=1))
+        own = left_out.residuals[np.arange(len(rows)), classes[rows]]
+        own = np.sort(own[np.isfinite(own) & (own > 0)])
+        self.limit = min(tolerance * float(own[len(own) // 2]) if len(own) else lone_limit, 1e30)
+
+    def embed(self, cuts: Cuts) -> Singles:
+        windows, columns = self._describe(cuts)
+        features = self._bases.embed(windows)
+        return features if columns is None else np.concatenate([features, columns], axis=1)
+
+    def append(self, cuts: Cuts, classes: Ints) -> None:
+        self._bases.append(self.embed(cuts), classes)
+
+    def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
+        skip = None if without is None else np.stack([without, without + 1], axis=1)
+        return verdicts_of(self._bases.match(self.embed(cuts), skip), self.limit)

@@ -1,0 +1,117 @@
+"""Keeps a model's knowledge in step with its store, whichever thread or process changes that."""
+
+import os
+import threading
+import weakref
+from time import monotonic
+
+from streamscdt.errors import StreamSCDTError, warn
+from streamscdt.knowledge import Knowledge
+from streamscdt.store.file import BusyError
+from streamscdt.store.store import Store
+
+POLL_SECONDS = 0.2
+_LARGE = 2000  # examples from which a refit is too long for a stream to wait
+
+
+class Follower:
+    def __init__(self, store: Store) -> None:
+        self.lock = threading.RLock()  # held for any use of the store; streams never wait for it
+        self._store = store
+        self._knowledge: Knowledge | None = None
+        self._next_poll = 0.0
+        self._failing = False
+        _FOLLOWERS.add(self)
+
+    def current(self) -> Knowledge:
+        """For streams: quick, and at most a moment behind other processes."""
+        if self._knowledge is None:
+            return self.fresh()
+        if monotonic() >= self._next_poll:
+            self._poll()
+        return self._knowledge
+
+    def fresh(self) -> Knowledge:
+        """With every change that was stored until now."""
+        with self.lock:
+            if self._store.in_transaction:
+                if self._knowledge is None:
+                    raise StreamSCDTError("Open a model's first stream outside its transaction.")
+            else:
+                self._catch_up()
+            assert self._knowledge is not None
+            return self._knowledge
+
+    def changed(self) -> None:
+        """The writer pays for its change, so that no stream does. Without streams, nobody needs to."""
+        if self._knowledge is not None:
+            self.fresh()
+
+    def _poll(self) -> None:
+        if not self.lock.acquire(blocking=False):
+            return
+        try:
+            self._next_poll = monotonic() + POLL_SECONDS
+            if not self._store.closed and not self._store.in_transaction:
+                with self._store.impatient():
+                    if not self._catch_up(refit_limit=_LARGE):
+                        threading.Thread(target=self._refit_aside, daemon=True).start()
+            self._failing = False
+        except BusyError:
+            self._next_poll = 0.0
+        except StreamSCDTError as error:
+            self._report(error)
+        finally:
+            self.lock.release()
+
+    def _refit_aside(self) -> None:
+        try:
+            self.fresh()
+        except StreamSCDTError as error:
+            self._report(error)
+
+    def _report(self, error: StreamSCDTError) -> None:
+        if not self._failing and not self._store.closed:
+            warn(f"{error} Streams go on with the examples that they have.")
+        self._failing = True
+
+    def _catch_up(self, refit_limit: int | None = None) -> bool:
+        """False if that takes a refit of more than `refit_limit` examples."""
+        known, store = self._knowledge, self._store
+        with store.transaction(write=False):
+            revision = store.revision()
+            if known and revision == known.revision:
+                return True
+            added = (
+                store.records(after=known.revision[1]) if known and revision[0] == known.revision[0] else []
+            )
+            if not (known and added and known.can_take(len(added))):
+                if known and refit_limit is not None and len(known.ids) + len(added) > refit_limit:
+                    return False
+                known, settings, added = None, store.settings(), store.records()
+        # The slow part comes after the transaction, which would hold up writers.
+        if known:
+            known.extend(added, revision)
+        else:
+            self._knowledge = Knowledge(settings, added, revision)
+        return True
+
+
+_FOLLOWERS: weakref.WeakSet[Follower] = weakref.WeakSet()
+_held = threading.local()
+
+
+def _before_fork() -> None:
+    # A child must not inherit a lock that is held by a thread which it does not have.
+    _held.locks = [follower.lock for follower in list(_FOLLOWERS)]
+    for lock in _held.locks:
+        lock.acquire()
+
+
+def _after_fork() -> None:
+    for lock in _held.locks:
+        lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork)

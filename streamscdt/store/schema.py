@@ -1,0 +1,73 @@
+"""What a model file holds. docs/model-file.md describes the format."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamscdt.cuts import Cut
+
+APPLICATION_ID = int.from_bytes(b"SCDT", "big")
+FORMAT_VERSION = 1
+
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE rewrites (count INTEGER NOT NULL);
+INSERT INTO rewrites VALUES (0);
+CREATE TABLE examples (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    label TEXT NOT NULL,
+    digest BLOB NOT NULL,
+    source TEXT NOT NULL,
+    time REAL,
+    rate REAL NOT NULL,
+    start_row INTEGER NOT NULL,
+    end_row INTEGER NOT NULL,
+    context BLOB NOT NULL,
+    samples BLOB NOT NULL
+);
+CREATE INDEX examples_by_digest ON examples (digest);
+CREATE INDEX examples_by_label ON examples (label);
+CREATE TRIGGER count_deletes AFTER DELETE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
+CREATE TRIGGER count_updates AFTER UPDATE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
+"""
+
+COLUMNS = "id, label, source, time, rate, start_row, end_row, context, samples"
+
+
+class Settings(NamedTuple):
+    preset: str
+    method: str
+    rate: float
+    channels: list[str]
+    max_examples: int | None = None
+
+
+class Record(NamedTuple):
+    """A stored example."""
+
+    id: int | None  # None until it is stored
+    label: str
+    source: str
+    time: float | None  # of the event's start in its source
+    cut: Cut
+
+
+def to_row(record: Record) -> tuple[Any, ...]:
+    cut = record.cut
+    context, samples = (np.asarray(values, "<f8").tobytes() for values in (cut.context, cut.samples))
+    # A file's name may hold bytes that are no UTF-8.
+    source = record.source.encode(errors="replace").decode()
+    span = int(cut.start), int(cut.end)
+    return record.id, record.label, source, record.time, float(cut.rate), *span, context, samples
+
+
+def from_row(row: tuple[Any, ...], channels: int) -> Record:
+    """Raises ValueError or TypeError for a row that is damaged: the kernels check no bounds."""
+    id_, label, source, time, rate, start, end, context, raw = row
+    samples = np.frombuffer(raw, "<f8").reshape(-1, channels)
+    if not (0 <= start < end <= len(samples) and 0 < rate < np.inf and isinstance(label, str)):
+        raise ValueError(f"example {id_} has an impossible span, rate or label")
+    cut = Cut(samples, rate, start, end, tuple(np.frombuffer(context, "<f8").tolist()))
+    return Record(id_, label, source, time, cut)
