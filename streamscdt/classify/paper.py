@@ -11,16 +11,38 @@ from streamscdt.kernels import local_subspace, scdt
 KEPT_SHARE = 0.99
 """A basis keeps the leading singular vectors whose values make up this share of the sum."""
 
+_LARGEST = 1e6  # keeps the products of a wildly loud signal's masses within float32
 _BLOCK_DISTANCES = 1 << 18  # (case, example) pairs held at a time
 
 
-def quantile_features(windows: Floats | Singles, quantiles: int) -> Singles:
-    """Turn (cases, channels, time) into each channel's positive, then negative quantiles."""
+def transforms(windows: Floats | Singles, quantiles: int) -> Singles:
+    """Turn (cases, channels, time) into each channel's positive and negative quantiles, then two masses."""
     cases, channels, length = windows.shape
     signals = np.array(windows, np.float64, order="C").reshape(cases * channels, length)
-    out = np.empty((len(signals), 2, quantiles))
-    scdt.transform(signals, out, np.empty((len(signals), 2)))
-    return out.reshape(cases, channels * 2 * quantiles).astype(np.float32)
+    places, masses = np.empty((len(signals), 2, quantiles)), np.empty((len(signals), 2))
+    scdt.transform(signals, places, masses)
+    features = np.concatenate([places.reshape(-1, 2 * quantiles), masses], axis=1, dtype=np.float32)
+    return features.reshape(cases, channels * (2 * quantiles + 2))
+
+
+class Columns(NamedTuple):
+    """How the columns of `transforms` are treated. Any columns after the last channel's stay as they are."""
+
+    translation: Singles  # 1 for the quantiles, which alone move when time is warped
+    scales: Floats
+
+    @classmethod
+    def of(cls, features: Singles, quantiles: int) -> "Columns":
+        """Masses count in units of their channel's mean, and each as much as a whole quantile function."""
+        translation, scales = np.zeros(features.shape[1], np.float32), np.ones(features.shape[1])
+        for masses in range(2 * quantiles, features.shape[1] - 1, 2 * quantiles + 2):
+            translation[masses - 2 * quantiles : masses] = 1
+            usual = 2 * features[:, masses : masses + 2].mean(dtype=np.float64)
+            scales[masses : masses + 2] = np.sqrt(quantiles) / (usual or 1.0)
+        return cls(translation, scales)
+
+    def scaled(self, features: Singles) -> Singles:
+        return np.minimum(features * self.scales, _LARGEST).astype(np.float32, order="C")
 
 
 def enriched(features: Singles, translation: Singles, harmonics: int) -> Singles:
@@ -53,7 +75,7 @@ def _basis_weights(spans: Singles, translation: Singles) -> Singles:
 class _Store(NamedTuple):
     """Replaced whole. Rows below `size` never change, so a reader needs no lock."""
 
-    translation: Singles
+    columns: Columns
     spans: Singles
     weights: Singles
     classes: Ints
@@ -73,14 +95,14 @@ class PaperBases:
         self.quantiles = quantiles
 
     def embed(self, windows: Singles) -> Singles:
-        return quantile_features(windows, self.quantiles)
+        return transforms(windows, self.quantiles)
 
     def fit(self, features: Singles, classes: Ints) -> None:
         width, rows = features.shape[1], self.harmonics + 1
-        translation = (np.arange(width) < width - width % (2 * self.quantiles)).astype(np.float32)
+        columns = Columns.of(features, self.quantiles)
         spans, weights = np.empty((0, rows, width), np.float32), np.empty((0, rows + 1, rows + 1), np.float32)
         self._store = self._grown(
-            _Store(translation, spans, weights, np.empty(0, np.int64), 0, 0), features, classes
+            _Store(columns, spans, weights, np.empty(0, np.int64), 0, 0), features, classes
         )
 
     def append(self, features: Singles, classes: Ints) -> None:
@@ -96,15 +118,17 @@ class PaperBases:
                 for array in (store.spans, store.weights, store.classes)
             )
             store = store._replace(spans=spans, weights=weights, classes=kinds)
-        store.spans[old:size] = enriched(features, store.translation, self.harmonics)
-        store.weights[old:size] = _basis_weights(store.spans[old:size], store.translation)
+        store.spans[old:size] = enriched(
+            store.columns.scaled(features), store.columns.translation, self.harmonics
+        )
+        store.weights[old:size] = _basis_weights(store.spans[old:size], store.columns.translation)
         store.classes[old:size] = classes
         return store._replace(size=size, class_count=max(store.class_count, int(classes.max(initial=-1)) + 1))
 
     def neighbours(self, features: Singles, skip: Ints | None = None) -> Ints:
         """Step 1: (cases, classes, k) examples, closest first, and -1 where a class has no more."""
         store, count = self._store, len(features)
-        features = np.require(features, np.float32, "CW")
+        features = store.columns.scaled(features)
         skip = np.zeros((count, 2), np.int64) if skip is None else np.require(skip, np.int64, "CW")
         spans, weights, classes = (
             array[: store.size] for array in (store.spans, store.weights, store.classes)
@@ -114,16 +138,18 @@ class PaperBases:
         for first in range(0, count, step):
             block = slice(first, first + step)
             distances = np.empty((len(features[block]), store.size))
-            local_subspace.example_distances(features[block], spans, store.translation, weights, distances)
+            local_subspace.example_distances(
+                features[block], spans, store.columns.translation, weights, distances
+            )
             local_subspace.nearest_examples(distances, classes, skip[block], nearest[block])
         return nearest
 
     def residuals(self, features: Singles, nearest: Ints) -> Floats:
         """Step 2: (cases, classes) squared distances to the enriched span of those examples."""
         store, distances = self._store, np.empty(nearest.shape[:2])
-        features, nearest = np.require(features, np.float32, "CW"), np.ascontiguousarray(nearest)
+        features, nearest = store.columns.scaled(features), np.ascontiguousarray(nearest)
         local_subspace.local_distances(
-            features, store.spans, store.translation, nearest, KEPT_SHARE, distances
+            features, store.spans, store.columns.translation, nearest, KEPT_SHARE, distances
         )
         return distances
 
