@@ -32,7 +32,7 @@ class PlainRecord(Source):
     def __init__(self, path: Path, header: Header) -> None:
         formats = ", ".join(sorted({str(signal.format) for signal in header.signals}))
         super().__init__(f"WFDB record, format {formats}", _columns(header.signals))
-        self._folder, self._rate, self._signals = path.resolve().parent, header.rate, header.signals
+        self._folder, self._rate, self._signals = path.absolute().parent, header.rate, header.signals
         self._groups: dict[str, list[int]] = {}
         for index, signal in enumerate(header.signals):
             self._groups.setdefault(signal.file, []).append(index)
@@ -103,7 +103,7 @@ class LibraryRecord(Source):
 
     def __init__(self, path: Path, header: Header) -> None:
         self._name = path.name
-        self._record = str(path.resolve().with_suffix(""))
+        self._record = str(path.absolute().with_suffix(""))
         self._rate = header.rate
         # Without a length in the header, wfdb reads only whole records.
         self._whole = None if header.length else self._read()

@@ -1,0 +1,65 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_LONGEST = 400
+_MISSING = re.compile(
+    r"|[-+]?(nan(\(\w*\))?|inf(inity)?|∞)|n/?a|n\.a\.|<na>|nat|null|none|nil|ovf|-+|\?|\.|#[a-z/0]+[!?]?",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
+}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DASHES = str.maketrans("\u2212\u2013\u2012\u2010", "----")
+
+
+def parse_number(text: str, decimal: str = "") -> float | None:
+    """The number in a cell, or None.
+
+    `decimal` is the file's decimal mark, if known. It matters only for 1,234 and 1.234, where a lone mark
+    is otherwise taken as the decimal one.
+    """
+    if len(text) > _LONGEST:
+        return None
+    text = _normal(text)
+    if not (decimal and decimal not in text and _EITHER.fullmatch(text)):
+        pointed = text.replace(",", ".")
+        if _PLAIN.fullmatch(pointed) and not text.endswith(","):
+            return float(pointed)
+    for mark, pattern in _GROUPED.items():
+        if pattern.fullmatch(text):
+            return float(re.sub(rf"[^-\d{mark}]", "", text).replace(",", "."))
+    return None
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell is empty, or one of the usual ways to say that there is no value."""
+    return _MISSING.fullmatch(text.strip()) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The decimal mark that most of these cells show beyond doubt, or "" if none does."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        if ("." in cell or "," in cell) and parse_number(cell) is not None:
+            text = _normal(cell)
+            if not _EITHER.fullmatch(text):
+                last = text[max(text.rfind("."), text.rfind(","))]
+                votes[last if text.count(last) == 1 else {".": ",", ",": "."}[last]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else ""
+
+
+def _normal(text: str) -> str:
+    if not text.isascii() and not any(c in text for c in "²³¹"):
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
+    text = text.strip()
+    if text[:1] == "(" and text[-1:] == ")" and text[1:2].isdigit():
+        return "-" + text[1:-1]
+    if text[-1:] == "-" and text[:1].isdigit():
+        return "-" + text[:-1]
+    return text
