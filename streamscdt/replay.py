@@ -2,12 +2,13 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.arrays import Floats
-from streamscdt.errors import InputError, warn
+from streamscdt.batch.parts import parts_of
+from streamscdt.errors import InputError
 from streamscdt.event import Event
 from streamscdt.model import Model
 from streamscdt.sources.files import read
@@ -55,17 +56,8 @@ def play(
     model: Model, recording: Recording, source: str, sensitivity: float, speed: float | None = None
 ) -> Iterator[tuple[Floats, list[Event], float]]:
     """Each chunk, the events that it decided, and the share of the recording that is done."""
-
-    def notice(message: str) -> None:
-        warn(message if source in message else f"{source}: {message}")
-
     rate = recording.rate
-    try:
-        stream = model.stream(
-            rate, source=source, start=recording.start, sensitivity=sensitivity, on_notice=notice
-        )
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    stream = model.stream(rate, source=source, start=recording.start, sensitivity=sensitivity)
     size = max(1, CHUNK_VALUES // len(recording.channels))
     if speed is not None:
         size = math.ceil(min(size, rate * speed / PACED_PUSHES_A_SECOND))
@@ -109,3 +101,9 @@ class Replay(NamedTuple):
             yield done
         if sketch is not None:
             yield sketch
+
+    def inputs(self, path: Path) -> list[Path]:
+        return parts_of(path)
+
+    def moved(self, move: Callable[[Path], Path]) -> "Replay":
+        return self

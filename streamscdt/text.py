@@ -1,6 +1,7 @@
 """Keeping users' text as text, in terminals and spreadsheets."""
 
 import re
+import sys
 import unicodedata
 
 _DATE_WORDS = re.compile(
@@ -19,6 +20,12 @@ def printable(text: str) -> str:
 def _steers(character: str) -> bool:
     reorders = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
     return reorders or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+
+
+def say(text: str) -> None:
+    """Print, even where standard output cannot encode every letter."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def width(text: str) -> int:

@@ -32,7 +32,8 @@ def command(
     """
     from streamscdt.cli.learning import Request, learn
     from streamscdt.replay import Reading
+    from streamscdt.text import say
 
     reading = Reading(rate, channels, start, end)
     request = Request(preset, method, max_examples, labels, label, partial_labels, reading)
-    print(learn(model_path, recordings, request))
+    say(learn(model_path, recordings, request))

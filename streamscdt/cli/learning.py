@@ -1,11 +1,20 @@
-"""The work of `streamscdt learn`."""
+"""The work of `streamscdt learn`: all of it is stored, or none."""
 
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from streamscdt.errors import InputError
+from streamscdt.cli.material import Item, Material
+from streamscdt.cli.progress import Progress
+from streamscdt.errors import InputError, warn
+from streamscdt.labels import BACKGROUND, checked_name
 from streamscdt.model import Model
+from streamscdt.presets import PRESETS
 from streamscdt.replay import Reading
+from streamscdt.text import counted, printable
+
+_MAX_LISTED = 20
 
 
 class Request(NamedTuple):
@@ -18,23 +27,121 @@ class Request(NamedTuple):
     reading: Reading
 
 
-def learn(model_path: Path, paths: list[Path], request: Request) -> str:
+def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
+    """Return what to tell the user."""
+    if request.label is not None:
+        if request.labels is not None:
+            raise InputError("Give --labels FILE or --label NAME, not both.")
+        request = request._replace(label=checked_name(request.label.strip()))
     if model_path.exists():
-        model = Model.open(model_path)
-    elif request.preset is None:
-        raise InputError(f"{model_path} is a new model, so say what it is for with --preset.")
-    else:
-        first = request.reading.read(paths[0])
-        model = Model.create(
-            model_path,
-            preset=request.preset,
-            rate=first.rate,
-            channels=first.channels,
-            method=request.method or "default",
-            max_examples=request.max_examples,
+        with Model.open(model_path) as model:
+            _check_settings(model, request)
+            material = Material(paths, request.labels, request.label, request.reading)
+            return _store(model, material, len(material.files), request)
+    if request.preset is None:
+        raise InputError(
+            f"There is no model {model_path} yet. To create it, add --preset {'|'.join(PRESETS)}."
         )
-    with model, model.transaction():
-        for path in paths:
-            recording = request.reading.open(path, model)
-            model.learn(recording, request.labels, label=request.label, partial_labels=request.partial_labels)
-        return f"{model_path} has {len(model)} examples."
+    material = Material(paths, request.labels, request.label, request.reading)
+    items = iter(material)
+    first = next(items)
+    take, method = first.takes[0], request.method or "default"
+    model = Model.create(model_path, request.preset, take.rate, take.channels, method=method)
+    try:
+        with model:
+            return _store(model, chain([first], items), len(material.files), request)
+    except BaseException:
+        _remove_if_empty(model_path)
+        raise
+
+
+def _remove_if_empty(model_path: Path) -> None:
+    """Another process may have stored something since the model was made."""
+    with Model.open(model_path) as model:
+        empty = not model._store.counts()
+    if empty:
+        for suffix in ("", "-wal", "-shm", "-journal"):
+            Path(f"{model_path}{suffix}").unlink(missing_ok=True)
+
+
+def _check_settings(model: Model, request: Request) -> None:
+    for option, asked, own in (
+        ("preset", request.preset, model.preset),
+        ("method", request.method, model.method),
+    ):
+        if asked not in (None, own):
+            raise InputError(
+                f"{model.path} has the {option} {own}, not {asked}. "
+                f"Leave --{option} out, or make another model."
+            )
+
+
+def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:
+    with Progress(count) as progress, model.transaction():
+        before, newest = model._store.counts(), model._store.revision()[1]
+        cut_labels = set()
+        if request.max_examples is not None:
+            model.max_examples = request.max_examples
+        for done, item in enumerate(items):
+            progress.show(done, item.path.name)
+            _store_item(model, item, request)
+            cut_labels.add(item.cut_label)
+        after = model._store.counts()
+        added = {label: sum(id_ > newest for id_ in model._store.ids(label)) for label in after}
+    _warn_of_lookalikes(before, after, cut_labels)
+    return _summary(model, before, after, {label: number for label, number in added.items() if number})
+
+
+def _store_item(model: Model, item: Item, request: Request) -> None:
+    for number, take in enumerate(item.takes, 1):
+        take = request.reading.fit(take, model)
+        try:
+            if item.cut_label is None:
+                model.learn(take, request.labels, label=request.label, partial_labels=request.partial_labels)
+            else:
+                model.add(take.samples, item.cut_label, take.rate)
+        except InputError as error:
+            if item.cut_label is None and item.path.stem in str(error):
+                raise
+            where = f"{item.path}, take {number}" if len(item.takes) > 1 else item.path
+            raise InputError(f"{where}: {error}") from None
+
+
+def _warn_of_lookalikes(before: dict[str, int], after: dict[str, int], cut_labels: set[str | None]) -> None:
+    """A labels file warns of its own; this is for labels that come from different places."""
+    seen = {label.strip().casefold(): label for label in before}
+    for label in (label for label in after if label not in before):
+        twin = seen.setdefault(label.strip().casefold(), label)
+        if twin != label and (twin in before or twin in cut_labels or label in cut_labels):
+            warn(
+                f"The labels {twin!r} and {label!r} differ only in case or outer spaces, but are separate "
+                "classes. `streamscdt model rename` merges them."
+            )
+
+
+def _summary(model: Model, before: dict[str, int], after: dict[str, int], added: dict[str, int]) -> str:
+    dropped = sum(before.values()) + sum(added.values()) - sum(after.values())
+    background = added.pop(BACKGROUND, 0)
+    listed = [f"{label} {number:,}" for label, number in added.items()]
+    if len(listed) > _MAX_LISTED:
+        listed[_MAX_LISTED:] = ["..."]
+    sentences = []
+    if added:
+        more = f", and {background:,} of background" if background else ""
+        sentences.append(f"Stored {counted(sum(added.values()), 'example')} ({', '.join(listed)}){more}.")
+    elif background:
+        sentences.append(f"Stored {counted(background, 'example')} of background.")
+    else:
+        sentences.append("Stored no new example.")
+    shrunk = sum(
+        max(0, number + added.get(label, 0) - after.get(label, 0)) for label, number in before.items()
+    )
+    if shrunk > max(dropped, 0):
+        sentences.append("Some that it had already took their new label.")
+    if dropped > 0:
+        sentences.append(f"Dropped {counted(dropped, 'older example')}.")
+    cap = "" if model.max_examples is None else f", at most {model.max_examples:,} a label"
+    sentences.append(
+        f"{model.path} has {counted(len(model), 'example')} of {counted(len(model.labels), 'label')}{cap}."
+    )
+    return printable(" ".join(sentences))

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from streamscdt.batch.parts import parts_of
 from streamscdt.batch.task import Task, perform, recite, source_names
 from streamscdt.cli.progress import Progress
 from streamscdt.errors import InputError, StreamSCDTError
@@ -83,8 +84,6 @@ def check_destination(destination: Path | None, inputs: Sequence[Path | None]) -
     if not destination.parent.is_dir():
         raise InputError(f"Cannot write {destination}: there is no folder {destination.parent}.")
     if destination.exists():
-        from streamscdt.batch.parts import parts_of
-
         for path in inputs:
             if path is not None and any(map(destination.samefile, parts_of(path))):
                 raise InputError(f"Writing {destination} would destroy an input. Name another file.")

@@ -50,6 +50,10 @@ def command(
     from streamscdt.replay import Found, Reading, Replay
 
     many.check_options(sensitivity, jobs, scheduler)
+    if len(recordings) > 1:
+        from streamscdt.sources.labels import without_label_files
+
+        recordings = without_label_files(recordings)
     _check_together(output, plot, speed, serve, address, spread=jobs > 1 or scheduler is not None)
     for destination in (output, plot):
         many.check_destination(destination, [model_path, *recordings])

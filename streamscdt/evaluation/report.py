@@ -1,0 +1,130 @@
+"""An evaluation as one HTML page that loads nothing and runs no script."""
+
+from collections import defaultdict
+from html import escape
+from importlib.resources import files
+
+from streamscdt import __version__
+from streamscdt.evaluation.drawing import draw_mistake
+from streamscdt.evaluation.matching import MIN_OVERLAP, TOLERANCE_SECONDS
+from streamscdt.evaluation.mistakes import Mistake, is_mistake, varied
+from streamscdt.evaluation.summary import Summary, Table, percent, shown
+from streamscdt.evaluation.tally import Name, Nothing, verdict
+from streamscdt.text import counted, printable
+
+
+def as_html(summary: Summary, model_name: str) -> str:
+    style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    facts = "".join(f"<dt>{topic}</dt><dd>{_text(fact)}</dd>" for topic, fact in summary.facts())
+    recordings = f"<h2>By recording</h2>{_table(summary.by_recording())}" if len(summary.results) > 1 else ""
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Evaluation of {_text(model_name)}</title>
+<style>{style}</style></head>
+<body><h1>Evaluation of {_text(model_name)}</h1>
+<p class="aside">{_text(summary.scope())}</p>
+<div class="tiles">{_tiles(summary)}</div>
+<dl>{facts}</dl>
+<h2>By class</h2>{_table(summary.by_class(), "totalled")}
+<h2>Confusion matrix</h2>
+<p class="aside">A row for each label, a column for each answer.</p>{_matrix(summary)}
+{recordings}
+<h2>Mistakes</h2>{_mistakes(summary)}
+<footer class="aside">An event matches a labelled moment within {TOLERANCE_SECONDS} s, and a labelled span at
+an intersection over union of {MIN_OVERLAP}. Made by streamscdt {__version__}.</footer>
+</body></html>
+"""
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _tiles(summary: Summary) -> str:
+    score, hourly, delay = summary.total.score(), summary.false_alarms_an_hour(), summary.total.delay(0.5)
+    tiles = {
+        "F1": percent(score.f1),
+        "sensitivity": percent(score.sensitivity),
+        "precision": percent(score.precision),
+        "false alarms an hour": None if hourly is None else f"{hourly:,.1f}",
+        "median delay": None if delay is None else f"{delay:.2f} s",
+    }
+    return "".join(f"<div><b>{value}</b>{name}</div>" for name, value in tiles.items() if value)
+
+
+def _table(table: Table, kind: str = "") -> str:
+    rows = ["".join(f"<th>{_text(cell)}</th>" for cell in table[0])]
+    for name, *cells in table[1:]:
+        rows.append(f"<th>{_text(name)}</th>" + "".join(f"<td>{_text(cell)}</td>" for cell in cells))
+    return _scrolling(rows, kind)
+
+
+def _scrolling(rows: list[str], kind: str) -> str:
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<div class="scroll"><table class="{kind}">{body}</table></div>'
+
+
+def _matrix(summary: Summary) -> str:
+    truths, answers = summary.axes()
+    rows = ["<th></th>" + "".join(f"<th><span>{_text(shown(name))}</span></th>" for name in answers)]
+    for truth in truths:
+        counts = [summary.total.confusion[truth, answer] for answer in answers]
+        row = f"<th>{_text(shown(truth))}</th>"
+        for answer, count in zip(answers, counts, strict=True):
+            if not count:
+                row += "<td></td>"
+                continue
+            colour = "right" if truth == answer else "wrong" if is_mistake((truth, answer)) else "neutral"
+            strength = 0.14 + 0.4 * count / sum(counts)
+            row += f'<td style="background:rgb(var(--{colour})/{strength:.2f})">{count:,}</td>'
+        rows.append(row)
+    upright = max(len(name) for name in ["", *summary.total.classes]) > 9
+    return _scrolling(rows, "matrix upright" if upright else "matrix")
+
+
+def _mistakes(summary: Summary) -> str:
+    confusion = summary.total.confusion
+    count = sum(number for cell, number in confusion.items() if is_mistake(cell))
+    if not count:
+        return "<p>None.</p>"
+    fetched = [mistake for result in summary.results for mistake in result.mistakes]
+    chosen = varied(fetched, lambda mistake: verdict(mistake.pair))
+    groups = defaultdict(list)
+    for mistake in chosen:
+        groups[verdict(mistake.pair)].append(mistake)
+    extent = "all drawn" if len(chosen) == count else f"of which {len(chosen)} are drawn"
+    cards = [
+        _card(mistake, confusion[cell])
+        for cell in sorted(groups, key=lambda cell: -confusion[cell])
+        for mistake in groups[cell]
+    ]
+    return (
+        f'<p class="aside">{counted(count, "mistake")}, {extent}, the most frequent kind first. '
+        '<span class="key label">label</span> <span class="key event">event</span></p>'
+        '<div class="cards">' + "\n".join(cards) + "</div>"
+    )
+
+
+def _card(mistake: Mistake, alike: int) -> str:
+    label, event = mistake.pair
+    details = [mistake.source, f"{label.start if label else mistake.pair.span[0]:.2f} s"]
+    if event is not None and event.nearest is not None:
+        nearest = f"nearest {event.nearest}, " if event.label is None else ""
+        details.append(f"{nearest}confidence {event.confidence:.2f}")
+    times = f' <span class="aside">1 of {alike:,}</span>' if alike > 1 else ""
+    return (
+        f"<figure><figcaption><div>{_title(*verdict(mistake.pair))}{times}</div>"
+        f'<small class="aside">{_text(" · ".join(details))}</small></figcaption>'
+        f"{draw_mistake(mistake)}</figure>"
+    )
+
+
+def _title(truth: Name, answer: Name) -> str:
+    real, called = f"<b>{_text(shown(truth))}</b>", f"<b>{_text(shown(answer))}</b>"
+    if truth is Nothing.NO_LABEL:
+        return f"False alarm: {called}"
+    if answer is Nothing.MISSED:
+        return f"{real} missed"
+    return f"{real} called unknown" if answer is Nothing.UNKNOWN else f"{real} called {called}"

@@ -1,0 +1,115 @@
+"""An evaluation as tables of text, for the terminal and for the report."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from streamscdt.evaluation.tally import Name, Nothing, Score, Tally
+from streamscdt.evaluation.task import Result
+from streamscdt.text import counted, pad, printable, width
+
+_SCORE_HEADINGS = ["labels", "events", "right", "sensitivity", "precision", "F1"]
+_WIDEST_MATRIX = 100
+
+Table = list[list[str]]
+"""Rows of cells. The first row holds the headings, and the first column the names."""
+
+
+class Summary(NamedTuple):
+    results: Sequence[Result]
+    total: Tally
+    taught: Collection[str]
+    partial: bool
+
+    def scope(self) -> str:
+        what = self.results[0].source if len(self.results) == 1 else counted(len(self.results), "recording")
+        return f"{what}, {duration(self.total.seconds)}, {counted(self.total.score().labels, 'label')}"
+
+    def by_class(self) -> Table:
+        rows = [
+            [name if name in self.taught else f"{name} (not taught)", *_cells(self.total.score(name))]
+            for name in self.total.classes
+        ]
+        return [["class", *_SCORE_HEADINGS], *rows, ["(all)", *_cells(self.total.score())]]
+
+    def by_recording(self) -> Table:
+        rows = [[r.source, *_cells(r.tally.score()), f"{r.tally.false_alarms:,}"] for r in self.results]
+        return [["recording", *_SCORE_HEADINGS, "false alarms"], *rows]
+
+    def axes(self) -> tuple[list[Name], list[Name]]:
+        """The rows and the columns of the confusion matrix."""
+        classes = self.total.classes
+        return [*classes, Nothing.NO_LABEL], [*classes, Nothing.UNKNOWN, Nothing.MISSED]
+
+    def false_alarms_an_hour(self) -> float | None:
+        return None if self.partial else 3600 * self.total.false_alarms / self.total.seconds
+
+    def facts(self) -> list[tuple[str, str]]:
+        total, labels, hourly = self.total, self.total.score().labels, self.false_alarms_an_hour()
+        alarms = f"{total.false_alarms:,}"
+        if hourly is None:
+            alarms += " on labelled stretches; an hourly figure needs complete labels"
+        else:
+            alarms += f", or {hourly:,.1f} an hour"
+        share = f" ({percent(total.found / labels)})" if labels else ""
+        delay = "no labelled event was found"
+        if total.found:
+            median, most, longest = (total.delay(share) for share in (0.5, 0.95, 1))
+            delay = f"median {median:.2f} s, 95% within {most:.2f} s, longest {longest:.2f} s after the label"
+        return [
+            ("Found", f"{total.found:,} of {counted(labels, 'label')}{share}, under any name"),
+            ("False alarms", alarms),
+            ("Delay", delay),
+        ]
+
+
+def shown(name: Name) -> str:
+    return name if isinstance(name, str) else name.value
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "-"
+    return f"{min(share, 0.999) if share < 1 else share:.1%}"  # only perfection reads 100.0%
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def as_text(summary: Summary) -> str:
+    parts = [printable(summary.scope()), _aligned(summary.by_class())]
+    parts.append("\n".join(f"{topic + ':':<14}{fact}" for topic, fact in summary.facts()))
+    parts.append("Confusion matrix (a row for each label, a column for each answer)\n" + _matrix(summary))
+    if len(summary.results) > 1:
+        parts.append(_aligned(summary.by_recording()))
+    return "\n\n".join(parts)
+
+
+def _cells(score: Score) -> list[str]:
+    return [*(f"{count:,}" for count in score), *map(percent, (score.sensitivity, score.precision, score.f1))]
+
+
+def _matrix(summary: Summary) -> str:
+    rows, columns = summary.axes()
+    confusion = summary.total.confusion
+    table = [["", *map(shown, columns)]]
+    for row in rows:
+        table.append([shown(row), *(f"{confusion[row, c]:,}" if confusion[row, c] else "." for c in columns)])
+    if width(_aligned(table).partition("\n")[0]) > _WIDEST_MATRIX:
+        for number in range(1, len(rows)):
+            table[0][number] = str(number)
+            table[number][0] = f"{number:>2} {table[number][0]}"
+        table[-1][0] = "   " + table[-1][0]
+    return _aligned(table)
+
+
+def _aligned(table: Table) -> str:
+    table = [[printable(cell) for cell in row] for row in table]
+    widths = [max(map(width, column)) for column in zip(*table, strict=True)]
+    lines = []
+    for name, *cells in table:
+        right = (" " * (size - width(cell)) + cell for cell, size in zip(cells, widths[1:], strict=True))
+        lines.append("  ".join([pad(name, widths[0]), *right]))
+    return "\n".join(lines)

@@ -1,0 +1,151 @@
+"""A picture of recordings with their events."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamscdt.arrays import Floats
+from streamscdt.errors import InputError, warn
+from streamscdt.extras import require
+from streamscdt.outputs.sketch import Sketch
+from streamscdt.text import counted, printable
+
+SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+MAX_ROWS = 24
+_ROWS_FOR_ONE = 12
+_EVENTS_A_ROW = 24
+_WIDTH_INCHES = 16
+_CHARACTERS_A_ROW = 220
+_MAX_LEGEND = 40
+_MAX_SHADED = 400
+_UNKNOWN_COLOUR = "#8a919c"
+_COLOURS = (
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4fb3", "#8c564b", "#a6b800",
+    "#d4145a", "#00b5b8", "#1b2f6b",
+)  # fmt: skip
+
+Colours = dict[str | None, str]
+
+
+def check_plot(path: Path, recordings: int) -> None:
+    """Refuse before the work what `draw` could not do after it."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot tell the kind of picture from {path.name}. End it in .png, .svg or .pdf.")
+    if recordings > MAX_ROWS:
+        raise InputError(f"One picture holds at most {MAX_ROWS} recordings, not {recordings}. Plot fewer.")
+    require("matplotlib", "plot", "--plot")
+
+
+def draw(sketches: Sequence[Sketch], path: Path) -> None:
+    """Long recordings wrap over several rows."""
+    matplotlib = require("matplotlib", "plot", "--plot")
+    # Labels are text, never TeX.
+    settings = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "svg.fonttype": "none"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        _figure(sketches).savefig(path, dpi=110)
+    if path.suffix.lower() != ".svg" and any("missing from" in str(item.message) for item in caught):
+        warn(f"The font lacks some letters of the labels in {path.name}. A plot in .svg shows them.")
+
+
+def _figure(sketches: Sequence[Sketch]) -> Any:
+    from matplotlib.figure import Figure
+
+    events = [sketch.events() for sketch in sketches]
+    counts: Counter[str | None] = Counter()
+    for found in events:
+        counts.update({label: len(times) for label, times in found.items()})
+    named = [label for label, _ in counts.most_common() if label is not None]
+    colours: Colours = {label: _COLOURS[index % len(_COLOURS)] for index, label in enumerate(named)}
+    colours[None] = _UNKNOWN_COLOUR
+    totals = [sum(map(len, found.values())) for found in events]
+    rows = [max(1, min(math.ceil(n / _EVENTS_A_ROW), _ROWS_FOR_ONE // len(sketches))) for n in totals]
+    row_inches = 0.95 + 0.3 * len(sketches[0].signal.channels) + (0.9 if sum(rows) < 3 else 0)
+    figure = Figure(figsize=(_WIDTH_INCHES, 1 + row_inches * sum(rows)), layout="constrained")
+    axes = iter(figure.subplots(sum(rows), squeeze=False)[:, 0])
+    for sketch, found, total, count in zip(sketches, events, totals, rows, strict=True):
+        times, values = sketch.signal.outline()
+        values = _stacked(values)
+        edges = np.linspace(sketch.signal.start, sketch.signal.end, count + 1)
+        for row in range(count):
+            axis = next(axes)
+            _signal(axis, times, values, sketch.signal.channels, edges[row], edges[row + 1])
+            _events(axis, found, colours, edges[row], edges[row + 1])
+            if row == 0:
+                hidden = f" ({counted(sketch.hidden_channels, 'more channel')} not drawn)"
+                title = f"{printable(sketch.source)}: {counted(total, 'event')}"
+                axis.set_title(title + (hidden if sketch.hidden_channels else ""), loc="left", weight="bold")
+    axis.set_xlabel("seconds")
+    _legend(figure, counts, colours)
+    return figure
+
+
+def _stacked(values: Floats) -> Floats:
+    """Scale each channel into a lane of height 1, the first on top. Rare artefacts are clipped."""
+    lanes = np.full_like(values, np.nan)
+    for index, column in enumerate(values.T):
+        known = column[np.isfinite(column)]
+        if len(known):
+            low, high = np.percentile(known, [0.05, 99.95])
+            shares = np.clip((column - low) / (high - low), -0.05, 1.05) if high > low else column * 0 + 0.5
+            lanes[:, index] = len(values.T) - 1 - index + 0.05 + 0.9 * shares
+    return lanes
+
+
+def _signal(axis: Any, times: Floats, lanes: Floats, channels: list[str], start: float, end: float) -> None:
+    low, high = times.searchsorted((start, end))
+    part = slice(max(0, low - 1), high + 1)
+    axis.plot(times[part], lanes[part], color="#232a34", linewidth=0.6)
+    axis.set(xlim=(start, end), ylim=(0, len(channels) * 1.28))
+    axis.set_yticks(np.arange(len(channels))[::-1] + 0.5, [_short(name, 16) for name in channels])
+    axis.tick_params(axis="y", length=0)
+    axis.ticklabel_format(axis="x", style="plain", useOffset=False)
+    axis.spines[["top", "right", "left"]].set_visible(False)
+
+
+def _events(axis: Any, events: dict[str | None, Floats], colours: Colours, start: float, end: float) -> None:
+    seen = {label: times[(times[:, 1] > start) & (times[:, 0] < end)] for label, times in events.items()}
+    total = sum(map(len, seen.values()))
+    place = {"transform": axis.get_xaxis_transform(), "linewidth": 0}
+    names = []
+    # Rare classes come last, so that they stay visible among the common ones.
+    for label, times in sorted(seen.items(), key=lambda item: -len(item[1])):
+        spans = np.c_[times[:, 0], np.maximum(times[:, 1] - times[:, 0], (end - start) / 1500)]
+        axis.broken_barh(spans, (0.8, 0.05), facecolor=colours[label], rasterized=total > 1000, **place)
+        commonplace = total > 2 * _EVENTS_A_ROW and len(times) > total / 2
+        if not commonplace and len(times) <= _MAX_SHADED:
+            axis.broken_barh(spans, (0, 0.8), facecolor=colours[label], alpha=0.16, **place)
+            names += [(anchor, label) for anchor in times[:, 2].tolist() if start <= anchor < end]
+    character, free = (end - start) / _CHARACTERS_A_ROW, start
+    for anchor, label in sorted(names, key=lambda name: name[0]):
+        text = "?" if label is None else _short(label, 18)
+        half = character * len(text) / 2
+        middle = min(max(anchor, start + half), end - half)
+        if middle - half >= free - character / 100:
+            axis.text(middle, 0.87, text, ha="center", va="bottom", size=8, transform=place["transform"])
+            free = middle + half + character / 2
+
+
+def _legend(figure: Any, counts: Counter[str | None], colours: Colours) -> None:
+    from matplotlib.patches import Patch
+
+    labels = [label for label, _ in counts.most_common(_MAX_LEGEND)]
+    labels.sort(key=lambda label: (label is None, (label or "").casefold()))
+    if labels:
+        handles = [Patch(color=colours[label]) for label in labels]
+        legend = figure.legend(
+            handles, ["-"] * len(labels), loc="outside lower center", ncols=6, frameon=False
+        )
+        # Set afterwards, because matplotlib drops entries that begin with an underscore.
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(f"{'? unknown' if label is None else _short(label, 28)} ({counts[label]:,})")
+
+
+def _short(text: str, length: int) -> str:
+    text = printable(text)
+    return text if len(text) <= length else text[: length - 1] + "…"

@@ -1,0 +1,173 @@
+"""Which column of a labels file holds what, and how its lines are split."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.stamps import parse_stamp
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_LINES_TO_JUDGE = 200
+# For each role, the words that name it, the more telling first.
+_ROLES = {
+    "anchor": ("anchor",),
+    "duration": ("duration", "length", "dur"),
+    "end": ("end", "stop", "offset", "finish", "until", "to"),
+    "start": ("start", "begin", "onset", "from", "time", "timestamp", "datetime", "t", "sample", "index"),
+    "source": ("source", "recording", "file", "filename"),
+    "label": (
+        "label", "class", "gesture", "activity", "annotation", "symbol", "type", "category", "event", "name",
+        "description", "text", "tag",
+    ),
+}  # fmt: skip
+TIME_ROLES = ("start", "end", "duration", "anchor")
+SAMPLES = 0.0
+"""The unit of a column that counts samples."""
+_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+    **dict.fromkeys(("sample", "samples", "index", "idx"), SAMPLES),
+}
+
+
+class Layout(NamedTuple):
+    separator: str
+    first: int
+    """The index of the first line below the header."""
+    columns: dict[str, int]
+    units: dict[str, float]
+    """Seconds for one unit, or SAMPLES, by role."""
+    header: list[str]
+    """Empty if the columns are known only by their order."""
+
+    def cells(self, line: str) -> list[str]:
+        width = len(self.header) or len(self.columns)
+        label_is_last = self.columns["label"] == width - 1
+        if self.separator == "\t" and not self.header and label_is_last:
+            return line.split("\t")  # Audacity knows no quoting
+        cells = split(line, self.separator)
+        if self.separator == " " and label_is_last:
+            return [*cells[: width - 1], " ".join(cells[width - 1 :])]
+        return cells
+
+
+def split(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def is_remark(line: str) -> bool:
+    """Blank rows, comments, and the frequency lines of Audacity."""
+    return not line.strip(' \t\xa0,;|"') or line.lstrip(' \t"').startswith(("#", "//", "\\\t"))
+
+
+def is_time(cell: str) -> bool:
+    return parse_number(cell) is not None or parse_stamp(cell) is not None
+
+
+def find_layout(lines: Sequence[str]) -> Layout | None:
+    """The layout that explains the most lines. One with a header beats any without."""
+    layouts = [_by_header(lines, separator) for separator in _SEPARATORS]
+    layouts += [_by_order(lines, separator) for separator in _SEPARATORS]
+
+    def merit(layout: Layout) -> tuple[bool, bool, int]:
+        column = layout.columns["start"]
+        rows = map(layout.cells, lines[layout.first : layout.first + _LINES_TO_JUDGE])
+        good = sum(len(cells) > max(1, column) and is_time(cells[column]) for cells in rows)
+        return good > 0, bool(layout.header), good
+
+    return max(filter(None, layouts), key=merit, default=None)
+
+
+def _words(cell: str) -> list[str]:
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell))
+    parted = re.sub(r"\b(start|end|stop|begin)(?=time\b)", r"\1 ", parted.lower())
+    return [word if word in _UNITS else word.removesuffix("s") for word in re.findall(r"[^\W\d_]+", parted)]
+
+
+def _unit(cell: str) -> float | None:
+    return next((_UNITS[word] for word in reversed(_words(cell)) if word in _UNITS), None)
+
+
+def _roles(header: Sequence[str]) -> dict[str, int]:
+    words = [_words(cell) for cell in header]
+    columns: dict[str, int] = {}
+    for role, names in _ROLES.items():
+        offers = [
+            (names.index(word), len(cell), index)
+            for index, cell in enumerate(words)
+            for word in cell
+            if word in names and index not in columns.values() and (role != "source" or len(cell) < 3)
+        ]
+        if role == "start":
+            offers += [
+                (len(names), 1, i) for i, cell in enumerate(words) if len(cell) == 1 and cell[0] in _UNITS
+            ]
+        if offers:
+            columns[role] = min(offers)[2]
+    others = [index for index, cell in enumerate(words) if cell and index not in columns.values()]
+    if "label" not in columns and len(others) == 1:
+        columns["label"] = others[0]
+    return columns
+
+
+def _by_header(lines: Sequence[str], separator: str) -> Layout | None:
+    found = None
+    for index, line in enumerate(lines[:_LINES_TO_JUDGE]):
+        header = split(line.lstrip("#/ "), separator)
+        if any(map(is_time, header)):
+            if found and not is_remark(line):
+                break
+            continue
+        columns = _roles(header)
+        if "start" in columns and "label" in columns:
+            if found is None or not is_remark(line):  # a later one wins over a title that looks like one
+                units = {role: _unit(header[columns[role]]) for role in TIME_ROLES if role in columns}
+                known = {role: unit for role, unit in units.items() if unit is not None}
+                found = Layout(separator, index + 1, columns, known, header)
+        elif found and index == found.first:
+            times = [role for role in TIME_ROLES if found.columns.get(role, len(header)) < len(header)]
+            units = {role: _unit(header[found.columns[role]]) for role in times}
+            known = {role: unit for role, unit in units.items() if unit is not None}
+            if len(known) == len(times) > 0:
+                found = found._replace(first=index + 1, units=known)
+    return found
+
+
+def _by_order(lines: Sequence[str], separator: str) -> Layout | None:
+    rows = {
+        i: split(line, separator) for i, line in enumerate(lines[:_LINES_TO_JUDGE]) if not is_remark(line)
+    }
+    timed = {index: [is_time(cell) for cell in cells[:3]] for index, cells in rows.items()}
+    data = [index for index, times in timed.items() if len(times) > 1 and any(times[:2])]
+    if leading := [index for index in data if timed[index][0]]:
+        data = leading if 2 * len(leading) >= len(data) else data
+    if not data:
+        return None
+
+    def mostly(column: int) -> bool:
+        return 2 * sum(timed[index][column : column + 1] == [True] for index in data) > len(data)
+
+    if not mostly(0):
+        roles = ["label", "start", "end"] if mostly(2) else ["label", "start"]
+    elif mostly(1) and 2 * sum(len(rows[index]) > 2 for index in data) >= len(data):
+        roles = ["start", "end", "label"]
+    else:
+        roles = ["start", "label"]
+    # A damaged first row must be reported, and not passed over as a title.
+    alike = [
+        i for i, cells in rows.items() if len(cells) == len(rows[data[0]]) and cells[0].strip()[:1].isdigit()
+    ]
+    return Layout(separator, min(data[:1] + alike), {role: index for index, role in enumerate(roles)}, {}, [])

@@ -1,0 +1,178 @@
+"""Labels from text: CSV in its dialects, Audacity label tracks, and corrected output of `replay`."""
+
+import math
+from collections import Counter
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, NamedTuple
+
+from streamscdt.errors import InputError, warn
+from streamscdt.sources.label_annotations import Entry
+from streamscdt.sources.label_layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
+from streamscdt.sources.text.decode import open_text
+from streamscdt.sources.text.numbers import decimal_mark, parse_number
+from streamscdt.sources.text.stamps import day_order, parse_stamp
+from streamscdt.text import printable, unguard_cell
+
+if TYPE_CHECKING:
+    from streamscdt.sources.recording import Recording
+
+_COLUMNS = "It needs the columns start,end,label or time,label."
+_ROWS_TO_JUDGE = 2000
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: dict[str, str]
+    """By role."""
+
+    @property
+    def source(self) -> str:
+        return unguard_cell(self.cells.get("source", "").strip())
+
+
+def sources_in(path: Path) -> set[str]:
+    return {row.source for row in _read_rows(path)[1]} - {""}
+
+
+def read_entries(path: Path, recording: "Recording") -> list[Entry]:
+    layout, rows = _read_rows(path)
+    clock = _Clock(path.name, layout, rows, recording.rate)
+    is_output = "anchor" in layout.columns
+    is_audacity = layout.separator == "\t" and not layout.header
+    entries, anchors = [], []
+    for row in _rows_of(recording, rows, path.name):
+        anchor = clock.seconds(row, "anchor")
+        start = clock.seconds(row, "start", required=anchor is None)
+        start = anchor if start is None else start
+        assert start is not None
+        end = clock.seconds(row, "end")
+        end = start + (clock.seconds(row, "duration") or 0.0) if end is None else end
+        name = row.cells["label"]
+        name = unguard_cell(name.strip()) if name.strip().startswith("'") and not is_audacity else name
+        entries.append(Entry(start, end, name, f"line {row.line}", is_output or is_audacity))
+        anchors.append(anchor)
+    return _by_anchors(entries, anchors, recording._whole_duration) if is_output else entries
+
+
+def _by_anchors(entries: list[Entry], anchors: list[float | None], duration: float) -> list[Entry]:
+    """A beat is its anchor, and its span a fixed window around that. A movement is its span."""
+    windows = Counter(
+        (round(anchor - entry.start, 2), round(entry.end - anchor, 2))
+        for entry, anchor in zip(entries, anchors, strict=True)
+        if anchor is not None
+    )
+    beats = any(
+        count > max(1, len(entries) / 2) and abs(before - after) > 0.025
+        for (before, after), count in windows.items()
+    )
+    placed = []
+    for entry, anchor in zip(entries, anchors, strict=True):
+        if anchor is not None and beats:
+            entry = entry._replace(start=anchor, end=anchor)
+        elif anchor is not None and 0 <= anchor <= duration and entry.start < duration and entry.end > 0:
+            entry = entry._replace(start=max(entry.start, 0.0), end=min(entry.end, duration))
+        placed.append(entry)
+    return placed
+
+
+def _read_rows(path: Path) -> tuple[Layout, list[_Row]]:
+    with open_text(path) as text:
+        lines = list(text)
+    if all(map(is_remark, lines)):
+        raise InputError(f"{path.name} is empty. {_COLUMNS}")
+    layout = find_layout(lines)
+    if layout is None:
+        raise InputError(f"{path.name} does not look like labels. {_COLUMNS}")
+    width = len(layout.header) or len(layout.columns)
+    while layout.header and not layout.header[width - 1].strip():
+        width -= 1
+    header = [cell.strip() for cell in layout.header[:width]]
+    rows = []
+    for number, line in enumerate(lines[layout.first :], layout.first + 1):
+        cells = layout.cells(line)
+        if [cell.strip() for cell in cells[:width]] == header:
+            continue
+        by_role = {role: cells[i] if i < len(cells) else "" for role, i in layout.columns.items()}
+        labelled_with_a_hash = layout.columns["start"] and parse_number(by_role["start"]) is not None
+        if is_remark(line) and not labelled_with_a_hash:
+            continue
+        if any(cell.strip() for cell in cells[width:]):
+            raise InputError(
+                f"{path.name}, line {number} has more than {width} cells. Put quotes around a label or a "
+                "number that holds the separator, or name every column in a header."
+            )
+        if layout.separator != "\t" and line.count('"') % 2 and f'{layout.separator}"' in line:
+            raise InputError(f"{path.name}, line {number}: a quote is not closed. A label fits on one line.")
+        rows.append(_Row(number, by_role))
+    _check_names(path.name, layout, lines, rows)
+    return layout, rows
+
+
+def _check_names(file: str, layout: Layout, lines: list[str], rows: list[_Row]) -> None:
+    names = [row.cells["label"] for row in rows[:_ROWS_TO_JUDGE]]
+    numbers = [parse_number(name) for name in names]
+    if names and None not in numbers and any(number and number % 1 for number in numbers):
+        named = layout.header and "label" in layout.header[layout.columns["label"]].lower()
+        if not named:
+            raise InputError(f"{file} has measurements or times where the labels should be. {_COLUMNS}")
+    above = [line for line in lines[: layout.first] if not is_remark(line)]
+    if not layout.header and above and len(layout.cells(above[-1])) == len(layout.columns):
+        heading = printable(above[-1].strip()[:60])
+        warn(f"{file}: the header '{heading}' is taken to mean {','.join(layout.columns)}, in seconds.")
+
+
+def _rows_of(recording: "Recording", rows: list[_Row], file: str) -> list[_Row]:
+    sources = {row.source for row in rows} - {""}
+    own = _own_sources(sources, recording)
+    if len(sources) < 2:
+        if sources and not own and recording.name:
+            warn(f"{file} names the source {min(sources)!r}, but its labels are used for {recording.name}.")
+        return rows
+    if orphan := next((row for row in rows if not row.source), None):
+        raise InputError(f"{file}, line {orphan.line} has no source, but the file serves several. Name it.")
+    if not own:
+        some = ", ".join(map(repr, sorted(sources)[:5])) + (", ..." if len(sources) > 5 else "")
+        raise InputError(f"{file} has no rows for {recording.name or 'this recording'}, only for {some}.")
+    return [row for row in rows if row.source in own]
+
+
+def _own_sources(sources: set[str], recording: "Recording") -> set[str]:
+    """Those that agree with the longest end of the recording's path, or else with its stem."""
+    path = recording.path.absolute() if recording.path else Path(recording.name)
+    depths = {}
+    for source in sources:
+        parts = PurePosixPath(source.replace("\\", "/")).parts
+        pairs = zip(reversed(parts), reversed(path.parts), strict=False)
+        depth = next((i for i, (a, b) in enumerate(pairs) if a != b), min(len(parts), len(path.parts)))
+        if depth:
+            depths[source] = depth, depth == len(parts)
+    best = max(depths.values(), default=None)
+    own = {source for source, depth in depths.items() if depth == best}
+    if len(own) > 1 and best and not best[1]:
+        return set()  # several folders have a file of this name, and none is this one
+    return own or sources & {path.stem}
+
+
+class _Clock:
+    """Reads the times of one file, which has one decimal mark and one order of day and month."""
+
+    def __init__(self, file: str, layout: Layout, rows: list[_Row], rate: float) -> None:
+        cells = [row.cells.get(role, "") for row in rows[:_ROWS_TO_JUDGE] for role in TIME_ROLES]
+        self._file, self._decimal = file, decimal_mark(cells)
+        stamps = [cell for cell in cells if ":" in cell]
+        self._day_first = day_order(stamps)
+        units = {role: 1 / rate if unit == SAMPLES else unit for role, unit in layout.units.items()}
+        # "start (ms), end" means both, but "start, duration (ms)" does not.
+        common = units.get("start", units.get("end", 1.0))
+        self._units = {role: units.get(role, common) for role in TIME_ROLES}
+
+    def seconds(self, row: _Row, role: str, required: bool = False) -> float | None:
+        cell = row.cells.get(role, "").strip()
+        if not cell and not required:
+            return None
+        number = parse_number(cell, self._decimal)
+        seconds = parse_stamp(cell, self._day_first) if number is None else number * self._units[role]
+        if seconds is None or not math.isfinite(seconds):
+            what = f"{cell[:40]!r} is no time" if cell else "the time is missing"
+            raise InputError(f"{self._file}, line {row.line}: {what}. Write seconds, such as 12.5.")
+        return seconds
