@@ -1,0 +1,141 @@
+"""Every stream that the page knows, and the state of their sources, in bounded memory."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from time import monotonic, time
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamscdt.errors import StreamSCDTError
+from streamscdt.event import Event
+from streamscdt.monitor.track import Entry, Track
+from streamscdt.stream import Stream
+
+TOTAL_VALUES = 1 << 23  # 64 MB of samples, shared among the streams
+MAX_TRACK_VALUES = 1 << 22
+MAX_TRACKS = 4096
+
+
+class MissingError(StreamSCDTError):
+    """What was asked for is not there, or no longer."""
+
+
+@dataclass
+class Link:
+    connected: bool | None = None
+    lag: float | None = None
+
+
+class Notice(NamedTuple):
+    time: float  # since the epoch
+    source: str
+    text: str
+
+
+def _key(source: str) -> str:
+    # A file's name may hold bytes that are no UTF-8, which no address can carry.
+    return source if source.isascii() else source.encode(errors="replace").decode()
+
+
+class Board:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._tracks: dict[str, Track] = {}
+        self._links: dict[str, Link] = {}
+        self._notices: deque[Notice] = deque(maxlen=200)
+        self._budget = MAX_TRACK_VALUES
+        self._ids = count(1)
+        self.roster = 0  # changes whenever the set of streams does
+
+    def feed(self, stream: Stream, chunk: ArrayLike, events: Sequence[Event]) -> None:
+        samples = np.asarray(chunk, np.float64).reshape(-1, len(stream._channels))
+        self.track_of(stream).feed(stream, samples, events)
+
+    def track_of(self, stream: Stream) -> Track:
+        source = _key(stream.source)
+        if track := self._tracks.get(source):
+            return track
+        with self._lock:
+            if len(self._tracks) >= MAX_TRACKS:
+                quietest = min(self._tracks.values(), key=lambda track: track.fed_at)
+                del self._tracks[quietest.source]
+                self._links.pop(quietest.source, None)
+            if self._budget * (len(self._tracks) + 1) > TOTAL_VALUES:
+                self._budget //= 2
+                for other in self._tracks.values():
+                    other.shrink(self._budget)
+            self.roster += 1
+            return self._tracks.setdefault(source, Track(source, stream, self._budget, self._ids))
+
+    def status(self, source: str, connected: bool | None, lag: float | None, notice: str | None) -> None:
+        source = _key(source)
+        with self._lock:
+            if source not in self._links and len(self._links) >= 2 * MAX_TRACKS:
+                del self._links[next(iter(self._links))]
+            link = self._links.setdefault(source, Link())
+            if connected is not None:
+                link.connected = bool(connected)
+            if lag is not None and math.isfinite(lag):
+                link.lag = float(lag)
+            if notice:
+                self._notices.append(Notice(time(), source, notice))
+
+    def tracks(self) -> list[Track]:
+        with self._lock:
+            return list(self._tracks.values())
+
+    def find(self, source: str | None) -> Track | None:
+        """The stream of that name, or else the first."""
+        with self._lock:
+            return self._tracks.get(source or "") or next(iter(self._tracks.values()), None)
+
+    def track(self, source: str | None) -> Track:
+        """The stream of that name, which may be left out while there is only one."""
+        track = self.find(source)
+        if track is None:
+            raise MissingError("No samples have arrived yet.")
+        if source is None and len(self._tracks) > 1:
+            raise MissingError("There are several streams. Name one as the source.")
+        if source not in (None, track.source):
+            raise MissingError(f"There is no stream {source!r}.")
+        return track
+
+    def entries(self, ids: Sequence[int]) -> list[Entry]:
+        tracks, found = self.tracks(), []
+        for id_ in ids:
+            entry = next(filter(None, (track.entry(id_) for track in tracks)), None)
+            if entry is None:
+                raise MissingError(f"Event {id_} is not in the history. Choose a more recent one.")
+            found.append(entry)
+        return found
+
+    def shared_link(self) -> Link:
+        """The state of a source that is no stream itself but carries them, such as a broker."""
+        with self._lock:
+            return next((link for name, link in self._links.items() if name not in self._tracks), Link())
+
+    def notices(self, source: str | None) -> list[Notice]:
+        """Those of one stream, and those that belong to none."""
+        with self._lock:
+            return [one for one in self._notices if one.source == source or one.source not in self._tracks]
+
+    def state(self, track: Track, shared: Link) -> dict[str, Any]:
+        own = self._links.get(track.source, shared)
+        start, end = track.extent()
+        return {
+            "source": track.source,
+            "rate": track.rate,
+            "measured_rate": track.measured_rate,
+            "start": start,
+            "end": end,
+            "holes": track.holes,
+            "lag": shared.lag if own.lag is None else own.lag,
+            "connected": own.connected is not False and shared.connected is not False,
+            "silence": monotonic() - track.fed_at,
+        }

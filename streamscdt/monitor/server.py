@@ -1,0 +1,94 @@
+"""Serving the page from a thread, beside the streams that it shows."""
+
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from streamscdt.errors import StreamSCDTError
+from streamscdt.event import Event
+from streamscdt.extras import require
+from streamscdt.model import Model
+from streamscdt.monitor.address import listen
+from streamscdt.monitor.board import Board
+from streamscdt.monitor.player import Emit, Player, Reel
+from streamscdt.sources.recording import Recording
+from streamscdt.stream import Stream
+
+if TYPE_CHECKING:
+    from streamscdt.monitor.api import Api
+
+
+class Monitor:
+    """What a command tells the page. Nothing here waits for a browser."""
+
+    def __init__(self, model: Model, board: Board, api: "Api", url: str) -> None:
+        self._model, self._board, self._api = model, board, api
+        self.url = url
+
+    def feed(self, stream: Stream, chunk: ArrayLike, events: Sequence[Event]) -> None:
+        """Call after every push, and with an empty chunk after a flush."""
+        self._board.feed(stream, chunk, events)
+
+    def status(
+        self,
+        source: str,
+        *,
+        connected: bool | None = None,
+        lag: float | None = None,
+        notice: str | None = None,
+    ) -> None:
+        """Report on a stream. What is said of a source that is no stream's name holds for all."""
+        self._board.status(source, connected, lag, notice)
+
+    def play(
+        self, recordings: Sequence[Recording], emit: Emit, *, speed: float | None, sensitivity: float
+    ) -> None:
+        """Play recordings side by side until Ctrl-C or SIGTERM. What is played twice is emitted once."""
+        reels = [Reel(self._model, self._board, recording, emit, sensitivity) for recording in recordings]
+        self._api.player = Player(self._board, reels, speed or 1.0)
+        self._api.player.run()
+
+
+@contextmanager
+def serve(model: Model, address: str | None = None) -> Iterator[Monitor]:
+    """Serve the page while the block runs, and print its address on standard error."""
+    uvicorn, *_ = (require(name, "serve", "The live page") for name in ("uvicorn", "starlette", "websockets"))
+    from streamscdt.monitor.api import Api
+    from streamscdt.monitor.app import build_app
+    from streamscdt.monitor.asking import MAX_BODY_BYTES
+    from streamscdt.monitor.guard import Guard
+
+    api = Api(model, board := Board())
+    listener, access = listen(address)
+    config = uvicorn.Config(
+        Guard(build_app(api), access),
+        lifespan="off",
+        log_config=None,
+        log_level="error",
+        proxy_headers=False,
+        server_header=False,
+        limit_concurrency=256,
+        ws_max_size=MAX_BODY_BYTES,
+        ws_per_message_deflate=False,
+        timeout_graceful_shutdown=2,
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
+    thread.start()
+    try:
+        while not server.started:
+            thread.join(0.01)
+            if not thread.is_alive():
+                raise StreamSCDTError("The page's server did not start.")
+        print(f"The live page is at {access.url}", file=sys.stderr, flush=True)
+        yield Monitor(model, board, api, access.url)
+    finally:
+        if api.player:
+            api.player.stop()
+        server.should_exit = True
+        thread.join(10)
+        listener.close()

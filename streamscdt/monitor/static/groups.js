@@ -1,0 +1,48 @@
+// Unknown events, grouped by likeness.
+
+import { byId, clock, counted, emptyNote, fill, setText } from "./dom.js";
+import { get, refresher } from "./net.js";
+import { figure, heap } from "./sketch.js";
+import { on, select, state } from "./state.js";
+
+const REST_MS = 1500;
+const HEAPED = 16;
+
+let groups = [];
+let loadedAt; // the newest event when the groups were made
+
+function tile({ events }) {
+  const [first, chosen] = [events[0], state.selection];
+  const onclick = () =>
+    select(events.length > 1 ? { kind: "group", events, skipped: new Set() } : { kind: "event", id: first.id });
+  const picture = heap(events.slice(-HEAPED).map(({ sketch }) => sketch));
+  const properties = { onclick, "data-key": first.id, title: `First at ${clock(first.start, 1)}` };
+  const node = figure("button.figure.plain", properties, counted(events.length, "event"), "", picture);
+  const chosenId = chosen?.kind === "group" ? chosen.events[0].id : chosen?.kind === "event" && events.length === 1 && chosen.id;
+  node.classList.toggle("chosen", events.some(({ id }) => id === chosenId));
+  return node;
+}
+
+function show() {
+  const total = groups.reduce((sum, { events }) => sum + events.length, 0);
+  setText(byId("unknown-note"), total ? `${counted(total, "event")} in ${counted(groups.length, "group")}` : "");
+  const nothing = emptyNote("Nothing unknown", "Events that are like nothing taught gather here, grouped by likeness.");
+  fill(byId("groups"), total ? groups.map(tile) : nothing);
+}
+
+const load = refresher(async () => {
+  loadedAt = state.frame?.newest;
+  groups = state.frame?.stream ? (await get("groups", { source: state.source })).groups : [];
+  show();
+});
+
+export function startGroups() {
+  let aimedAt = -Infinity;
+  byId("groups").onpointermove = () => (aimedAt = performance.now());
+  on("model source", load);
+  on("selection", show);
+  // The tiles hold still while the pointer is on its way to one.
+  const stale = () => state.online && state.frame?.newest !== loadedAt && performance.now() - aimedAt > 2 * REST_MS;
+  setInterval(() => stale() && !document.hidden && load(), REST_MS);
+  show();
+}

@@ -1,0 +1,143 @@
+// The card in which whatever is chosen gets its label. With nothing chosen, it follows the latest event.
+
+import { forget, giveLabel } from "./actions.js";
+import { byId, clock, counted, duration, el, emptyNote, fill, icon, setText } from "./dom.js";
+import { get, refresher } from "./net.js";
+import { keyBadge, labelsInOrder, toned } from "./palette.js";
+import { drawing, figure } from "./sketch.js";
+import { BACKGROUND, on, select, shown, state, tell } from "./state.js";
+import { confidenceMeter, why } from "./why.js";
+
+const LATEST_REST_MS = 400;
+
+let latest = null; // the id of the event on show while nothing is chosen
+let currentLabel;
+
+const chip = (label) => el("span.chip.name", toned(label), shown(label));
+const plainChip = (text) => el("span.chip.name.plain", {}, text);
+const sentence = (text) => el("span.note", {}, text);
+const spanNote = ({ start, end }) => `${clock(start, 2)} · ${duration(end - start)}`;
+
+function present(title, note, label, verdict, evidence) {
+  setText(byId("inspector-title"), title);
+  setText(byId("inspector-note"), note);
+  setText(byId("teach"), state.selection?.kind === "example" ? "Relabel" : "Teach");
+  fill(byId("verdict"), verdict);
+  fill(byId("evidence"), evidence);
+  byId("naming").hidden = !verdict.length;
+  byId("deselect").disabled = !state.selection;
+  currentLabel = label;
+  markChoice();
+}
+
+function account({ label, label_now: now, taught, why: { nearest } }) {
+  if (taught !== null) return `Stored as example #${taught}.`;
+  if (now === null) return nearest === null ? "Give it a name." : `Not close enough to “${nearest}”.`;
+  return now === label ? "" : `It was ${label === null ? "unknown" : `“${label}”`} when it arrived.`;
+}
+
+function showEvent(event) {
+  const meter = event.why.nearest !== null && event.taught === null && confidenceMeter(event.why, state.frame.threshold);
+  const alone =
+    event.taught === null
+      ? ["Nothing is taught yet", "Type a name above. The next event like this one will be recognised."]
+      : ["The first example", "Events like this one are now recognised. A few more examples make that surer."];
+  const verdict = [chip(event.label_now), sentence(account(event)), meter];
+  const title = state.selection ? "Event" : "Latest event";
+  present(title, spanNote(event), event.taught === null ? undefined : event.label_now, verdict, why(event, "This event", alone));
+}
+
+function showExample(example) {
+  const { id, label, source, time, why: { nearest } } = example;
+  const origin = [source, time !== null && clock(time, 2), duration(example.duration)].filter(Boolean).join(" · ");
+  const opinion = nearest === null || label === BACKGROUND ? "" : nearest === label ? "The other examples agree." : `Among the other examples, “${nearest}” is closest.`;
+  const button = el("button", { onclick: () => forget([id]) }, icon("bin"), "Forget");
+  const alone = ["The only example", "There is nothing to compare it with."];
+  present(`Example #${id}`, origin, label, [chip(label), sentence(opinion), button], why(example, "This one", alone));
+}
+
+function showSpan(span) {
+  const picture = span.sketch && el("div.figures", {}, figure("div.figure.plain.wide", {}, "This span", "", drawing(span.sketch)));
+  const verdict = [plainChip("Span"), sentence("Name what was missed here, or mark it as background.")];
+  present("Marked span", spanNote(span), undefined, verdict, picture);
+}
+
+function showGroup(group) {
+  const { events, skipped } = group;
+  const member = ({ id, start, sketch }) => {
+    const onclick = () => {
+      if (!skipped.delete(id)) skipped.add(id);
+      tell("selection");
+    };
+    const properties = { onclick, title: clock(start, 2), "data-key": id, "aria-pressed": !skipped.has(id) };
+    return el("button.thumb.plain", properties, drawing(sketch));
+  };
+  const verdict = [plainChip(counted(events.length - skipped.size, "event")), sentence("One name teaches them all. Click any to leave it out.")];
+  const note = `${clock(events[0].start)} to ${clock(events.at(-1).end)}`;
+  present("Group", note, undefined, verdict, el("div.thumbs.members", {}, events.map(member)));
+}
+
+function showNothing() {
+  latest = null;
+  const note = emptyNote("No event yet", "Events appear here as they are found. You can also drag over the plot to mark one.");
+  present("Latest event", "", undefined, [], note);
+}
+
+const load = refresher(async () => {
+  const chosen = state.selection;
+  if (chosen && !chosen.id) return;
+  const [kind, id] = chosen ? [chosen.kind, chosen.id] : ["event", state.frame?.newest];
+  if (!id) return showNothing();
+  const found = await get(`${kind}s/${id}`).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
+  if (state.selection !== chosen) return;
+  if (!found) return chosen ? select(null) : showNothing();
+  latest = chosen ? null : id;
+  (kind === "event" ? showEvent : showExample)(found);
+});
+
+function show() {
+  if (state.selection?.kind === "span") showSpan(state.selection);
+  else if (state.selection?.kind === "group") showGroup(state.selection);
+  else load();
+}
+
+const target = () => state.selection ?? (latest && { kind: "event", id: latest });
+
+/** Stop following, so that the event which gets a label is the one that the user saw. */
+function pin() {
+  if (!state.selection && latest) select(target());
+}
+
+export const labelChosen = (label) => target() && giveLabel(target(), label);
+
+function markChoice() {
+  for (const button of byId("choices").children) button.ariaPressed = button.value === currentLabel;
+}
+
+function showChoices() {
+  const choice = (label) => {
+    const properties = { ...toned(label), type: "button", value: label, title: shown(label), "data-key": label };
+    return el("button", { ...properties, onclick: () => labelChosen(label) }, keyBadge(label), el("span.name", {}, shown(label)));
+  };
+  fill(byId("choices"), [...labelsInOrder(), BACKGROUND].map(choice));
+  fill(byId("labels"), labelsInOrder().map((value) => el("option", { value })));
+  markChoice();
+}
+
+export function startInspector() {
+  const [form, input] = [byId("naming"), byId("label")];
+  form.onpointerdown = input.onfocus = pin;
+  form.onsubmit = async (submit) => {
+    submit.preventDefault();
+    const label = input.value.trim();
+    if (!label) return;
+    input.value = "";
+    input.blur(); // gives the number keys back
+    if (!(await labelChosen(label))) input.value ||= label;
+  };
+  byId("deselect").onclick = () => select(null);
+  on("selection model theme", show);
+  on("model theme", showChoices);
+  setInterval(() => state.online && !state.selection && (state.frame?.newest ?? null) !== latest && load(), LATEST_REST_MS);
+  showNothing();
+}

@@ -1,0 +1,35 @@
+// What the parts of the page share, and how they hear of changes.
+
+export const BACKGROUND = "(background)";
+
+export const state = {
+  online: null, // whether the server answers; null before the first try
+  refused: false, // it answers, but not to this token
+  frame: null, // the latest from the server
+  source: null,
+  model: null,
+  // null follows the latest event. Otherwise {kind: "event" | "example", id}, {kind: "span", start, end},
+  // or {kind: "group", events, skipped}.
+  selection: null,
+};
+
+const bus = new EventTarget();
+
+export function on(topics, listener) {
+  for (const topic of topics.split(" ")) bus.addEventListener(topic, () => listener());
+}
+
+export const tell = (topic) => bus.dispatchEvent(new Event(topic));
+
+export function select(selection) {
+  state.selection = selection;
+  tell("selection");
+}
+
+export function isSelected(id) {
+  const chosen = state.selection;
+  if (chosen?.kind === "group") return !chosen.skipped.has(id) && chosen.events.some((event) => event.id === id);
+  return chosen?.kind === "event" && chosen.id === id;
+}
+
+export const shown = (label) => (label === null ? "Unknown" : label === BACKGROUND ? "Background" : label);

@@ -1,0 +1,100 @@
+// Which stretch of time the plot shows: following the stream, or standing still.
+
+import { steer } from "./actions.js";
+import { clamp } from "./dom.js";
+import { state, tell } from "./state.js";
+
+const SPANS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600];
+const SPARE = 0.25; // of the span, fetched beyond the plot so that it can glide between frames
+const GLIDE_MS = 110;
+
+export const view = {
+  span: 10,
+  end: null, // the time at the right edge
+  following: true,
+  held: false, // a pointer is down, and the plot must not move under it
+  lane: 0, // the first channel shown
+  width: 1000,
+};
+
+const stream = () => state.frame?.stream;
+const latestEnd = () => Math.max(stream().end, stream().start + view.span);
+const gliding = () => view.following && !view.held;
+
+export function question() {
+  const still = !gliding() && view.end !== null;
+  return {
+    source: state.source,
+    start: still ? view.end - view.span * (1 + SPARE / 2) : null,
+    span: view.span * (1 + SPARE),
+    columns: Math.round(view.width * (1 + SPARE)),
+    lane: view.lane,
+    roster: state.frame?.roster,
+  };
+}
+
+/** Move toward the latest sample, and say whether there is further to go. */
+export function glide(elapsed) {
+  if (!stream() || !(gliding() || view.end === null)) return false;
+  const gap = clamp(latestEnd() - (view.end ?? Infinity), 0, view.span * SPARE * 0.8);
+  const left = gap * Math.exp(-elapsed / GLIDE_MS);
+  const far = left > (0.2 * view.span) / view.width;
+  view.end = latestEnd() - (far ? left : 0);
+  return far;
+}
+
+export function chooseSpan(model, rate) {
+  const seconds = { ecg: 10, motion: 30 }[model.preset] ?? clamp(50000 / rate, 0.1, 20);
+  const wanted = seconds * clamp(view.width / 1000, 0.4, 1);
+  view.span = SPANS.find((span) => span >= wanted);
+  tell("view");
+}
+
+export function pause() {
+  if (!view.following) return;
+  view.following = false;
+  if (stream()?.replay) steer({ paused: true });
+  tell("follow");
+}
+
+export function resume() {
+  const replay = stream()?.replay;
+  view.following = true;
+  if (replay) steer({ paused: false, position: replay.ended ? replay.start : null });
+  tell("follow");
+}
+
+export const isMoving = () => view.following && !stream()?.replay?.ended && !stream()?.replay?.paused;
+
+export const togglePause = () => (isMoving() ? pause() : resume());
+
+export function showUntil(time) {
+  if (!stream()) return;
+  const end = clamp(time, stream().start + view.span, latestEnd());
+  if (view.following && end >= view.end) return;
+  pause();
+  view.end = end;
+  tell("view");
+}
+
+/** Bring a span into the plot, if it is not there. */
+export function reveal({ start, end }) {
+  if (start < view.end - view.span || end > view.end) showUntil((start + end + view.span) / 2);
+}
+
+export async function seek(position) {
+  await steer({ position });
+  view.end = null;
+  tell("view");
+}
+
+/** `steps` above 0 widen. The time at `pivot`, from 0 to 1 across the plot, stays where it is. */
+export function zoom(steps, pivot = 0.5) {
+  if (!stream()) return;
+  const span = SPANS[clamp(SPANS.indexOf(view.span) + steps, 0, SPANS.length - 1)];
+  if (steps < 0 && span * stream().rate < 10) return;
+  const end = view.end + (span - view.span) * (1 - pivot);
+  view.span = span;
+  view.end = view.following ? null : clamp(end, stream().start + span, latestEnd());
+  tell("view");
+}
