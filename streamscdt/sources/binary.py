@@ -8,6 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
+import numpy as np
+
+from streamscdt.arrays import Ints
 from streamscdt.errors import InputError
 
 
@@ -40,3 +43,9 @@ def read_at(file: BinaryIO, offset: int, size: int, name: str) -> bytes:
     if len(raw) < size:
         raise InputError(f"{name} has changed since it was opened. Read it again.")
     return raw
+
+
+def signed_24(raw: bytes) -> Ints:
+    """Little-endian whole numbers of three bytes each."""
+    low, middle, high = np.frombuffer(raw, np.uint8).reshape(-1, 3).astype(np.int64).T
+    return ((low | middle << 8 | high << 16) ^ 0x800000) - 0x800000

@@ -1,14 +1,17 @@
 """Open a recording, whatever its format."""
 
 import os
+import re
 from pathlib import Path
 
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as naming
+from streamscdt.sources.binary import open_bytes
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
 
 RATE_TOLERANCE = 0.02
+_EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D\d\d")
 
 
 class NoRateError(InputError):
@@ -28,7 +31,7 @@ def read(
     `rate` overrides the file's own. `channels` are names or positions from 0. `start` and `end` select a
     part, in seconds from the file's first sample, and times stay on that clock.
     """
-    file = _checked_path(path)
+    file = checked_path(path)
     rate = None if rate is None else checked_rate(rate)
     return as_recording(open_source(file, rate), file, rate, channels, start, end)
 
@@ -37,28 +40,44 @@ def read_takes(
     path: str | os.PathLike[str], rate: float | None = None, channels: naming.Wanted | None = None
 ) -> list[Recording]:
     """The takes that blank lines part, or the whole recording where there are none."""
-    return [read(path, rate, channels)]
+    whole = read(path, rate, channels)
+    takes = [(first, stop) for first, stop in whole._source.takes() if first < stop]
+    return [whole._part(first, stop) for first, stop in takes] if len(takes) > 1 else [whole]
 
 
 def open_source(path: Path, rate: float | None) -> Source:
+    """The reader for a file, by its content. Each is imported on use, to keep start-up short."""
     suffix = path.suffix.lower()
-    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").exists()):
+    header = path if suffix == ".hea" else _wfdb_header_of(path)
+    if header is not None:
         from streamscdt.sources.wfdb_record import open_wfdb
 
-        return open_wfdb(path.with_suffix(".hea"))
-    import numpy as np
+        return open_wfdb(header)
+    with open_bytes(path) as file:
+        head = file.read(256)
+    if head.startswith(b"\x93NUMPY") or suffix == ".npy":
+        from streamscdt.sources.npy import NpySource
 
-    from streamscdt.sources.source import ArraySource
+        return NpySource(path)
+    if (head[:4] in (b"RIFF", b"RF64") and head[8:12] == b"WAVE") or suffix == ".wav":
+        from streamscdt.sources.wav import WavSource
 
-    with open(path) as lines:
-        names = lines.readline().strip().split(",")
-        table = np.loadtxt(lines, delimiter=",", ndmin=2)
-    if names[0] != "time":
-        if rate is None:
-            raise NoRateError(f"{path.name} does not tell its sampling rate. Give it with --rate.")
-        return ArraySource(table, rate, names)
-    found = float(f"{(len(table) - 1) / (table[-1, 0] - table[0, 0]):.6g}")
-    return ArraySource(table[:, 1:], found, names[1:])
+        return WavSource(path)
+    if _EDF_START.match(head) or suffix in (".edf", ".bdf"):
+        from streamscdt.sources.edf import EdfSource
+
+        return EdfSource(path)
+    from streamscdt.sources.text.source import TextSource
+
+    return TextSource(path, rate)
+
+
+def _wfdb_header_of(path: Path) -> Path | None:
+    if path.suffix.lower() not in (".dat", ".mat"):
+        return None
+    return next(
+        (header for suffix in (".hea", ".HEA") if (header := path.with_suffix(suffix)).is_file()), None
+    )
 
 
 def as_recording(
@@ -107,7 +126,7 @@ def chosen_columns(source: Source, channels: naming.Wanted | None, name: str) ->
         raise InputError(f"{name}: {error}") from None
 
 
-def _checked_path(path: str | os.PathLike[str]) -> Path:
+def checked_path(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(
             f"read() takes a file's path, not {type(path).__name__}. For an array, use Recording()."

@@ -161,6 +161,13 @@ class Recording:
             selected._samples = np.take(self._samples, positions, axis=1)
         return selected
 
+    def _part(self, first: int, stop: int) -> "Recording":
+        """These rows of the whole file."""
+        part = copy.copy(self)
+        part._range = (first / self.rate, stop / self.rate)
+        part._use(self._columns)
+        return part
+
     def _labels(self, source: str | os.PathLike[str] | None = None) -> list[Label]:
         from streamscdt.sources.labels import read_labels
 

@@ -10,6 +10,8 @@ from streamscdt.arrays import Floats
 from streamscdt.errors import InputError
 
 MAX_CHANNELS = 1024
+MAX_HOLE = 50_000_000
+"""Samples, in all holes together. A longer jump is a clock being set, not a pause."""
 BLOCK_VALUES = 1 << 18
 """About how many numbers a reader holds at once."""
 
@@ -48,9 +50,9 @@ class Source(ABC):
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         """Rows `first` to `stop` in fresh arrays of any bounded size."""
 
-    def takes(self) -> list[int]:
-        """The first row of each take."""
-        return [0]
+    def takes(self) -> list[tuple[int, int]]:
+        """The first row of each take and the row after its last, in a format that has takes."""
+        return []
 
 
 class ArraySource(Source):

@@ -9,6 +9,7 @@ import numpy as np
 from streamscdt.arrays import Floats, Ints
 from streamscdt.errors import InputError
 from streamscdt.extras import require
+from streamscdt.sources.binary import read_at, signed_24
 from streamscdt.sources.channels import printable, tidy_names
 from streamscdt.sources.source import Column, Source, spans
 from streamscdt.sources.wfdb_header import Header, Signal, read_header
@@ -78,10 +79,7 @@ class PlainRecord(Source):
         lead = first % 2 if signal.format == 212 else 0  # format 212 packs samples in pairs
         size = ((lead + count) * bits + 7) // 8
         with open(self._folder / signal.file, "rb") as file:
-            file.seek(signal.offset + (first - lead) * bits // 8)
-            raw = file.read(size)
-        if len(raw) < size:
-            raise InputError(f"{printable(signal.file)} has changed since it was opened. Read it again.")
+            raw = read_at(file, signal.offset + (first - lead) * bits // 8, size, printable(signal.file))
         return _decode(raw, signal.format)[lead : lead + count].reshape(-1, len(group))
 
 
@@ -89,13 +87,11 @@ def _decode(raw: bytes, storage: int) -> Ints:
     if storage in _WHOLE_BYTES:
         dtype, bias = _WHOLE_BYTES[storage]
         return np.frombuffer(raw, dtype).astype(np.int64) - bias
-    a, b, c = np.frombuffer(raw + bytes(-len(raw) % 3), np.uint8).reshape(-1, 3).astype(np.int64).T
     if storage == 24:
-        values = a | b << 8 | c << 16
-    else:
-        values = np.column_stack([a | (b & 0x0F) << 8, c | (b & 0xF0) << 4]).ravel()
-    sign = 1 << _BITS[storage] - 1
-    return (values ^ sign) - sign
+        return signed_24(raw)
+    a, b, c = np.frombuffer(raw + bytes(-len(raw) % 3), np.uint8).reshape(-1, 3).astype(np.int64).T
+    values = np.column_stack([a | (b & 0x0F) << 8, c | (b & 0xF0) << 4]).ravel()
+    return (values ^ 0x800) - 0x800
 
 
 class LibraryRecord(Source):

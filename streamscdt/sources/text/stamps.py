@@ -18,7 +18,8 @@ _TIME = re.compile(
 )
 # Spellings that suit file names: 2024-01-31T12.00.00.123, 2024-01-31_12-00-00, 20240131T120000.
 _WITHOUT_COLONS = re.compile(
-    r"(\d{4}[-/.]\d\d[-/.]\d\d|(?:19|20)\d{6}(?=[T_ ]))[-T_ ](\d\d)[-._]?(\d\d)[-._]?(\d\d)(?:[-._,](\d+))?(.*)",
+    r"(\d{4}[-/.]\d\d[-/.]\d\d|(?:19|20)\d{6}(?=[T_ ]))[-T_ ]"
+    r"(\d\d)[-._]?(\d\d)[-._]?(\d\d)(?:[-._,](\d+))?(.*)",
     re.ASCII,
 )
 _ELAPSED_DAYS = re.compile(r"(\d{1,5}) days?,?", re.ASCII)
@@ -31,7 +32,7 @@ _FILLER = re.compile(
 
 
 def parse_stamp(text: str, day_first: bool | None = None) -> float | None:
-    """A stamp in seconds, or None: since 1970 if it has a date (UTC unless it names an offset), else since 0:00.
+    """Seconds since 1970 (UTC unless an offset is named), or since 0:00 without a date. None if no stamp.
 
     `1:02.5` is minutes and seconds. `day_first` settles dates like 01/02/2024; see `day_order`.
     Left at None, such a date is taken month first.

@@ -1,0 +1,23 @@
+"""streamscdt inspect"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamscdt.cli.options import Channels, End, Rate, Start
+
+
+def command(
+    recording: Annotated[
+        Path, typer.Argument(metavar="RECORDING", help="CSV or other text, WFDB, EDF, .npy or WAV.")
+    ],
+    rate: Rate = None,
+    channels: Channels = None,
+    start: Start = None,
+    end: End = None,
+) -> None:
+    """Show how a recording is understood: its rate, its channels, and what is left out and why."""
+    from streamscdt.sources.summary import summarise
+
+    print(summarise(recording, rate, channels, start, end))

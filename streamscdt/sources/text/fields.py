@@ -1,0 +1,131 @@
+"""What the cells of one column look like, and how they turn into numbers."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from streamscdt.arrays import Floats
+from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
+from streamscdt.sources.text.stamps import day_order, split_stamp
+
+_AFFIXED = re.compile(
+    r"""(?P<prefix>(?:[({\[>]?\s?["']?[^\W\d][\w .()/\[\]-]{0,40}["']?\s{0,2}[:=]\s{0,9})?(?:b?['(\[{])?)"""
+    r"""(?P<number>[-+−]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?)"""
+    r"""(?P<suffix>\s?(?:[^\W\d_]|[°%/*]|\^2|(?<=/s)2){0,12}(?:\\r)?(?:\\n)?['")\]}]{0,2};?)"""
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?Z?", re.ASCII)
+
+
+@dataclass
+class Field:
+    kind: Literal["number", "stamp", "text", "empty"]
+    decimal: str = ""
+    prefix: str = ""
+    """What stands before each number, like x: in x:0.5."""
+    suffix: str = ""
+    decimals: int = 0
+    """The most digits seen after the decimal mark."""
+    fixed: bool = False
+    """Every number has that many."""
+    dated: bool = False
+    timed: bool = False
+    day_first: bool | None = None
+    """None if the dates read both ways. They are then passed over, and the time of day alone counts."""
+    iso: bool = False
+
+    def parse(self, cell: str) -> float | None:
+        cell = cell.strip()
+        if self.kind == "stamp":
+            parts = split_stamp(cell, self.day_first)
+            if parts is None or (self.dated and parts[0] is None):
+                return None
+            return (0.0 if self.day_first is None else parts[0] or 0.0) + (parts[1] or 0.0)
+        if (self.prefix or self.suffix) and (parts3 := affixed(cell)):
+            return parse_number(parts3[1], self.decimal) if parts3[0] == self.prefix else None
+        return parse_number(cell, self.decimal)
+
+    def parse_all(self, cells: Sequence[str]) -> tuple[Floats, list[int]]:
+        """The values, with NaN for none, and the positions of the cells that hold something else."""
+        try:
+            return self._parse_clean(cells), []
+        except ValueError:
+            values = [self.parse(cell) if cell else None for cell in cells]
+        odd = [i for i, value in enumerate(values) if value is None and cells[i] and not is_missing(cells[i])]
+        return np.array(values, dtype=np.float64), odd
+
+    def _parse_clean(self, cells: Sequence[str]) -> Floats:
+        if self.kind == "stamp":
+            if not (self.iso and all(map(_ISO.fullmatch, cells))):
+                raise ValueError
+            moments = np.array([cell.rstrip("Z") for cell in cells], "datetime64[us]")
+            return moments.astype(np.int64) / 1e6
+        text = "\n".join(cells)
+        if self.prefix or "_" in text or (self.decimal == "," and "." in text):
+            raise ValueError
+        if self.decimal == ",":
+            cells = text.replace(",", ".").split("\n")
+        return np.fromiter(map(float, cells), np.float64)
+
+
+def affixed(cell: str) -> tuple[str, str, str] | None:
+    """The parts of a number with a name before it or a unit after it: x=1.5, 12 mV, (0.1"""
+    found = _AFFIXED.fullmatch(cell) if len(cell) < 120 else None
+    if found is None or not (found["prefix"] or found["suffix"]):
+        return None
+    return found["prefix"].strip(), found["number"], found["suffix"].strip()
+
+
+def find_fields(rows: Sequence[Sequence[str]]) -> list[Field]:
+    """A field for each column of rows that are equally long."""
+    columns = [[cell.strip() for cell in column] for column in zip(*rows, strict=True)]
+    described = [_field(column) for column in columns]
+    marks = Counter(field.decimal for field, _ in described if field.decimal)
+    for field, numbers in described:
+        if field.kind == "number":
+            field.decimal = field.decimal or _likely_mark(numbers, marks)
+            fraction = re.compile(rf"[{field.decimal or '.,'}](\d*)")
+            counts = {len(found[1]) if (found := fraction.search(text)) else 0 for text in numbers}
+            field.decimals = 17 if any("e" in text.lower() for text in numbers) else max(counts, default=0)
+            field.fixed = counts == {field.decimals}
+    return [field for field, _ in described]
+
+
+def _likely_mark(numbers: list[str], marks: Counter[str]) -> str:
+    """For a column with no clear decimal mark of its own: that of the others, else the mark that it has."""
+    if marks:
+        return marks.most_common(1)[0][0]
+    return next((mark for mark in ".," if any(mark in text for text in numbers)), "")
+
+
+def _field(column: list[str]) -> tuple[Field, list[str]]:
+    cells = [cell for cell in column if not is_missing(cell)]
+    if not cells:
+        return Field("number" if any(column) else "empty"), []
+    numbers = [cell for cell in cells if parse_number(cell) is not None]
+    if 2 * len(numbers) > len(cells):
+        return Field("number", decimal_mark(numbers)), numbers
+    stamps = [(cell, parts) for cell in cells if (parts := split_stamp(cell))]
+    if 2 * len(stamps) > len(cells):
+        return _stamp_field([cell for cell, _ in stamps], stamps[len(stamps) // 2][1]), []
+    wrapped = [parts for cell in cells if (parts := affixed(cell))]
+    for (prefix, suffix), count in Counter((parts[0], parts[2]) for parts in wrapped).most_common(1):
+        if count >= 0.8 * len(cells):
+            numbers = [parts[1] for parts in wrapped]
+            return Field("number", decimal_mark(numbers), prefix, suffix), numbers
+    return Field("text"), []
+
+
+def _stamp_field(cells: list[str], typical: tuple[float | None, float | None]) -> Field:
+    fractions = [re.search(r"\d\d[:.]\d\d[.,:](\d+)$|:\d\d[.,](\d+)", cell) for cell in cells]
+    return Field(
+        "stamp",
+        decimals=max((len(found[1] or found[2]) for found in fractions if found), default=0),
+        dated=typical[0] is not None,
+        timed=typical[1] is not None,
+        day_first=day_order(cells),
+        iso=_ISO.fullmatch(cells[-1]) is not None,
+    )
