@@ -1,24 +1,20 @@
-"""Looking into a model: why an event has its label, which events are alike, which examples look wrong."""
+"""Looking into a model: why an event has its label, and which examples look mislabelled."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from streamscdt import presets
-from streamscdt.arrays import Floats, Singles
+from streamscdt.arrays import Singles
 from streamscdt.cuts import Cut, pack
 from streamscdt.knowledge import Knowledge
 from streamscdt.labels import BACKGROUND
-from streamscdt.likeness import cluster, standardised
 from streamscdt.model import Model
 from streamscdt.store.schema import Record
+from streamscdt.suspects import Suspect, find_suspects
 
 _COMPARED = 400  # the newest examples of a class, among which the closest are looked for
-_CHECKED = 2000  # the newest examples, which are checked for wrong labels
-_MAX_SUSPECTS = 50
-_SUSPECT_RATIO = 1.5  # how much better another class must fit than an example's own
-_ESTABLISHED = 3  # examples from which a class's fit means something
+_CHECKED = 1000  # examples, shared among the classes, that are checked for wrong labels
 
 
 class Explanation(NamedTuple):
@@ -26,11 +22,6 @@ class Explanation(NamedTuple):
     confidence: float
     distances: dict[str, float]  # to each class's local subspace, closest first
     closest: list[Record]  # of the nearest class, and last one of the runner-up
-
-
-class Suspect(NamedTuple):
-    record: Record
-    looks_like: str
 
 
 class Insight:
@@ -64,56 +55,35 @@ class Insight:
         own = [one for one in (first, *others) if one and one.label == nearest]
         return Explanation(nearest, float(verdict.confidence[0]), distances, own[: 3 - len(rival)] + rival)
 
-    def groups(self, cuts: Sequence[Cut]) -> list[list[int]]:
-        """Positions in `cuts` of events that are alike. The largest group comes first."""
-        if len(cuts) < 2:
-            return [[0]] * len(cuts)
-        model, packed = self._model, pack(cuts)
-        namer = model._follower.current().namer or presets.load(model.preset).namer(
-            pack(cuts[:1]), np.ones(1, np.int64), model.method, model.rate
-        )
-        return cluster(cuts, namer.embed(packed), model.preset)
-
     def suspects(self) -> list[Suspect]:
-        """Examples that, when left out, the rest of the model clearly gives another label. Worst first."""
+        """Among the newest examples of each class, those that look mislabelled, the worst first."""
+        store = self._model._store
         with self._model._follower.lock:
-            knowledge = self._model._follower.fresh()
-            revision, first = knowledge.revision, max(len(knowledge.ids) - _CHECKED, 0)
-            if revision == self._suspects[0]:
-                return self._suspects[1]
-            rows = {id_: row for row, id_ in enumerate(knowledge.ids[first:], first)}
-            counts = self._model._store.counts()
-            records = self._model._store.records(after=min(rows, default=1) - 1)
-        records = [one for one in records if one.id in rows and one.label != BACKGROUND]
-        found = []
-        if knowledge.namer and records and len(counts.keys() - {BACKGROUND}) > 1:
-            without = np.array([rows[one.id] for one in records if one.id])
-            verdicts = knowledge.namer.name(pack([one.cut for one in records]), without)
-            for record, nearest, confidence, residuals in zip(
-                records, verdicts.nearest, verdicts.confidence, verdicts.residuals.tolist(), strict=True
-            ):
-                rival = knowledge.labels[nearest]
-                if nearest > 0 and confidence >= 0.5 and counts.get(rival, 0) >= _ESTABLISHED:
-                    ratio = residuals[knowledge.labels.index(record.label)] / max(residuals[nearest], 1e-30)
-                    if ratio > _SUSPECT_RATIO:
-                        found.append((ratio, Suspect(record, rival)))
-        worst = [suspect for _, suspect in sorted(found, key=lambda pair: -pair[0])[:_MAX_SUSPECTS]]
-        self._suspects = revision, worst
-        return worst
+            revision, (known_at, found) = store.revision(), self._suspects
+            if revision == known_at:
+                return found
+            labels = store.counts().keys() - {BACKGROUND}
+            ids = sorted(id_ for one in labels for id_ in store.ids(one)[-max(_CHECKED // len(labels), 10) :])
+            records = [record for record in map(store.record, ids) if record]
+        self._suspects = revision, (found := find_suspects(records, self._model._settings))
+        return found
 
     def _by_distance(self, knowledge: Knowledge, labels: Sequence[str], features: Singles) -> list[Record]:
-        parts = [self._examples(knowledge, label) for label in labels]
+        parts = [self._examples(knowledge, label, features.shape[1]) for label in labels]
         records = [record for part, _ in parts for record in part]
-        points: Floats = standardised(np.concatenate([features, *(embedded for _, embedded in parts)]))
+        points = np.concatenate([features, *(embedded for _, embedded in parts)], dtype=np.float64)
+        points /= np.maximum(points.std(axis=0), 1e-12)
         return [records[row] for row in np.argsort(np.square(points[1:] - points[0]).sum(axis=1))]
 
-    def _examples(self, knowledge: Knowledge, label: str) -> tuple[list[Record], Singles]:
+    def _examples(self, knowledge: Knowledge, label: str, width: int) -> tuple[list[Record], Singles]:
         assert knowledge.namer is not None
         revision, store = knowledge.revision, self._model._store
         kept = {name: one for name, one in self._embedded.items() if one[0] == revision}
         if label not in kept:
             with self._model._follower.lock:
                 records = [one for one in map(store.record, store.ids(label)[-_COMPARED:]) if one]
+            if not records:  # forgotten a moment ago
+                return [], np.empty((0, width), np.float32)
             kept[label] = revision, records, knowledge.namer.embed(pack([one.cut for one in records]))
             self._embedded = kept
         return kept[label][1:]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
+from streamscdt import likeness
 from streamscdt.cuts import Cut, pack
 from streamscdt.event import Event
 from streamscdt.insight import Insight
@@ -54,7 +55,7 @@ class Reports:
         unknown = unknown[-GROUPED_EVENTS:]
         return [
             {"events": [self._member(unknown[index]) for index in group]}
-            for group in self._insight.groups([entry.cut for entry in unknown])
+            for group in likeness.groups([entry.cut for entry in unknown], self._model.preset)
         ]
 
     def model(self) -> Json:

@@ -21,7 +21,7 @@ const classes = () =>
 
 function thumb({ id, label, sketch }) {
   const title = `Example ${id}: ${shown(label)}`;
-  const properties = { ...toned(label), title, "data-key": id, onclick: () => select({ kind: "example", id }) };
+  const properties = { ...toned(label), title, "aria-label": title, "data-key": id, onclick: () => select({ kind: "example", id }) };
   const node = el("button.thumb", properties, drawing(sketch));
   node.classList.toggle("flagged", suspects.some((suspect) => suspect.id === id));
   node.classList.toggle("chosen", state.selection?.kind === "example" && state.selection.id === id);

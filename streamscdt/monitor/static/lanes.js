@@ -8,6 +8,7 @@ const EASE_MS = 70;
 
 let trace = null;
 let scales = [];
+let forgetUntil = 0;
 
 export function takeTrace(sent, moving) {
   if (!sent) return void (trace = null);
@@ -18,6 +19,7 @@ export function takeTrace(sent, moving) {
   const now = performance.now();
   scales = channels.map((channel, lane) => {
     const scale = scales[lane] ?? { seen: [] };
+    if (now < forgetUntil) scale.seen = [];
     let [low, high] = [Infinity, -Infinity];
     for (const value of channel) {
       if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
@@ -31,7 +33,7 @@ export function takeTrace(sent, moving) {
 }
 
 export function forgetScales() {
-  for (const scale of scales) scale.seen = [];
+  forgetUntil = performance.now() + 300; // a frame of the old view may still be on its way
 }
 
 /** Move the scales toward their targets, and say whether they have further to go. */

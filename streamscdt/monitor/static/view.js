@@ -50,30 +50,22 @@ export function chooseSpan(model, rate) {
   tell("view");
 }
 
-export function pause() {
-  if (!view.following) return;
-  view.following = false;
-  if (stream()?.replay) steer({ paused: true });
-  tell("follow");
-}
-
-export function resume() {
-  const replay = stream()?.replay;
-  view.following = true;
-  if (replay) steer({ paused: false, position: replay.ended ? replay.start : null });
-  tell("follow");
-}
-
 export const isMoving = () => view.following && !stream()?.replay?.ended && !stream()?.replay?.paused;
 
-export const togglePause = () => (isMoving() ? pause() : resume());
+/** A replay stops playing. A live stream goes on, and only the plot stands still. */
+export async function togglePause() {
+  const [replay, moving] = [stream()?.replay, isMoving()];
+  view.following = Boolean(replay) || !moving;
+  if (replay) await steer({ paused: moving, position: replay.ended ? replay.start : null });
+  tell("follow");
+}
 
 export function showUntil(time) {
   if (!stream()) return;
   const end = clamp(time, stream().start + view.span, latestEnd());
   if (view.following && end >= view.end) return;
-  pause();
-  view.end = end;
+  if (isMoving() && stream().replay) steer({ paused: true });
+  Object.assign(view, { end, following: false });
   tell("view");
 }
 
@@ -84,7 +76,7 @@ export function reveal({ start, end }) {
 
 export async function seek(position) {
   await steer({ position });
-  view.end = null;
+  view.following = true;
   tell("view");
 }
 
@@ -95,6 +87,7 @@ export function zoom(steps, pivot = 0.5) {
   if (steps < 0 && span * stream().rate < 10) return;
   const end = view.end + (span - view.span) * (1 - pivot);
   view.span = span;
-  view.end = view.following ? null : clamp(end, stream().start + span, latestEnd());
+  view.end = isMoving() ? latestEnd() : clamp(end, stream().start + span, latestEnd());
+  view.following &&= view.end === latestEnd();
   tell("view");
 }

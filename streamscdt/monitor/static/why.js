@@ -14,7 +14,7 @@ const bar = (selector, properties, name, value, ...marks) =>
 export function confidenceMeter({ nearest, confidence }, threshold) {
   const title = `An event is labelled from ${Math.round(100 * threshold)}%`;
   const marks = [el("i", share(confidence)), el("b", share(threshold))];
-  return bar("div.bar.confidence", { ...toned(nearest), title }, "Confidence", `${Math.round(100 * confidence)}%`, marks);
+  return bar("div.bar.confidence", { ...toned(nearest), title }, "Confidence", `${Math.round(100 * confidence)}%`, ...marks);
 }
 
 function distanceBars(distances) {
