@@ -11,7 +11,7 @@ import numpy as np
 from streamscdt.arrays import Floats
 from streamscdt.classify.spectra import band_spectra, outlines
 from streamscdt.cuts import Cut
-from streamscdt.kernels.beats_state import INTERVAL, RECENT_INTERVAL
+from streamscdt.kernels.beats_state import INTERVAL, USUAL_INTERVAL
 
 _QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified further, for it may be noise
 
@@ -37,7 +37,7 @@ def _between_beats(cuts: Sequence[Cut]) -> Floats:
     shapes = _shapes(cuts, 48)
     baselines = np.linspace(shapes[:, :6].mean(axis=1), shapes[:, -6:].mean(axis=1), 48, axis=1)
     shapes, _ = _centred(shapes - baselines)
-    early = np.nan_to_num([np.log(cut.context[INTERVAL] / cut.context[RECENT_INTERVAL]) for cut in cuts])
+    early = np.nan_to_num([np.log(cut.context[INTERVAL] / cut.context[USUAL_INTERVAL]) for cut in cuts])
     return warped_gaps(shapes, 1) / _pair_energies(shapes) + 2 * _gaps(early.clip(-1, 0)[:, None])
 
 

@@ -78,11 +78,10 @@ class Board:
         with self._lock:
             if source not in self._links and len(self._links) >= 2 * MAX_TRACKS:
                 del self._links[next(iter(self._links))]
-            link = self._links.setdefault(source, Link())
             if connected is not None:
-                link.connected = bool(connected)
+                self._links.setdefault(source, Link()).connected = bool(connected)
             if lag is not None and math.isfinite(lag):
-                link.lag = float(lag)
+                self._links.setdefault(source, Link()).lag = float(lag)
             if notice:
                 self._notices.append(Notice(time(), source, notice))
 

@@ -115,11 +115,9 @@ class Reel:
 class Player:
     """`run` does all the playing. Other threads hand it their requests."""
 
-    def __init__(self, board: Board, reels: Sequence[Reel], speed: float) -> None:
+    def __init__(self, board: Board, speed: float) -> None:
         self._board = board
-        self._reels = {reel.track.source: reel for reel in reels}
-        if len(self._reels) < len(reels):
-            raise InputError("Recordings that play together need different names.")
+        self._reels: dict[str, Reel] = {}
         self._speed, self._paused, self._stopped = min(speed, MAX_SPEED), False, False
         self._requests: SimpleQueue[Callable[[], None]] = SimpleQueue()  # safe in a signal handler
 
@@ -153,33 +151,43 @@ class Player:
             with suppress(TimeoutError):
                 done.result(0.2)
 
-    def stop(self, *_: object) -> None:
+    def add(self, reel: Reel) -> None:
+        if self._reels.setdefault(reel.track.source, reel) is not reel:
+            raise InputError("Recordings that play together need different names.")
+
+    def stop(self) -> None:
         self._stopped = True
         self._requests.put(lambda: None)
 
     def run(self) -> None:
-        with self._stopped_by_signals():
-            then, behind = monotonic(), False
-            while not self._stopped:
-                playing = [] if self._paused else [reel for reel in self._reels.values() if not reel.ended]
-                try:
-                    self._requests.get(timeout=0 if behind else _TICK_SECONDS if playing else 0.5)()
-                except Empty:
-                    now, behind = monotonic(), False
-                    seconds, then = min(now - then, _LONGEST_TICK) * self._speed, now
-                    for reel in playing:
-                        lag = reel.advance(seconds)
-                        self._board.status(reel.recording.name, None, lag, None)
-                        behind |= lag > 0
-                else:
-                    then = monotonic()
+        then, behind = monotonic(), False
+        while not self._stopped:
+            playing = [] if self._paused else [reel for reel in self._reels.values() if not reel.ended]
+            try:
+                request = self._requests.get(timeout=0 if behind else _TICK_SECONDS if playing else 0.5)
+            except Empty:
+                now, behind = monotonic(), False
+                seconds, then = min(now - then, _LONGEST_TICK) * self._speed, now
+                for reel in playing:
+                    lag = reel.advance(seconds)
+                    self._board.status(reel.recording.name, None, lag, None)
+                    behind |= lag > 0
+            else:
+                request()
+                then = monotonic()
 
     @contextmanager
-    def _stopped_by_signals(self) -> Iterator[None]:
-        """Between two pushes, so that no event is half written."""
+    def stopped_by_signals(self) -> Iterator[None]:
+        """The first stops it between two pushes, so that no event is half written. A second does at once."""
+
+        def handle(*_: object) -> None:
+            if self._stopped:
+                raise KeyboardInterrupt
+            self.stop()
+
         in_main = threading.current_thread() is threading.main_thread()
         numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-        before = {number: signal.signal(number, self.stop) for number in numbers}
+        before = {number: signal.signal(number, handle) for number in numbers}
         try:
             yield
         finally:

@@ -111,7 +111,7 @@ class Reports:
 
     def _event(self, entry: Entry, label: str | None, taught: int | None) -> Json:
         decided = {key: getattr(entry.event, key) for key in _EVENT_KEYS}
-        return {"id": entry.id, **decided, "label_now": label, "taught": taught}
+        return {"id": entry.id, **decided, "label_now": label, "taught": taught, "dragged": entry.dragged}
 
     def _member(self, entry: Entry) -> Json:
         event, drawn = entry.event, sketch(entry.cut, self._model.preset, _SMALL)

@@ -48,9 +48,12 @@ class Monitor:
         self, recordings: Sequence[Recording], emit: Emit, *, speed: float | None, sensitivity: float
     ) -> None:
         """Play recordings side by side until Ctrl-C or SIGTERM. What is played twice is emitted once."""
-        reels = [Reel(self._model, self._board, recording, emit, sensitivity) for recording in recordings]
-        self._api.player = Player(self._board, reels, speed or 1.0)
-        self._api.player.run()
+        player = Player(self._board, speed or 1.0)
+        with player.stopped_by_signals():
+            for recording in recordings:
+                player.add(Reel(self._model, self._board, recording, emit, sensitivity))
+            self._api.player = player
+            player.run()
 
 
 @contextmanager

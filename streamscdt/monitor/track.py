@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import monotonic
 
 import numpy as np
@@ -31,10 +31,10 @@ class Entry:
     dragged: bool = False  # marked by the user, and shown only while it is a stored example
     taught: int | None = None  # the example that it was stored as, which may since be forgotten
     verdict: tuple[tuple[int, int], str | None] | None = None  # a model's revision, and its label then
+    weight: int = field(init=False)
 
-    @property
-    def weight(self) -> int:
-        return self.cut.samples.size + _EVENT_OVERHEAD
+    def __post_init__(self) -> None:
+        self.weight = self.cut.samples.size + _EVENT_OVERHEAD
 
     def teach(self, label: str) -> int:
         event = replace(self.event)

@@ -8,7 +8,10 @@ const TAG_HEIGHT = 20;
 
 /** Where each event lies on the plot. Neighbours that overlap share the difference. */
 export function layOut(box) {
-  const events = [...(state.frame?.events ?? [])].sort((a, b) => a.anchor - b.anchor);
+  const all = state.frame?.events ?? [];
+  const dragged = all.filter((event) => event.dragged);
+  const replaced = ({ anchor, taught }) => taught === null && dragged.some(({ start, end }) => start <= anchor && anchor <= end);
+  const events = all.filter((event) => !replaced(event)).sort((a, b) => a.anchor - b.anchor);
   const bands = events.map((event) => ({ event, left: box.x(event.start), right: box.x(event.end) }));
   bands.slice(1).forEach((band, index) => {
     const before = bands[index];
@@ -41,9 +44,12 @@ function hatch(pen, left, right, top, bottom) {
 function fitted(pen, texts, room) {
   const fits = (text) => pen.measureText(text).width <= room;
   if (texts.some(fits)) return texts.find(fits);
-  const letters = [...texts.at(-1)].slice(0, Math.max(room / 3, 0));
-  while (letters.length && !fits(`${letters.join("")}…`)) letters.pop();
-  return letters.length ? `${letters.join("")}…` : "";
+  const letters = [...texts.at(-1)];
+  for (let count = Math.min(letters.length, Math.floor(room / 3)); count > 2; count--) {
+    const short = `${letters.slice(0, count).join("")}…`;
+    if (fits(short)) return short;
+  }
+  return pen.measureText(letters[0]).width <= room + 6 ? letters[0] : "";
 }
 
 function drawTag(pen, box, { event, left, right }, limit) {
@@ -51,10 +57,13 @@ function drawTag(pen, box, { event, left, right }, limit) {
   const [tone, solid] = [toneOf(label), label === null || event.taught !== null];
   const name = shown(label);
   const texts = label === null ? ["? Unknown", "?"] : event.taught === null ? [name] : [`✓ ${name}`, name];
-  const from = Math.max(left, Math.min(box.left, right - 24));
   // A name may reach beyond its event, into the free space before the next.
-  const text = fitted(pen, texts, (label === null ? right : Math.max(right, Math.min(limit - 3, from + 200))) - from - 8);
-  const width = Math.max(right - from, text ? pen.measureText(text).width + 8 : 0);
+  const reach = label === null ? Math.min(limit - 2, left + 15) : Math.min(limit - 3, left + 200);
+  const text = fitted(pen, texts, Math.max(right, reach) - left - 8);
+  const needed = text ? pen.measureText(text).width + 8 : 0;
+  const end = Math.max(right, Math.min(left + needed, reach));
+  const from = Math.max(left, Math.min(box.left, end - needed)); // it stays in sight while it can
+  const width = end - from;
   pen.beginPath();
   pen.roundRect(from, TAG_TOP, width, TAG_HEIGHT, 4);
   Object.assign(pen, { fillStyle: colour(tone), globalAlpha: solid ? 1 : 0.3, textAlign: "center" });
@@ -66,7 +75,7 @@ function drawTag(pen, box, { event, left, right }, limit) {
 function outline(pen, box, left, right) {
   pen.beginPath();
   pen.roundRect(left - 1.5, TAG_TOP - 3, right - left + 3, box.bottom - TAG_TOP + 2, 5);
-  Object.assign(pen, { strokeStyle: colour("accent"), lineWidth: 2 });
+  Object.assign(pen, { strokeStyle: colour("ink"), lineWidth: 1.5 });
   pen.stroke();
 }
 

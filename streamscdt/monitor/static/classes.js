@@ -10,9 +10,11 @@ import { BACKGROUND, on, select, shown, state } from "./state.js";
 const ROW = 6;
 const PAGE = 8 * ROW;
 const SUSPECTS_SHOWN = 3;
+const LULL_MS = 500;
 
 let examples = new Map(); // label -> its newest examples
 let suspects = [];
+let lull;
 let renaming = null; // the label whose name is being typed
 const opened = new Map(); // label -> how many of its examples are wanted
 
@@ -104,8 +106,11 @@ const loadExamples = refresher(async () => {
     return [label, (await get("examples", { label, limit })).examples];
   };
   examples = new Map(await Promise.all(classes().map(newest)));
+  suspects = suspects.filter(({ label }) => examples.has(label));
   show();
-  loadSuspects();
+  // The check fits the model anew, so it waits for a lull in the labelling.
+  clearTimeout(lull);
+  lull = setTimeout(loadSuspects, LULL_MS);
 });
 
 export function startClasses() {

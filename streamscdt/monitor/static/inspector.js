@@ -30,8 +30,9 @@ function present(title, note, label, verdict, evidence) {
   markChoice();
 }
 
-function account({ label, label_now: now, taught, why: { nearest } }) {
-  if (taught !== null) return `Stored as example #${taught}.`;
+function account({ label, label_now: now, taught, why: { nearest, distances } }) {
+  const doubt = nearest !== null && nearest !== now && now !== BACKGROUND && distances.some((one) => one.label === now);
+  if (taught !== null) return `Stored as example #${taught}${doubt ? `, though it is closer to “${nearest}”` : ""}.`;
   if (now === null) return nearest === null ? "Give it a name." : `Not close enough to “${nearest}”.`;
   return now === label ? "" : `It was ${label === null ? "unknown" : `“${label}”`} when it arrived.`;
 }

@@ -47,12 +47,12 @@ export function refresher(load) {
 
 /** Ask for frames one at a time, `rest()` milliseconds apart. Returns a function that asks at once. */
 export function follow(question, onFrame, rest) {
-  let socket, timer, waiting, hurried;
+  let socket, timer, waiting, hurried, askedAt;
 
   function ask() {
     hurried = waiting;
     if (waiting || socket.readyState !== WebSocket.OPEN) return;
-    waiting = true;
+    [waiting, askedAt] = [true, performance.now()];
     socket.send(JSON.stringify(question()));
     later(lose, PATIENCE_MS); // a dead network closes nothing
   }
@@ -65,7 +65,8 @@ export function follow(question, onFrame, rest) {
   function receive({ data }) {
     waiting = false;
     state.online = true;
-    later(ask, hurried ? 0 : rest());
+    // Frames that are slow to make come less often, which leaves the processor to the streams.
+    later(ask, hurried ? 0 : Math.max(rest(), Math.min(2 * (performance.now() - askedAt), 400)));
     const frame = JSON.parse(data);
     if (frame.error) console.warn(frame.error);
     else onFrame(frame);
