@@ -8,6 +8,8 @@ from streamscdt.kernels.beats_filter import admit, extend, next_block
 from streamscdt.kernels.beats_judge import BEAT, REFRACTORY_S, UNDECIDED, judge
 from streamscdt.kernels.beats_shape import SHAPE_S
 from streamscdt.kernels.beats_state import (
+    AFTER_S,
+    BEFORE_S,
     BLOCK,
     CENTRE,
     CONTEXT_SIZE,
@@ -15,17 +17,15 @@ from streamscdt.kernels.beats_state import (
     INTERVAL_BEFORE,
     LINE,
     MAX_FOUND,
-    RECENT_INTERVAL,
     USUAL_INTERVAL,
 )
 from streamscdt.kernels.jit import inline, kernel
 
-BEFORE_S = 0.25  # a beat's span, about the centre of its QRS complex
-AFTER_S = 0.36
 CENTRE_FLOOR = 0.25  # of the envelope's peak
 LONGEST_INTERVAL_S = 3.0
-RECENT_BEATS = 6
-USUAL_BEATS = 60
+USUAL_BEATS = 60  # the memory of the usual interval
+USUAL_PULL = 0.15  # the most that one interval counts, so that a fast run stays early
+SETTLING_BEATS = 8
 
 
 @inline
@@ -82,9 +82,11 @@ def _time(heart: Any, at: int, centre: float, context: Floats) -> None:
     heart.last_centre = centre
     if interval > 0:
         heart.intervals += 1
-        for i, beats in ((RECENT_INTERVAL, RECENT_BEATS), (USUAL_INTERVAL, USUAL_BEATS)):
-            usual = rhythm[i] if heart.intervals > 1 else interval
-            rhythm[i] = usual + (interval - usual) / min(heart.intervals, beats)
+        usual = rhythm[USUAL_INTERVAL] if heart.intervals > 1 else interval
+        pull = math.log(interval / usual)
+        if heart.intervals > SETTLING_BEATS:
+            pull = min(max(pull, -USUAL_PULL), USUAL_PULL)
+        rhythm[USUAL_INTERVAL] = usual * math.exp(pull / min(heart.intervals, USUAL_BEATS))
 
 
 @kernel

@@ -15,9 +15,12 @@ MAX_TAPS = 48
 MAX_SHAPE = 48
 MAX_FOUND = 32
 
+BEFORE_S = 0.25  # a beat's span, about the centre of its QRS complex
+AFTER_S = 0.36
+
 # What a beat's samples do not show, in seconds. Intervals are NaN where they are not known.
-CENTRE, INTERVAL, INTERVAL_BEFORE, RECENT_INTERVAL, USUAL_INTERVAL = range(5)
-CONTEXT_SIZE = 5
+CENTRE, INTERVAL, INTERVAL_BEFORE, USUAL_INTERVAL = range(4)
+CONTEXT_SIZE = 4
 
 LEAD = np.dtype(
     [

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints, Singles
+from streamscdt.arrays import Floats, Ints
+from streamscdt.classify.beat_namer import BeatNamer, beat_windows
 from streamscdt.classify.namer import Namer
 from streamscdt.classify.subspace_namer import SubspaceNamer, new_bases
 from streamscdt.cuts import Cut, Cuts
-from streamscdt.kernels.beats import AFTER_S, BEFORE_S
-from streamscdt.kernels.beats_state import CENTRE, CONTEXT_SIZE, INTERVAL, RECENT_INTERVAL
-from streamscdt.kernels.resample import resample_spans
+from streamscdt.kernels.beats_state import AFTER_S, BEFORE_S, CENTRE, CONTEXT_SIZE
 from streamscdt.labels import Label
 from streamscdt.presets.harvest import harvest_found
 from streamscdt.presets.protocol import Lesson
@@ -20,6 +19,7 @@ from streamscdt.segment.beats import BeatSegmenter, centre_of
 MIN_RATE = 60.0
 WHY_MIN_RATE = "a QRS complex lasts under a tenth of a second"
 
+_PAPER_TOLERANCE = 20.0
 _LABEL_TOLERANCE_S = 0.15
 _LONGEST_BEAT_S = 1.5  # a longer span labels a stretch of beats
 
@@ -28,18 +28,12 @@ def segmenter(rate: float, channels: int, model_rate: float, namer: Callable[[],
     return BeatSegmenter(rate, channels)
 
 
-def _describe(cuts: Cuts) -> tuple[Singles, Singles]:
-    centres = cuts.bounds[:, 1] + 0.5 + cuts.contexts[:, CENTRE] * cuts.rates
-    spans = centres[:, None] + cuts.rates[:, None] * (-BEFORE_S, AFTER_S)
-    windows = np.empty((len(spans), cuts.samples.shape[1], 64), np.float32)
-    resample_spans(cuts.samples, np.ascontiguousarray(cuts.bounds[:, ::3]), spans, windows)
-    early = np.nan_to_num(np.log(cuts.contexts[:, INTERVAL] / cuts.contexts[:, RECENT_INTERVAL]))
-    return windows, early[:, None].astype(np.float32)
-
-
 def namer(cuts: Cuts, classes: Ints, method: str, model_rate: float) -> Namer:
-    describe = _describe if method == "default" else lambda cuts: (_describe(cuts)[0], None)
-    return SubspaceNamer(describe, new_bases(method, [8.0]), cuts, classes, tolerance=20)
+    if method == "default":
+        return BeatNamer(cuts, classes)
+    return SubspaceNamer(
+        lambda beats: (beat_windows(beats), None), new_bases(method), cuts, classes, _PAPER_TOLERANCE
+    )
 
 
 def _bare(samples: Floats, rate: float, centre: float) -> Cut:

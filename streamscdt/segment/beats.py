@@ -9,7 +9,16 @@ from streamscdt.arrays import Floats
 from streamscdt.cuts import Cuts
 from streamscdt.kernels import beats
 from streamscdt.kernels.beats_shape import SHAPE_S
-from streamscdt.kernels.beats_state import BLOCK, CONTEXT_SIZE, HEART, LEAD, MAX_FOUND, PAST
+from streamscdt.kernels.beats_state import (
+    AFTER_S,
+    BEFORE_S,
+    BLOCK,
+    CONTEXT_SIZE,
+    HEART,
+    LEAD,
+    MAX_FOUND,
+    PAST,
+)
 from streamscdt.segment.protocol import Segments
 
 DELAY_S = 0.41  # from the envelope's peak to the decision
@@ -42,7 +51,7 @@ def centre_of(samples: Floats, rate: float) -> float:
     slopes = np.diff(samples, axis=0, prepend=samples[:1])
     slopes /= np.abs(slopes).max() or 1.0
     band, smooth = band_taps(rate), _bell(_SMOOTH_S, _SMOOTH_REACH_S, rate)
-    energy = sum(np.convolve(slope, band) ** 2 for slope in slopes.T)
+    energy = np.sum([np.convolve(slope, band) ** 2 for slope in slopes.T], axis=0)
     envelope = np.convolve(energy, smooth)
     rows = np.arange(len(envelope)) - len(band) // 2 - len(smooth) // 2
     near = np.abs(rows - rows[envelope.argmax()]) <= SHAPE_S * rate
@@ -79,7 +88,7 @@ class BeatSegmenter:
         self._leads["weight"] = 1
         self._block = BLOCK * int(self._state["step"][0])
         self._history = np.zeros((_RING_BLOCKS * self._block, channels))
-        self._width = int((beats.BEFORE_S + beats.AFTER_S) * rate) + 2
+        self._width = int((BEFORE_S + AFTER_S) * rate) + 2
 
     def push(self, chunk: Floats) -> Segments | None:
         if len(chunk) > self._block:
