@@ -1,15 +1,18 @@
 """The paper's method: the SCDT of the raw signal, and the nearest enriched local subspace."""
 
-from typing import NamedTuple
+from copy import deepcopy
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.classify.bases import Matches
 from streamscdt.kernels import local_subspace, scdt
 
 KEPT_SHARE = 0.99
-"""A basis keeps the leading singular vectors whose values make up this share of the sum."""
+"""A basis keeps its first singular vector, which is about the mean and so no variance, and then
+the fewest whose singular values make up this share of the rest."""
 
 _LARGEST = 1e6  # keeps the products of a wildly loud signal's masses within float32
 _BLOCK_DISTANCES = 1 << 18  # (case, example) pairs held at a time
@@ -59,8 +62,9 @@ def enriched(features: Singles, translation: Singles, harmonics: int) -> Singles
 
 def kept(singular_values: Floats) -> Floats:
     """1 for each value that passes the cut, else 0. The last axis is sorted, largest first."""
-    before = np.cumsum(singular_values, axis=-1) - singular_values
-    return 1.0 * (before < KEPT_SHARE * singular_values.sum(axis=-1, keepdims=True))
+    first, rest = singular_values[..., :1], singular_values[..., 1:]
+    needed = np.cumsum(rest, axis=-1) - rest < KEPT_SHARE * rest.sum(axis=-1, keepdims=True)
+    return np.concatenate([np.ones_like(first), needed & (rest > local_subspace.ROUNDING * first)], axis=-1)
 
 
 def _basis_weights(spans: Singles, translation: Singles) -> Singles:
@@ -70,6 +74,10 @@ def _basis_weights(spans: Singles, translation: Singles) -> Singles:
     eigenvalues, vectors = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
     values = np.sqrt(np.maximum(eigenvalues[:, ::-1], 1e-30))
     return (vectors.transpose(0, 2, 1)[:, ::-1] * (kept(values) / values)[:, :, None]).astype(np.float32)
+
+
+def _with_room(array: NDArray[Any], rows: int) -> NDArray[Any]:
+    return np.concatenate([array, np.zeros((rows - len(array), *array.shape[1:]), array.dtype)])
 
 
 class _Store(NamedTuple):
@@ -94,6 +102,10 @@ class PaperBases:
         self.harmonics = 1 if harmonics is None else harmonics
         self.quantiles = quantiles
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # joblib may hand over read-only arrays, which could not grow and would compile the kernels again.
+        self.__dict__.update(deepcopy(state))
+
     def embed(self, windows: Singles) -> Singles:
         return transforms(windows, self.quantiles)
 
@@ -110,14 +122,13 @@ class PaperBases:
 
     def _grown(self, store: _Store, features: Singles, classes: Ints) -> _Store:
         old, size = store.size, store.size + len(classes)
-        if size > len(store.classes) or not store.spans.flags.writeable:
-            spans, weights, kinds = (
-                np.concatenate(
-                    [array[:old], np.zeros((max(len(classes), old // 2), *array.shape[1:]), array.dtype)]
-                )
-                for array in (store.spans, store.weights, store.classes)
+        if size > len(store.classes):
+            room = max(size, old + old // 2)
+            store = store._replace(
+                spans=_with_room(store.spans, room),
+                weights=_with_room(store.weights, room),
+                classes=_with_room(store.classes, room),
             )
-            store = store._replace(spans=spans, weights=weights, classes=kinds)
         store.spans[old:size] = enriched(
             store.columns.scaled(features), store.columns.translation, self.harmonics
         )
@@ -129,10 +140,8 @@ class PaperBases:
         """Step 1: (cases, classes, k) examples, closest first, and -1 where a class has no more."""
         store, count = self._store, len(features)
         features = store.columns.scaled(features)
-        skip = np.zeros((count, 2), np.int64) if skip is None else np.require(skip, np.int64, "CW")
-        spans, weights, classes = (
-            array[: store.size] for array in (store.spans, store.weights, store.classes)
-        )
+        skip = np.zeros((count, 2), np.int64) if skip is None else np.array(skip, np.int64, order="C")
+        spans, weights = store.spans[: store.size], store.weights[: store.size]
         nearest = np.empty((count, store.class_count, max(1, min(self.k, store.size))), np.int64)
         step = local_subspace.GROUP * max(1, _BLOCK_DISTANCES // (local_subspace.GROUP * max(1, store.size)))
         for first in range(0, count, step):
@@ -141,7 +150,9 @@ class PaperBases:
             local_subspace.example_distances(
                 features[block], spans, store.columns.translation, weights, distances
             )
-            local_subspace.nearest_examples(distances, classes, skip[block], nearest[block])
+            local_subspace.nearest_examples(
+                distances, store.classes[: store.size], skip[block], nearest[block]
+            )
         return nearest
 
     def residuals(self, features: Singles, nearest: Ints) -> Floats:

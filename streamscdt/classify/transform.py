@@ -61,7 +61,7 @@ def inverse_scdt(transform: Transform) -> Floats:
     """The signal that has this transform.
 
     What `scdt` returned comes back exactly, but for rounding. An edited transform is rebuilt from its
-    quantiles, so ask `scdt` for many: a sample is then right to within mass * length / quantiles.
+    quantiles, so ask `scdt` for many: a sample errs by at most 2 * mass * length / quantiles.
     Mass that an edit moves outside the times 0 to 1 is left out.
     """
     if not isinstance(transform, Transform):

@@ -14,6 +14,9 @@ from streamscdt.kernels.jit import kernel, vector_kernel
 GROUP = 4
 """Cases that share one pass over the examples."""
 
+ROUNDING = 1e-5
+"""A singular value below this share of the first is rounding, and its vector is no part of the span."""
+
 
 @vector_kernel
 def example_distances(
@@ -164,18 +167,18 @@ def _diagonalise(diagonal: Floats, below: Floats, vector: Floats, size: int) -> 
 
 @kernel
 def _explained(eigenvalues: Floats, dots: Floats, size: int, share: float) -> float:
-    """The case's energy along the fewest singular vectors whose values make up `share` of the sum."""
-    total = 0.0
+    """The case's energy along the first singular vector, and the fewest that make up `share` of the rest."""
     for i in range(size):  # an insertion sort, largest first
         value, dot, place = math.sqrt(max(eigenvalues[i], 0.0)), dots[i], i
-        total += value
         while place > 0 and value > eigenvalues[place - 1]:
             eigenvalues[place], dots[place] = eigenvalues[place - 1], dots[place - 1]
             place -= 1
         eigenvalues[place], dots[place] = value, dot
-    energy = kept = 0.0
-    for i in range(size):
-        if kept >= share * total:
+    energy, kept, total = (dots[0] / eigenvalues[0]) ** 2, 0.0, 0.0
+    for i in range(1, size):
+        total += eigenvalues[i]
+    for i in range(1, size):
+        if kept >= share * total or eigenvalues[i] <= ROUNDING * eigenvalues[0]:
             break
         kept += eigenvalues[i]
         energy += (dots[i] / eigenvalues[i]) ** 2
