@@ -74,7 +74,8 @@ class _Run:
                 if alone:
                     return given_up(self._files[index][1])
                 # Dask blames every task that a dying worker held, so this one gets a turn of its own.
-                self._distributed.wait(list(self._futures.values()))
+                for other in self._futures.values():
+                    other.exception()  # waits
                 alone = True
             else:
                 if transcript is not None:

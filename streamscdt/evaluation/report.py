@@ -113,7 +113,7 @@ def _card(mistake: Mistake, alike: int) -> str:
     if event is not None and event.nearest is not None:
         nearest = f"nearest {event.nearest}, " if event.label is None else ""
         details.append(f"{nearest}confidence {event.confidence:.2f}")
-    times = f' <span class="aside">1 of {alike:,}</span>' if alike > 1 else ""
+    times = f' <span class="aside">one of {alike:,}</span>' if alike > 1 else ""
     return (
         f"<figure><figcaption><div>{_title(*verdict(mistake.pair))}{times}</div>"
         f'<small class="aside">{_text(" · ".join(details))}</small></figcaption>'

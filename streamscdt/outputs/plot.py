@@ -72,10 +72,13 @@ def _figure(sketches: Sequence[Sketch]) -> Any:
         times, values = sketch.signal.outline()
         values = _stacked(values)
         edges = np.linspace(sketch.signal.start, sketch.signal.end, count + 1)
+        # In crowded rows the usual class gets only its bar, so that the others stand out.
+        usual = total > 2 * _EVENTS_A_ROW * count and named and counts[named[0]] > counts.total() / 3
+        plain = named[:1] if usual else []
         for row in range(count):
             axis = next(axes)
             _signal(axis, times, values, sketch.signal.channels, edges[row], edges[row + 1])
-            _events(axis, found, colours, edges[row], edges[row + 1])
+            _events(axis, found, colours, plain, edges[row], edges[row + 1])
             if row == 0:
                 hidden = f" ({counted(sketch.hidden_channels, 'more channel')} not drawn)"
                 title = f"{printable(sketch.source)}: {counted(total, 'event')}"
@@ -108,7 +111,9 @@ def _signal(axis: Any, times: Floats, lanes: Floats, channels: list[str], start:
     axis.spines[["top", "right", "left"]].set_visible(False)
 
 
-def _events(axis: Any, events: dict[str | None, Floats], colours: Colours, start: float, end: float) -> None:
+def _events(
+    axis: Any, events: dict[str | None, Floats], colours: Colours, plain: list[str], start: float, end: float
+) -> None:
     seen = {label: times[(times[:, 1] > start) & (times[:, 0] < end)] for label, times in events.items()}
     total = sum(map(len, seen.values()))
     place = {"transform": axis.get_xaxis_transform(), "linewidth": 0}
@@ -117,8 +122,7 @@ def _events(axis: Any, events: dict[str | None, Floats], colours: Colours, start
     for label, times in sorted(seen.items(), key=lambda item: -len(item[1])):
         spans = np.c_[times[:, 0], np.maximum(times[:, 1] - times[:, 0], (end - start) / 1500)]
         axis.broken_barh(spans, (0.8, 0.05), facecolor=colours[label], rasterized=total > 1000, **place)
-        commonplace = total > 2 * _EVENTS_A_ROW and len(times) > total / 2
-        if not commonplace and len(times) <= _MAX_SHADED:
+        if label not in plain and len(times) <= _MAX_SHADED:
             axis.broken_barh(spans, (0, 0.8), facecolor=colours[label], alpha=0.16, **place)
             names += [(anchor, label) for anchor in times[:, 2].tolist() if start <= anchor < end]
     character, free = (end - start) / _CHARACTERS_A_ROW, start

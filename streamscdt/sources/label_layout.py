@@ -11,6 +11,9 @@ from streamscdt.sources.text.stamps import parse_stamp
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINES_TO_JUDGE = 200
+# A spreadsheet's error value, such as #DIV/0!, is no comment.
+_REMARK = re.compile(r'[ \t"]*(#(?![A-Z/0]+[!?]?"?[,;\t|])|//|```|\\\t)')
+_DECIMAL_COMMA_AND_SPACE = re.compile(r"\s*\d+,\d+\s+[^\s,]")
 # For each role, the words that name it, the more telling first.
 _ROLES = {
     "anchor": ("anchor",),
@@ -50,7 +53,7 @@ class Layout(NamedTuple):
     def cells(self, line: str) -> list[str]:
         width = len(self.header) or len(self.columns)
         label_is_last = self.columns["label"] == width - 1
-        if self.separator == "\t" and not self.header and label_is_last:
+        if self.separator == "\t" and not self.header and label_is_last and not line.startswith('"'):
             return line.split("\t")  # Audacity knows no quoting
         cells = split(line, self.separator)
         if self.separator == " " and label_is_last:
@@ -70,7 +73,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def is_remark(line: str) -> bool:
     """Blank rows, comments, and the frequency lines of Audacity."""
-    return not line.strip(' \t\xa0,;|"') or line.lstrip(' \t"').startswith(("#", "//", "\\\t"))
+    return not line.strip(' \t\xa0,;|"') or _REMARK.match(line) is not None
 
 
 def is_time(cell: str) -> bool:
@@ -82,11 +85,12 @@ def find_layout(lines: Sequence[str]) -> Layout | None:
     layouts = [_by_header(lines, separator) for separator in _SEPARATORS]
     layouts += [_by_order(lines, separator) for separator in _SEPARATORS]
 
-    def merit(layout: Layout) -> tuple[bool, bool, int]:
+    def merit(layout: Layout) -> tuple[bool, bool, bool, int]:
         column = layout.columns["start"]
         rows = map(layout.cells, lines[layout.first : layout.first + _LINES_TO_JUDGE])
         good = sum(len(cells) > max(1, column) and is_time(cells[column]) for cells in rows)
-        return good > 0, bool(layout.header), good
+        spaced = layout.separator == " "  # any title or label can be split at spaces
+        return bool(layout.header) and (good > 0 or not spaced), good > 0, not spaced, good
 
     return max(filter(None, layouts), key=merit, default=None)
 
@@ -131,19 +135,26 @@ def _by_header(lines: Sequence[str], separator: str) -> Layout | None:
             if found and not is_remark(line):
                 break
             continue
+        if found and index == found.first and (units := _row_of_units(header, found.columns)) is not None:
+            found = found._replace(first=index + 1, units=found.units | units)
+            continue
         columns = _roles(header)
-        if "start" in columns and "label" in columns:
-            if found is None or not is_remark(line):  # a later one wins over a title that looks like one
-                units = {role: _unit(header[columns[role]]) for role in TIME_ROLES if role in columns}
-                known = {role: unit for role, unit in units.items() if unit is not None}
-                found = Layout(separator, index + 1, columns, known, header)
-        elif found and index == found.first:
-            times = [role for role in TIME_ROLES if found.columns.get(role, len(header)) < len(header)]
-            units = {role: _unit(header[found.columns[role]]) for role in times}
-            known = {role: unit for role, unit in units.items() if unit is not None}
-            if len(known) == len(times) > 0:
-                found = found._replace(first=index + 1, units=known)
+        # A later header wins over a title that looks like one.
+        if "start" in columns and "label" in columns and (found is None or not is_remark(line)):
+            found = Layout(separator, index + 1, columns, _units(header, columns), header)
     return found
+
+
+def _units(cells: Sequence[str], columns: dict[str, int]) -> dict[str, float]:
+    units = {
+        role: _unit(cells[columns[role]]) for role in TIME_ROLES if columns.get(role, len(cells)) < len(cells)
+    }
+    return {role: unit for role, unit in units.items() if unit is not None}
+
+
+def _row_of_units(cells: Sequence[str], columns: dict[str, int]) -> dict[str, float] | None:
+    bare = [cell.strip(" -[]()").lower() for cell in cells]
+    return _units(cells, columns) if all(not cell or cell in _UNITS for cell in bare) else None
 
 
 def _by_order(lines: Sequence[str], separator: str) -> Layout | None:
@@ -154,7 +165,7 @@ def _by_order(lines: Sequence[str], separator: str) -> Layout | None:
     data = [index for index, times in timed.items() if len(times) > 1 and any(times[:2])]
     if leading := [index for index in data if timed[index][0]]:
         data = leading if 2 * len(leading) >= len(data) else data
-    if not data:
+    if not data or (separator == "," and all(_DECIMAL_COMMA_AND_SPACE.match(lines[i]) for i in data)):
         return None
 
     def mostly(column: int) -> bool:
@@ -168,6 +179,8 @@ def _by_order(lines: Sequence[str], separator: str) -> Layout | None:
         roles = ["start", "label"]
     # A damaged first row must be reported, and not passed over as a title.
     alike = [
-        i for i, cells in rows.items() if len(cells) == len(rows[data[0]]) and cells[0].strip()[:1].isdigit()
+        index
+        for index, cells in rows.items()
+        if len(cells) == len(rows[data[0]]) and (any(timed[index]) or cells[0].strip()[:1].isdigit())
     ]
     return Layout(separator, min(data[:1] + alike), {role: index for index, role in enumerate(roles)}, {}, [])

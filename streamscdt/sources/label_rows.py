@@ -1,7 +1,7 @@
 """Labels from text: CSV in its dialects, Audacity label tracks, and corrected output of `replay`."""
 
 import math
-from collections import Counter
+import re
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _COLUMNS = "It needs the columns start,end,label or time,label."
 _ROWS_TO_JUDGE = 2000
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}(\D|$))")
+_LONGEST_BEAT_SECONDS = 0.8
 
 
 class _Row(NamedTuple):
@@ -47,24 +49,22 @@ def read_entries(path: Path, recording: "Recording") -> list[Entry]:
         assert start is not None
         end = clock.seconds(row, "end")
         end = start + (clock.seconds(row, "duration") or 0.0) if end is None else end
-        name = row.cells["label"]
+        name = row.cells["label"].replace("\xa0", " ")
         name = unguard_cell(name.strip()) if name.strip().startswith("'") and not is_audacity else name
         entries.append(Entry(start, end, name, f"line {row.line}", is_output or is_audacity))
         anchors.append(anchor)
-    return _by_anchors(entries, anchors, recording._whole_duration) if is_output else entries
+    return _by_anchors(entries, anchors, recording) if is_output else entries
 
 
-def _by_anchors(entries: list[Entry], anchors: list[float | None], duration: float) -> list[Entry]:
-    """A beat is its anchor, and its span a fixed window around that. A movement is its span."""
-    windows = Counter(
-        (round(anchor - entry.start, 2), round(entry.end - anchor, 2))
+def _by_anchors(entries: list[Entry], anchors: list[float | None], recording: "Recording") -> list[Entry]:
+    """A movement is its span. A beat is its anchor, and shows by a short window that is not centred on it."""
+    duration, centred = recording._whole_duration, max(0.02, 1 / recording.rate)
+    like_beats = sum(
+        entry.end - entry.start < _LONGEST_BEAT_SECONDS and (entry.start + entry.end) / 2 - anchor > centred
         for entry, anchor in zip(entries, anchors, strict=True)
         if anchor is not None
     )
-    beats = any(
-        count > max(1, len(entries) / 2) and abs(before - after) > 0.025
-        for (before, after), count in windows.items()
-    )
+    beats = 2 * like_beats > len(anchors) - anchors.count(None)
     placed = []
     for entry, anchor in zip(entries, anchors, strict=True):
         if anchor is not None and beats:
@@ -170,7 +170,7 @@ class _Clock:
         cell = row.cells.get(role, "").strip()
         if not cell and not required:
             return None
-        number = parse_number(cell, self._decimal)
+        number = parse_number(_THOUSANDS_SPACE.sub("", cell), self._decimal)
         seconds = parse_stamp(cell, self._day_first) if number is None else number * self._units[role]
         if seconds is None or not math.isfinite(seconds):
             what = f"{cell[:40]!r} is no time" if cell else "the time is missing"
