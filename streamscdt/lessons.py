@@ -1,10 +1,11 @@
 """From a recording and its labels to the examples that a model stores."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from streamscdt import presets
+from streamscdt.arrays import Floats
 from streamscdt.checks import checked_number, checked_rate
 from streamscdt.errors import InputError
 from streamscdt.labels import Label, checked_name
@@ -17,6 +18,16 @@ if TYPE_CHECKING:
 LabelSource = str | os.PathLike[str] | Iterable[tuple[float, float, str] | tuple[float, str]] | None
 
 
+class _Chunks:
+    """A recording's chunks, for a preset that goes through them more than once."""
+
+    def __init__(self, recording: "Recording") -> None:
+        self._recording = recording
+
+    def __iter__(self) -> Iterator[Floats]:
+        return self._recording.chunks()
+
+
 def gather(
     settings: Settings, recording: "Recording", labels: LabelSource, label: str | None, partial: bool
 ) -> list[Record]:
@@ -27,7 +38,7 @@ def gather(
     if labels is not None and label is not None:
         raise InputError("Give either labels, or one label for every event, not both.")
     preset, rate = presets.load(settings.preset), checked_rate(recording.rate, settings.preset)
-    chunks, name = recording._select(settings.channels).chunks(), recording.name or "the recording"
+    chunks, name = _Chunks(recording._select(settings.channels)), recording.name or "the recording"
     if label is not None:
         segmenter = preset.segmenter(rate, len(settings.channels), settings.rate, lambda: None)
         lessons = harvest_all(segmenter, chunks, rate, checked_name(label))
@@ -66,7 +77,7 @@ def _checked_label(row: Any, recording: "Recording") -> Label:
     start, end = (checked_number(time, "A label's time") for time in (row[0], row[-2]))
     if end < start:
         raise InputError(f"The label {row!r} ends before it starts.")
-    whole = getattr(recording, "_whole_duration", None) or recording.start + recording.duration
+    whole = recording._whole_duration
     if start < 0 or end > whole + 1.5 / recording.rate:
         raise InputError(f"The label {row!r} lies outside the recording, which ends at {whole:g} s.")
     return Label(start, end, checked_name(row[-1]))

@@ -56,6 +56,8 @@ class Stream:
         self._segmenter = presets.load(model.preset).segmenter(
             self._rate, len(self._channels), model.rate, lambda: knowledge().namer
         )
+        if hasattr(self._segmenter, "least_confidence"):
+            self._segmenter.least_confidence = self._least_confidence
 
     @property
     def rate(self) -> float:
