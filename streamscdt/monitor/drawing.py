@@ -8,6 +8,7 @@ from streamscdt.arrays import Floats
 from streamscdt.cuts import Cut
 
 _SKETCH_CHANNELS = 6
+_SPECTRUM_BANDS = 80
 
 
 def envelope(samples: Floats, step: int) -> Floats:
@@ -35,7 +36,7 @@ def sketch(cut: Cut, preset: str, points: int) -> list[list[Any]]:
     samples = cut.samples[cut.start : cut.end, :_SKETCH_CHANNELS]
     with np.errstate(all="ignore"):
         if preset == "vibration":
-            drawn = _spectrum(samples, points)
+            drawn = _spectrum(samples, min(points, _SPECTRUM_BANDS))
         else:
             drawn = envelope(samples, 1 if len(samples) <= 1.5 * points else -(-2 * len(samples) // points))
         return [[float(f"{value:.6g}") for value in channel] for channel in np.nan_to_num(drawn).T.tolist()]

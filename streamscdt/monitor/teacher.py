@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from streamscdt import presets
 from streamscdt.errors import InputError
 from streamscdt.event import Event
 from streamscdt.labels import BACKGROUND, checked_name
@@ -62,6 +63,8 @@ class Teacher:
             raise InputError("A span must end after it starts.")
         if start < first - 1 / track.rate or end > last + 1 / track.rate:
             raise InputError(f"The span must lie in the history, which is from {first:.2f} to {last:.2f} s.")
+        if self._model.preset == "motion":  # `learn` would pass over a span that is too long, and only warn
+            presets.load("motion").whole(track.read(start, end)[1], track.rate)
         time, samples = track.read(start - _SECONDS_BEFORE, end + _SECONDS_AFTER)
         around = Recording(samples, track.rate, self._model.channels, name=track.source, start=time)
         with self._step(f"teach a span as {_called(label)}", growing=label):

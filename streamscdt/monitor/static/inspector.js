@@ -51,7 +51,7 @@ function showEvent(event) {
 function showExample(example) {
   const { id, label, source, time, why: { nearest } } = example;
   const origin = [source, time !== null && clock(time, 2), duration(example.duration)].filter(Boolean).join(" · ");
-  const opinion = nearest === null || label === BACKGROUND ? "" : nearest === label ? "The other examples agree." : `Among the other examples, “${nearest}” is closest.`;
+  const opinion = nearest !== null && nearest !== label ? `Among the other examples, “${nearest}” is closest.` : "";
   const button = el("button", { onclick: () => forget([id]) }, icon("bin"), "Forget");
   const alone = ["The only example", "There is nothing to compare it with."];
   present(`Example #${id}`, origin, label, [chip(label), sentence(opinion), button], why(example, "This one", alone));

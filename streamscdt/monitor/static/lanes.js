@@ -72,16 +72,25 @@ function eachLane(box, draw) {
   });
 }
 
+/** Round values. A low lane has room for two, so it gets the outermost that fit. */
+function ticks(low, high, height) {
+  const margin = ((high - low) * 7) / height;
+  const step = niceStep((high - low) * (height < 90 ? 0.08 : 24 / height));
+  const [first, last] = [Math.ceil((low + margin) / step), Math.floor((high - margin) / step)];
+  if (!(last >= first) || last - first > 100) return [];
+  if (height < 90) return height < 30 ? [] : [first * step, last * step];
+  return Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
+}
+
 export function drawScales(pen, box) {
   eachLane(box, ({ top, height, low, high, y }) => {
-    const step = niceStep(((high - low) * Math.min(26, height / 2.5)) / height);
     pen.textAlign = "right";
-    for (let tick = Math.ceil(low / step), count = 0; tick * step < high && count < 40; tick++, count++) {
-      const at = Math.round(y(tick * step));
+    for (const value of ticks(low, high, height)) {
+      const at = Math.round(y(value));
       pen.fillStyle = colour("grid");
       pen.fillRect(box.left, at, box.right - box.left, 1);
       pen.fillStyle = colour("soft");
-      if (at > top + 6 && at < top + height - 6) pen.fillText(rounded(tick * step, 7), box.left - 7, at + 1, box.left - 10);
+      pen.fillText(rounded(value, 7), box.left - 7, at + 1, box.left - 10);
     }
     pen.fillStyle = colour("line");
     pen.fillRect(0, Math.round(top), box.right, 1);

@@ -44,7 +44,7 @@ export function glide(elapsed) {
 }
 
 export function chooseSpan(model, rate) {
-  const seconds = { ecg: 10, motion: 30 }[model.preset] ?? clamp(50000 / rate, 0.1, 20);
+  const seconds = { ecg: 10, motion: 30 }[model.preset] ?? clamp(20000 / rate, 0.1, 20);
   const wanted = seconds * clamp(view.width / 1000, 0.4, 1);
   view.span = SPANS.find((span) => span >= wanted);
   tell("view");
