@@ -1,0 +1,53 @@
+"""streamscdt listen"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamscdt.cli import options
+
+
+def command(
+    model_path: options.ModelPath,
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="One of the forms above.", show_default=False)
+    ],
+    preset: options.PresetName = None,
+    method: options.Method = None,
+    rate: options.Rate = None,
+    channels: options.Channels = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="table, jsonl, csv, audacity or wfdb. [default: table on a terminal, else jsonl]",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the events here. Its suffix picks a format.")
+    ] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the samples in a new CSV file, one a stream.")
+    ] = None,
+    sensitivity: options.Sensitivity = 0.5,
+    serve: options.Serve = False,
+    address: options.Address = None,
+) -> None:
+    """Find and name the events of a live sensor, until Ctrl-C.
+
+    \b
+      -                             lines on a pipe
+      serial:///dev/ttyACM0?baud=N  a board on a serial port
+      tcp://HOST:PORT               connect to a sensor
+      tcp://:PORT  udp://:PORT      wait for one; 0.0.0.0:PORT lets the network in
+      mqtt://HOST/TOPIC             a stream a topic with + or #; mqtts:// for TLS
+      lsl://NAME                    a Lab Streaming Layer stream
+
+    A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset, MODEL may be new and starts
+    empty. MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
+    """
+    from streamscdt.cli.listening import Wishes, run
+
+    wishes = Wishes(preset, method, rate, channels, format, output, record, sensitivity, serve, address)
+    run(model_path, source, wishes)

@@ -1,0 +1,235 @@
+"""The work of `streamscdt listen`: chunks in, events out, until the source ends or a signal comes."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from streamscdt import presets
+from streamscdt.cli.learning import _check_settings, _remove_if_empty
+from streamscdt.cli.many import check_destination, check_options
+from streamscdt.errors import InputError, StreamSCDTError, warn
+from streamscdt.extras import require
+from streamscdt.model import Model
+from streamscdt.outputs.writers import open_writer
+from streamscdt.sources.channels import listed
+from streamscdt.sources.live import listen
+from streamscdt.sources.live.chunk import Chunk
+from streamscdt.sources.live.recorder import Recorder
+from streamscdt.stream import Stream
+from streamscdt.text import counted, printable
+from streamscdt.warmup import warm_up
+
+if TYPE_CHECKING:
+    from streamscdt.monitor.server import Monitor
+
+RECORD_SECONDS = 1.0
+LAG_SECONDS = 3.0
+_REHEARSAL_RATE = 250.0  # only to compile with, while a new model's rate is not known
+
+
+class Wishes(NamedTuple):
+    preset: str | None
+    method: str | None
+    rate: float | None
+    channels: str | None
+    format: str | None
+    output: Path | None
+    record: Path | None
+    sensitivity: float
+    serve: bool
+    address: str | None
+
+
+def run(model_path: Path, source: str, wishes: Wishes) -> None:
+    _check(model_path, wishes)
+    with ExitStack() as stack:
+        _Session(model_path, source, wishes, stack).run()
+
+
+def _check(model_path: Path, wishes: Wishes) -> None:
+    check_options(wishes.sensitivity, 1, None)
+    if wishes.address is not None and not wishes.serve:
+        raise InputError("--address says where the page listens. Add --serve.")
+    if wishes.serve:
+        require("uvicorn", "serve", "The live page")
+    files = [path.resolve() for path in (model_path, wishes.output, wishes.record) if path is not None]
+    if len(set(files)) < len(files):
+        raise InputError("The model, --output and --record need a file each.")
+    check_destination(wishes.output, [model_path])
+    if not model_path.exists():
+        if wishes.preset is None:
+            raise InputError(
+                f"There is no model {model_path} yet. "
+                f"To start an empty one, add --preset {'|'.join(presets.PRESETS)}."
+            )
+        check_destination(model_path, [])
+
+
+class _Session:
+    def __init__(self, model_path: Path, source: str, wishes: Wishes, stack: ExitStack) -> None:
+        self._path, self._wishes, self._stack = model_path, wishes, stack
+        self._model: Model | None = None
+        self._monitor: Monitor | None = None
+        self._streams: dict[str, Stream | None] = {}  # None for one that the model cannot take
+        self._next_save = 0.0
+        if model_path.exists():
+            self._model = stack.enter_context(Model.open(model_path))
+            _check_settings(self._model, wishes)  # type: ignore[arg-type]
+        self._listener = listen(source, wishes.rate, wishes.channels, model=self._model, on_notice=self._tell)
+        self._listener._on_link, self._listener._on_tick = self._link, self._tick
+        transport = self._listener._transport
+        self._fleet = transport.fleet
+        self._recorder = wishes.record and Recorder(wishes.record, self._fleet)
+        # A socket has one sender as a rule, so only a table makes room for the names of more.
+        many = self._fleet or (transport.shared and wishes.format == "table")
+        many |= transport.shared and wishes.format is wishes.output is None
+        labels = self._model.labels if self._model else ()
+        self._writer = stack.enter_context(
+            open_writer(wishes.format, wishes.output, many=many, labels=labels)
+        )
+
+    def run(self) -> None:
+        self._prepare()
+        with _stopped_by_signals(self._listener.stop), self._listener as chunks:
+            _say(f"Listening to {chunks.address}. Ctrl-C stops.")
+            try:
+                for chunk in chunks:
+                    self._take(chunk)
+                self._flush()
+            except StreamSCDTError:
+                self._flush()
+                raise
+            finally:
+                if self._recorder:
+                    self._recorder.flush()
+        if not self._streams and not self._listener._stop_asked:
+            raise InputError(f"{chunks.address} ended without a sample. Check what writes to it.")
+        if self._recorder and (paths := self._recorder.paths):
+            _say(
+                f"Recorded {paths[0]}"
+                + (f" and {counted(len(paths) - 1, 'more file')}." if paths[1:] else ".")
+            )
+
+    def _prepare(self) -> None:
+        """Everything slow comes before the source is opened."""
+        wishes, names = self._wishes, self._listener._request.names
+        if self._model is not None:
+            if wishes.rate is not None:
+                self._model.stream(wishes.rate)  # refuses a rate that is too low
+            warm_up(self._model)
+            self._serve()
+            return
+        assert wishes.preset is not None
+        rate, method = wishes.rate or _REHEARSAL_RATE, wishes.method or "default"
+        warm_up(Model.create(None, wishes.preset, rate, names or 3, method=method))
+        if wishes.serve and wishes.rate and names:  # the page can open before the sensor speaks
+            self._create(wishes.rate, names)
+
+    def _create(self, rate: float, channels: list[str]) -> None:
+        preset, method = self._wishes.preset or "", self._wishes.method or "default"
+        model = Model.create(self._path, preset, rate, channels, method=method)
+        self._stack.callback(lambda: None if self._streams else _remove_if_empty(self._path))
+        self._model = self._stack.enter_context(model)
+        request = self._listener._request
+        request.adopt(rate, channels)
+        _say(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
+        self._serve()
+
+    def _serve(self) -> None:
+        if self._wishes.serve and self._model is not None:
+            from streamscdt.monitor.server import serve
+
+            self._monitor = self._stack.enter_context(serve(self._model, self._wishes.address))
+
+    def _take(self, chunk: Chunk) -> None:
+        source = chunk.source
+        stream = self._streams[source] if source in self._streams else self._open_stream(chunk)
+        if stream is None:
+            return
+        if self._recorder:
+            self._recorder.write(chunk)
+        events = stream.push(chunk.samples)
+        if events:
+            self._writer.write(events, chunk.rate)
+        if self._monitor:
+            self._monitor.feed(stream, chunk.samples, events)
+
+    def _open_stream(self, chunk: Chunk) -> Stream | None:
+        notify, stream = partial(self._listener._notices, chunk.source), None
+        try:
+            if self._model is None:
+                self._create(chunk.rate, chunk.channels)
+            assert self._model is not None
+            sensitivity = self._wishes.sensitivity
+            stream = self._model.stream(
+                chunk.rate, source=chunk.source, sensitivity=sensitivity, on_notice=notify
+            )
+        except InputError as error:
+            if self._model is None or not (self._fleet or self._streams):
+                raise
+            notify(f"Ignored. {error}")
+        if stream is not None and len(self._streams) < 3:
+            more = " Further streams are not announced." * (len(self._streams) == 2)
+            _say(f"{printable(chunk.source)}: {chunk.rate:g} Hz, channels {listed(chunk.channels)}.{more}")
+        self._streams[chunk.source] = stream
+        return stream
+
+    def _flush(self) -> None:
+        for stream in filter(None, self._streams.values()):
+            events = stream.flush()
+            self._writer.write(events, stream.rate)
+            if self._monitor and self._model:
+                self._monitor.feed(stream, np.empty((0, len(self._model.channels))), events)
+
+    def _tell(self, source: str, message: str) -> None:
+        warn(printable(f"{source}: {message}"))
+        if self._monitor:
+            self._monitor.status(source, notice=message)
+
+    def _link(self, source: str, connected: bool) -> None:
+        if self._monitor:
+            self._monitor.status(source, connected=connected)
+
+    def _tick(self, lag: float) -> None:
+        address = self._listener.address
+        if self._monitor:
+            self._monitor.status(address, lag=lag)
+        if lag > LAG_SECONDS and not self._listener._transport.patient:
+            self._listener._notices(
+                address, f"Running {lag:.0f} s behind the samples, which wait in a queue."
+            )
+        if self._recorder and time.monotonic() > self._next_save:
+            self._recorder.flush()
+            self._next_save = time.monotonic() + RECORD_SECONDS
+
+
+@contextmanager
+def _stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the work in good order, and a second ends it at once."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.getsignal(number) for number in numbers}
+
+    def handle(*_: object) -> None:
+        stop()
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)

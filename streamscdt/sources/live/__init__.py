@@ -1,0 +1,84 @@
+"""Live sources: a pipe, a serial port, sockets, MQTT and LSL.
+
+A transport's thread fills an inbox. The caller's thread empties it through one decoder a stream.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from streamscdt.checks import MAX_RATE, checked_number
+from streamscdt.errors import InputError, warn
+from streamscdt.sources.channels import requested
+from streamscdt.sources.live import address
+from streamscdt.sources.live.listener import Listener
+from streamscdt.sources.live.request import Request
+from streamscdt.sources.live.transport import Transport
+from streamscdt.text import printable
+
+if TYPE_CHECKING:
+    from streamscdt.model import Model
+
+__all__ = ["listen"]
+
+
+def listen(
+    source: str,
+    rate: float | None = None,
+    channels: str | int | Iterable[str | int] | None = None,
+    *,
+    model: "Model | None" = None,
+    on_notice: Callable[[str, str], None] | None = None,
+) -> Listener:
+    """Take samples from a live source, in chunks with a `source`, a `rate`, `channels` and `samples`.
+
+        stream = model.stream()
+        with streamscdt.listen("serial:///dev/ttyACM0?baud=115200", model.rate, model=model) as chunks:
+            for chunk in chunks:
+                print(stream.push(chunk.samples))
+
+    The loop ends with a pipe, or after `chunks.stop()`. A lost connection is tried again.
+
+    Args:
+        source: `-`, `serial://PORT?baud=N`, `tcp://HOST:PORT` (connects), `tcp://:PORT` (listens),
+            `udp://:PORT`, `mqtt://HOST/TOPIC`, `mqtts://HOST/TOPIC` or `lsl://NAME`.
+        rate: Samples a second. It overrides what the source tells.
+        channels: Names, or positions from 0, of the channels to keep. Columns without names take these.
+        model: Gives the chunks this model's channels in its order, and its rate if nothing else tells one.
+        on_notice: Called with a stream's name and a message, for garbled lines, repeats, overruns and
+            lost connections. By default these are warnings.
+    """
+    if rate is not None and not 0 < checked_number(rate, "The rate") <= MAX_RATE:
+        raise InputError(f"The rate must be above 0 and at most {MAX_RATE:,} Hz, not {rate}.")
+    request = Request(rate and float(rate), None if channels is None else requested((), channels))
+    if model is not None:
+        request.adopt(model.rate, model.channels)
+    return Listener(_transport(source), request, on_notice or _warn)
+
+
+def _warn(source: str, message: str) -> None:
+    warn(f"{printable(source)}: {message}")
+
+
+def _transport(source: str) -> Transport:
+    if source == "-":
+        from streamscdt.sources.live.pipe import Pipe
+
+        return Pipe()
+    parsed = address.parse(source)
+    if parsed.scheme in ("mqtt", "mqtts"):
+        from streamscdt.sources.live.mqtt import Mqtt
+
+        return Mqtt(parsed)
+    if parsed.scheme == "serial":
+        from streamscdt.sources.live.serial_port import SerialPort
+
+        return SerialPort(parsed)
+    if parsed.scheme == "lsl":
+        from streamscdt.sources.live.lsl import Lsl
+
+        return Lsl(parsed)
+    if parsed.scheme in ("tcp", "udp"):
+        from streamscdt.sources.live import sockets
+
+        return sockets.tcp(parsed) if parsed.scheme == "tcp" else sockets.UdpServer(parsed)
+    raise InputError(f"There is no source of the kind {parsed.scheme[:20]!r}. Use {address.FORMS}.")

@@ -1,0 +1,212 @@
+"""One stream: from what its sender wrote to regular samples."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from streamscdt.arrays import Floats
+from streamscdt.errors import InputError
+from streamscdt.sources.live import limits
+from streamscdt.sources.live.chunk import Chunk
+from streamscdt.sources.live.columns import FAR, Plan, packets, understand, wants_more
+from streamscdt.sources.live.framing import TOO_LONG, Framer
+from streamscdt.sources.live.layouts import Layout, Table
+from streamscdt.sources.live.opening import Opening
+from streamscdt.sources.live.request import Request
+from streamscdt.sources.live.timeline import Piece, Timeline
+from streamscdt.sources.live.watch import Watch
+from streamscdt.text import counted
+
+OPENING_SECONDS = 1.0
+"""The longest that the first samples wait while their layout is worked out."""
+_COMPLAIN_SECONDS = 3.0
+
+
+class Decoder:
+    """Its methods return pieces with the chosen channels. InputError means that the stream is of no use."""
+
+    def __init__(
+        self, request: Request, notify: Callable[[str], None], *, framed: bool, joins_midway: bool = False
+    ) -> None:
+        self._request, self._notify = request, notify
+        self._framed, self._joins_midway = framed, joins_midway
+        self._framer = Framer()
+        self._opening = Opening(joins_midway)
+        self._began = self._first_sample = math.inf
+        self._heard = 0.0
+        self._layout: Layout | None = None
+        self._timeline: Timeline | None = None
+        self._watch: Watch | None = None
+        self._message_rows = 1
+        self._cut_off = False
+        self._rejoining = 0  # lines of a new connection that may still be a banner
+        self.plan: Plan | None = None
+
+    def text(self, data: bytes, now: float) -> list[Piece]:
+        lines = self._framer.message(data) if self._framed else self._framer.stretch(data)
+        if self._layout is None:
+            self._opening.add(lines)
+            self._began = min(self._began, now)
+            if self._opening.agreeing:
+                self._first_sample = min(self._first_sample, now)
+            self._heard = now
+            return self._open(now) if self._opening.full else []
+        if self._rejoining:
+            lines = self._after_banner(lines)
+        if not lines:
+            return []
+        table = self._layout.parse(lines)
+        if self._framed:
+            if len(table.garbled) == 1 == len(table.rows):  # a whole message, which was as long as the last
+                table = table._replace(rows=table.rows.repeat(self._message_rows, axis=0), sizes=None)
+            self._message_rows = len(table.rows) or self._message_rows
+            if self._timeline:
+                self._timeline.expect_messages_of(len(table.rows))
+        return self._take(table, now)
+
+    def numbers(self, chunk: Chunk, now: float) -> list[Piece]:
+        """Take samples from a source that describes them itself."""
+        if self.plan is None:
+            told = chunk.rate or None
+            places, names = self._request.choose(chunk.channels)
+            self._adopt(Plan(places, names, self._request.settle_rate(told), told, None, None, []))
+            self._described = chunk.rate, chunk.channels
+        elif (chunk.rate, chunk.channels) != self._described:
+            raise InputError("The stream came back with another rate or other channels. Listen to it afresh.")
+        return self._take(Table(chunk.samples), now)
+
+    def tick(self, now: float) -> list[Piece]:
+        """Act on the time that has passed."""
+        if self._watch is None:
+            if now - self._began > _COMPLAIN_SECONDS and self._opening.agreeing < 3:
+                self._began = math.inf
+                self._notify(self._nothing_found())
+            return self._open(now) if now - self._first_sample > OPENING_SECONDS else []
+        if not self._cut_off:
+            self._watch.tick(now)
+        return self._chosen(self._timeline.release(now)) if self._timeline and self._timeline.waiting else []
+
+    def cut_off(self, now: float) -> list[Piece]:
+        """The connection is lost. Without a clock, the hole starts at once, which ends pending events."""
+        self._framer.reset(skip=self._joins_midway and self._layout is not None)
+        pieces = [] if self.plan else self._open(now)
+        if self.plan and not self._cut_off:
+            self._cut_off, self._rejoining = True, 0 if self._framed else 200
+            if self._timeline is None:
+                pieces.append(1)
+        return pieces
+
+    def dropped(self, lines: int, now: float) -> list[Piece]:
+        """So many lines were thrown away unread."""
+        pieces = [] if self.plan else self._open(now)
+        if not self._framed:  # and the line that the loss ends in
+            lines += 1
+            self._framer.reset(skip=True)
+        rows = lines * (self._layout.rows_a_line if self._layout else 1)
+        self._notify(
+            f"Overrun: {counted(rows, 'sample')} came faster than they could be handled, and are lost."
+        )
+        if self._watch:
+            self._watch.restart()
+        return [*pieces, rows] if self.plan and self._timeline is None else pieces
+
+    def finish(self, now: float) -> list[Piece]:
+        pieces = [] if self.plan else self._open(now, final=True)
+        if self.plan is None and self._opening.last_line:
+            raise InputError(self._nothing_found())
+        return pieces + (self._chosen(self._timeline.release(math.inf)) if self._timeline else [])
+
+    def _open(self, now: float, final: bool = False) -> list[Piece]:
+        opening = self._opening
+        if not opening.agreeing:
+            return []
+        if opening.agreeing < (8 if opening.wordy else 1 if final or self._framed else 3):
+            return []
+        layout, lines, told = opening.read(self._request.expected)
+        table = layout.parse(lines)
+        usable = np.isfinite(table.rows).any()
+        if not (final or opening.full) and (not usable or wants_more(layout, table, self._request)):
+            return []
+        if not len(table.rows):
+            return []
+        self._adopt(plan := understand(layout, table, told, self._request))
+        self._layout, self._opening = layout, Opening(False)
+        if plan.pace:
+            self._timeline = Timeline(plan.pace, plan.rate, self._notify)
+            self._timeline.expect_messages_of(layout.rows_a_line)
+        return self._take(table, self._heard)
+
+    def _adopt(self, plan: Plan) -> None:
+        self.plan, self._places = plan, np.array(plan.places)
+        self._watch = Watch(plan.rate, self._notify)
+        for remark in plan.remarks:
+            self._notify(remark)
+        if plan.told and not 1 / FAR < plan.told / plan.rate < FAR:
+            self._watch.warned = True
+            self._notify(
+                f"The stream tells a rate of {plan.told:g} Hz, but {plan.rate:g} Hz is used as asked."
+            )
+
+    def _after_banner(self, lines: bytes) -> bytes:
+        """A sender that starts again prints its banner again."""
+        assert self._layout is not None
+        while lines and self._rejoining:
+            line, _, rest = lines.partition(b"\n")
+            if self._layout.fits(line):
+                self._rejoining = 0
+            else:
+                self._rejoining, lines = self._rejoining - 1, rest
+        return lines
+
+    def _take(self, table: Table, now: float) -> list[Piece]:
+        assert self.plan is not None and self._watch is not None
+        if table.garbled:
+            self._tell_garbled(table.garbled)
+        rows = table.rows
+        if not len(rows):
+            return []
+        pieces: list[Piece] = [rows]
+        if self._timeline:
+            assert self._layout is not None and self.plan.clock is not None
+            stamps, sizes = packets(self._layout, table, self.plan.clock)
+            pieces = self._timeline.push(stamps, rows, sizes, now)
+        if self._cut_off:
+            self._cut_off = False
+            self._watch.restart()
+            # Nothing but the time that has passed tells how much is missing.
+            missing = round((now - self._heard) * self.plan.rate) - len(rows) - 1
+            if self._timeline is None and missing > 0:
+                pieces.insert(0, missing)
+        self._heard = now
+        self._watch.count(len(rows), now)
+        return self._chosen(pieces)
+
+    def _chosen(self, pieces: list[Piece]) -> list[Piece]:
+        return [piece if isinstance(piece, int) else self._columns(piece) for piece in pieces]
+
+    def _columns(self, rows: Floats) -> Floats:
+        return rows.take(self._places, axis=1)
+
+    def _tell_garbled(self, lines: Sequence[bytes]) -> None:
+        if TOO_LONG[:-1] in lines:
+            self._notify(_TOO_LONG)
+        if others := [line for line in lines if line != TOO_LONG[:-1]]:
+            self._notify(
+                f"Garbled, and counted as lost: {counted(len(others), 'line')}, such as {_quoted(others[0])}."
+            )
+
+    def _nothing_found(self) -> str:
+        line = self._opening.last_line
+        if line == TOO_LONG[:-1]:
+            return _TOO_LONG
+        found = f"such as {_quoted(line)}" if line else "which has no line ends"
+        cure = "Check the baud rate, and send" if self._joins_midway else "Send"
+        return f"No samples in what arrived, {found}. {cure} one line a sample, as in 0.1,0.2,0.3."
+
+
+_TOO_LONG = f"Dropped a line or message of more than {limits.LINE_BYTES:,} bytes, which is the limit."
+
+
+def _quoted(line: bytes) -> str:
+    return ascii(line[:60].decode(errors="replace")) + "..." * (len(line) > 60)

@@ -1,0 +1,181 @@
+"""The ways to write a sample on a line: `1,2,3` and `x:1,y:2,z:3`."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscdt.arrays import Floats
+from streamscdt.sources.text.numbers import is_missing
+from streamscdt.sources.text.stamps import parse_stamp
+
+NUMBER, STAMP, TEXT = "n", "s", "t"
+
+_DIGITS = r"[-+]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+_NUMBER = re.compile(_DIGITS)
+_PAIR = re.compile(rf"([^\W\d][^:=,;\t]{{0,80}}+)[:=]\s*+({_DIGITS}|[-+]?(?i:nan|inf|ovf))(?:[\s,;|]++|$)")
+_NUMBER_BYTES = b"0123456789+-.eE"
+_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
+_SEPARATORS = ("\t", ";", ",", " ")
+
+
+class Table(NamedTuple):
+    rows: Floats  # (rows, columns); a garbled line is NaN throughout
+    sizes: list[int] | None = None  # the rows of each line, where a line holds a run of samples
+    garbled: Sequence[bytes] = ()
+
+
+class Layout:
+    names: list[str]
+    """Of the numeric columns. Empty text where one has no name."""
+    dated: Collection[int] = ()
+    """Columns of dates or clock times, read as seconds."""
+    per_line: Collection[int] = ()
+    """Where a line holds a run of samples: the columns that have one value for the whole run."""
+    header = b""
+    rows_a_line = 1
+
+    def values(self, line: bytes) -> list[float] | None:
+        raise NotImplementedError
+
+    def fits(self, line: bytes) -> bool:
+        return self.values(line) is not None
+
+    def parse(self, lines: bytes) -> Table:
+        rows, garbled = [], []
+        for line in lines.split(b"\n"):
+            if self.counts(line):
+                values = self.values(line)
+                if values is None:
+                    garbled.append(line)
+                    rows += [[math.nan] * len(self.names)] * self.samples_in(line)
+                else:
+                    rows.append(values)
+        return Table(np.array(rows, np.float64).reshape(-1, len(self.names)), None, garbled)
+
+    def counts(self, line: bytes) -> bool:
+        """Whether a line is meant as a sample: blank lines, comments and the header are not."""
+        line = line.strip()
+        return bool(line) and not line.startswith(b"#") and line != self.header
+
+    def samples_in(self, garbled: bytes) -> int:
+        return 1
+
+
+class Cells(NamedTuple):
+    """The shape of a line of separated values."""
+
+    separator: str
+    kinds: str
+    trailing: bool  # the line ends with the separator
+
+
+class Delimited(Layout):
+    def __init__(self, shape: Cells, header: bytes = b"", names: Sequence[str] = ()) -> None:
+        self._shape, self.header = shape, header.strip()
+        kept = [place for place, kind in enumerate(shape.kinds) if kind != TEXT]
+        self.names = [names[place] if names else "" for place in kept]
+        self.dated = [column for column, place in enumerate(kept) if shape.kinds[place] == STAMP]
+        self._mark = shape.separator.encode()
+        self._skeleton = self._mark * (len(kept) - 1) + b"\n" if set(shape.kinds) == {NUMBER} else None
+
+    def parse(self, lines: bytes) -> Table:
+        # Nearly always the lines hold nothing but numbers and separators, and are read all at once.
+        if self._skeleton:
+            plain = lines.replace(b", ", b",") if self._mark == b"," else lines
+            if plain.translate(None, _NUMBER_BYTES) == self._skeleton * plain.count(b"\n"):
+                cells = plain[:-1].replace(self._mark, b"\n").split(b"\n")
+                try:
+                    numbers = np.fromiter(map(float, cells), np.float64, len(cells))
+                    return Table(numbers.reshape(-1, len(self.names)))
+                except ValueError:
+                    pass
+        return super().parse(lines)
+
+    def values(self, line: bytes) -> list[float] | None:
+        separator, kinds, trailing = self._shape
+        cells = split(line, separator)
+        if trailing and not cells[-1]:
+            cells.pop()
+        if len(cells) != len(kinds):
+            return None
+        values = []
+        for cell, kind in zip(cells, kinds, strict=True):
+            if kind != TEXT:
+                value = number(cell) if kind == NUMBER else parse_stamp(cell)
+                if value is None:
+                    return None
+                values.append(value)
+        return values
+
+    def samples_in(self, garbled: bytes) -> int:
+        """Two, where the line feed between them was lost."""
+        marks = len(self._shape.kinds) - 1
+        return 2 if marks > 1 and garbled.strip().count(self._mark) == 2 * marks else 1
+
+
+class Pairs(Layout):
+    def __init__(self, keys: Sequence[str]) -> None:
+        self.names = list(keys)
+
+    def values(self, line: bytes) -> list[float] | None:
+        found = pairs(line)
+        if found is None or len(found) != len(self.names) or not all(name in found for name in self.names):
+            return None
+        return [found[name] for name in self.names]
+
+    def samples_in(self, garbled: bytes) -> int:
+        return 2 if garbled.count(b":") + garbled.count(b"=") == 2 * len(self.names) else 1
+
+
+def number(cell: str) -> float | None:
+    cell = cell.replace(",", ".").replace("\u2212", "-")
+    return float(cell) if _NUMBER.fullmatch(cell) else math.nan if is_missing(cell) else None
+
+
+def split(line: bytes, separator: str) -> list[str]:
+    text = line.decode(errors="replace").strip(" \0")
+    if text[:1] + text[-1:] in ("()", "<>"):
+        text = text[1:-1]
+    cells = text.split() if separator == " " else text.split(separator)
+    return [cell.strip().strip("\"'") for cell in cells] or [""]
+
+
+def pairs(line: bytes) -> dict[str, float] | None:
+    text, place, found = line.decode(errors="replace").strip(), 0, {}
+    while place < len(text):
+        pair = _PAIR.match(text, place)
+        if pair is None or (key := pair[1].strip()) in found:
+            return None
+        found[key] = float(pair[2]) if pair[2][-1] in "0123456789." else math.nan
+        place = pair.end()
+    return found or None
+
+
+def cells_of(line: bytes) -> Cells | None:
+    """The shape of a line, or None if it holds no number."""
+    # Lines differ in their digits alone, so a few patterns stand for them all.
+    pattern = line.translate(_ONES)
+    return _cells_of(pattern) if len(line) < 200 else _cells_of.__wrapped__(pattern)
+
+
+@lru_cache(maxsize=4096)
+def _cells_of(line: bytes) -> Cells | None:
+    shapes = []
+    for separator in [mark for mark in _SEPARATORS if mark.encode() in line.strip()] or [","]:
+        cells = split(line, separator)
+        if trailing := len(cells) > 1 and not cells[-1]:
+            cells.pop()
+        kinds = "".join(map(_kind, cells))
+        if any(kind == NUMBER and "1" in cell for kind, cell in zip(kinds, cells, strict=True)):
+            shapes.append(Cells(separator, kinds, trailing))
+    return min(shapes, key=lambda shape: TEXT in shape.kinds, default=None)
+
+
+def _kind(cell: str) -> str:
+    if number(cell) is not None:
+        return NUMBER
+    return STAMP if ":" in cell and parse_stamp(cell) is not None else TEXT

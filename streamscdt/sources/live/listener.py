@@ -1,0 +1,192 @@
+"""A live source as an iterator of chunks."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from streamscdt.errors import InputError, StreamSCDTError
+from streamscdt.sources.live import limits
+from streamscdt.sources.live.chunk import Chunk
+from streamscdt.sources.live.decoder import Decoder
+from streamscdt.sources.live.inbox import Dropped, Inbox, Link, Payload
+from streamscdt.sources.live.notices import Notices
+from streamscdt.sources.live.request import Request
+from streamscdt.sources.live.timeline import Piece
+from streamscdt.sources.live.transport import POLL_SECONDS, Transport, reason
+from streamscdt.text import printable
+
+GRACE_SECONDS = 1.0
+"""After a stop, for the receiving thread to hand over what it has."""
+
+
+class Listener:
+    """What `listen` returns. Inside `with`, iterate over it for chunks."""
+
+    def __init__(self, transport: Transport, request: Request, on_notice: Callable[[str, str], None]) -> None:
+        self._transport, self._request = transport, request
+        self._notices = Notices(on_notice)
+        self._on_link: Callable[[str, bool], None] = lambda source, connected: None
+        self._on_tick: Callable[[float], None] = lambda lag: None
+        self._inbox = Inbox(transport.patient, transport.framed)
+        self._stopping = threading.Event()
+        self._stop_asked = False
+        self._thread: threading.Thread | None = None
+        self._decoders: dict[str, Decoder] = {}
+        self._arrived = 0.0  # of what is being decoded
+        self._chunks = self._run()
+
+    @property
+    def address(self) -> str:
+        """Where the samples come from, without a password. It shows the port that port 0 was given."""
+        return self._transport.name
+
+    def stop(self) -> None:
+        """End the iteration after the samples that have arrived. Any thread or signal handler may call it."""
+        self._stop_asked = True  # no lock: a signal may come while this thread holds one
+
+    def __enter__(self) -> Self:
+        if self._thread is not None:
+            raise StreamSCDTError("A live source is opened once. Call listen again for another.")
+        self._transport.open()
+        self._thread = threading.Thread(target=self._receive, name="streamscdt-listen", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop_asked = True
+        self._stopping.set()
+        self._inbox.close()
+        if self._thread is not None:
+            self._thread.join(GRACE_SECONDS)
+        self._notices.sum_up(final=True)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Chunk:
+        if self._thread is None:
+            raise StreamSCDTError("Open a live source first: `with streamscdt.listen(...) as chunks:`.")
+        return next(self._chunks)
+
+    def _receive(self) -> None:
+        try:
+            self._transport.run(self._inbox, self._stopping)
+            self._inbox.close()
+        except OSError as error:
+            self._inbox.close(StreamSCDTError(f"Cannot read {self.address}: {reason(error)}."))
+        except BaseException as error:
+            self._inbox.close(error)
+
+    def _run(self) -> Iterator[Chunk]:
+        next_tick, deadline = 0.0, None
+        while True:
+            taken = time.monotonic()
+            if self._stop_asked and deadline is None:
+                self._stopping.set()
+                deadline = taken + GRACE_SECONDS
+            items = self._inbox.take(POLL_SECONDS)
+            if items is None:
+                break
+            for source, payload, self._arrived in items:
+                yield from self._decode(source, payload)
+            if not items and deadline is not None and taken > deadline:
+                self._inbox.close()
+            # Everything that arrived before `taken` is decoded, so a slow caller makes nothing look late.
+            if taken >= next_tick:
+                next_tick = taken + POLL_SECONDS
+                yield from self._each(lambda decoder: decoder.tick(taken))  # noqa: B023
+                self._notices.sum_up()
+                self._on_tick(time.monotonic() - items[0][2] if items else 0.0)
+        yield from self._each(lambda decoder: decoder.finish(time.monotonic()))
+        self._notices.sum_up(final=True)
+        if self._inbox.error is not None:
+            raise self._inbox.error
+
+    def _decode(self, source: str, payload: Payload) -> Iterable[Chunk]:
+        if isinstance(payload, Link):
+            return self._follow(source, payload)
+        decoder, now = self._decoders.get(source) or self._admit(source), self._arrived
+        if decoder is None:
+            return ()
+        try:
+            if isinstance(payload, bytes):
+                pieces = decoder.text(payload, now)
+            elif isinstance(payload, Chunk):
+                pieces = decoder.numbers(payload, now)
+            elif isinstance(payload, Dropped):
+                pieces = decoder.dropped(payload.lines, now)
+            else:
+                pieces = [payload]
+        except InputError as error:
+            self._refuse(source, error)
+            return ()
+        return self._as_chunks(source, decoder, pieces)
+
+    def _follow(self, source: str, link: Link) -> Iterator[Chunk]:
+        if link.message:
+            self._notices(source, link.message)
+        if link.connected is not None:
+            # A broker's connection carries all of its topics.
+            names = list(self._decoders) if source == self.address else [source]
+            for name in names:
+                self._on_link(name, link.connected)
+            if not link.connected:
+                yield from self._each(lambda decoder: decoder.cut_off(self._arrived), names)
+
+    def _each(self, act: Callable[[Decoder], list[Piece]], names: list[str] | None = None) -> Iterator[Chunk]:
+        for source in list(self._decoders) if names is None else names:
+            if (decoder := self._decoders.get(source)) is not None:
+                try:
+                    pieces = act(decoder)
+                except InputError as error:
+                    self._refuse(source, error)
+                    continue
+                if pieces:
+                    yield from self._as_chunks(source, decoder, pieces)
+
+    def _admit(self, source: str) -> Decoder | None:
+        if len(self._decoders) >= limits.STREAMS:
+            self._notices(self.address, f"Ignoring {source!r}: the limit is {limits.STREAMS:,} streams.")
+            return None
+        transport = self._transport
+        self._decoders[source] = Decoder(
+            self._request,
+            partial(self._notices, source),
+            framed=transport.framed,
+            joins_midway=transport.joins_midway,
+        )
+        return self._decoders[source]
+
+    def _refuse(self, source: str, error: InputError) -> None:
+        """A stream of no use ends the listening, unless there are others. It may then try again."""
+        others = any(decoder.plan for name, decoder in self._decoders.items() if name != source)
+        if not (self._transport.fleet or others):
+            raise InputError(f"{printable(source)}: {error}") from None
+        self._decoders.pop(source, None)
+        self._notices(source, f"Ignored. {error}")
+
+    def _as_chunks(self, source: str, decoder: Decoder, pieces: list[Piece]) -> Iterator[Chunk]:
+        plan = decoder.plan
+        if plan is None:
+            return
+        for piece in pieces:
+            if not isinstance(piece, int):
+                yield Chunk(source, plan.rate, plan.names, piece)
+                continue
+            if piece > limits.HOLE_SECONDS * plan.rate:
+                self._notices(
+                    source, f"A gap of {piece / plan.rate:.6g} s counts as 1 s, so later times shift."
+                )
+                piece = max(1, round(plan.rate))
+            most = max(1, limits.CHUNK_VALUES // len(plan.names))
+            for first in range(0, piece, most):
+                yield Chunk(
+                    source,
+                    plan.rate,
+                    plan.names,
+                    np.full((min(most, piece - first), len(plan.names)), np.nan),
+                )

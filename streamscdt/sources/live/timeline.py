@@ -1,0 +1,211 @@
+"""Putting stamped samples in order: holes are counted, repeats dropped, and stragglers awaited briefly."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from itertools import accumulate, groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscdt.arrays import Floats
+from streamscdt.sources.live.pace import Pace, Wrap
+from streamscdt.text import counted
+
+HOLD_SECONDS = 0.25
+"""How long what follows a gap waits for the packets that belong in it."""
+REACH_SECONDS = 2.0
+"""A stamp further than this from the last one is believed only once others bear it out."""
+_WITNESSES = 8
+
+Piece = Floats | int
+"""Rows, or a number of missing ones."""
+
+
+class _Packet(NamedTuple):
+    stamp: float
+    rows: Floats
+    arrived: float
+    number: int  # in the order of arrival
+
+
+class Timeline:
+    def __init__(self, pace: Pace, rate: float, notify: Callable[[str], None]) -> None:
+        self._pace, self._rate, self._notify = pace, rate, notify
+        # The rate gives the step more exactly than a second of stamps does, if the two agree.
+        nominal = 1000.0 ** round(math.log(pace.step * rate, 1000)) / rate
+        self._step = nominal if abs(nominal / pace.step - 1) <= pace.error else pace.step
+        self._span = self._ticks = 0.0  # of the steps so far that were no holes
+        self._reach = REACH_SECONDS * rate  # in rows
+        self._wrap = Wrap(pace, self._reach)
+        self._last: _Packet | None = None
+        self._ahead: list[_Packet] = []  # sorted
+        self._behind: list[_Packet] = []  # repeated, too late, or the start of a clock that began again
+        self._arrivals = 0
+        self._out: list[Piece] = []
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._ahead or self._behind)
+
+    def expect_messages_of(self, rows: int) -> None:
+        self._reach = max(self._reach, 4 * rows)
+
+    def push(self, stamps: Floats, rows: Floats, sizes: list[int] | None, now: float) -> list[Piece]:
+        """Take rows with a stamp each, or with one for each of `sizes` runs."""
+        if sizes is None and self._take_whole(stamps, rows, now):
+            return [rows]
+        first = 0
+        for stamp, end in zip(stamps.tolist(), accumulate(sizes or [1] * len(stamps)), strict=True):
+            if abs(stamp) < 1e30:  # a line without a stamp leaves a gap, which the next stamp shows
+                self._arrivals += 1
+                self._place(_Packet(self._wrap.undo(stamp), rows[first:end], now, self._arrivals))
+            first = end
+        return self.release(now)
+
+    def release(self, now: float) -> list[Piece]:
+        """What is in order, and what has waited long enough. At the end, `now` is infinite."""
+        if (
+            len(self._behind) > 1
+            and now - self._behind[0].arrived > HOLD_SECONDS
+            and self._far(self._behind[0])
+        ):
+            self._begin_again()
+        while (
+            self._ahead and now - self._ahead[0].arrived > HOLD_SECONDS and self._cross_gap(now == math.inf)
+        ):
+            pass
+        if now == math.inf:
+            self._drop_behind()
+        pieces, self._out = self._out, []
+        return pieces if len(pieces) < 2 else _merged(pieces)
+
+    def _take_whole(self, stamps: Floats, rows: Floats, now: float) -> bool:
+        """The usual case at array speed: every row follows the one before."""
+        if len(stamps) < 4 or self._last is None or self.waiting:
+            return False
+        steps = stamps[1:] - stamps[:-1]
+        lead = float(stamps[0]) + self._wrap.offset - self._last.stamp
+        longest = self._step * (1 + self._pace.tolerance)
+        if not (0 < lead <= longest and steps.min() > 0 and steps.max() <= longest):
+            return False
+        self._arrivals += len(stamps)
+        stamp = self._wrap.follow(float(stamps[-1]))
+        self._refine(stamp - self._last.stamp, len(stamps))
+        self._last = _Packet(stamp, rows[-1:], now, self._arrivals)
+        return True
+
+    def _place(self, packet: _Packet) -> None:
+        if self._last is not None and self._is_behind(packet, self._last):
+            self._behind.append(packet)
+            if len(self._behind) > 2 and len(self._behind) * len(packet.rows) > self._reach:
+                self._begin_again()
+            return
+        self._drop_behind()
+        place = bisect_right(self._ahead, packet.stamp, key=attrgetter("stamp"))
+        if place and self._is_behind(packet, self._ahead[place - 1]):
+            self._behind.append(packet)
+            return
+        if place < len(self._ahead) and not self._far(self._ahead[place]):
+            self._notify("Packets came out of order, and were put back in order.")
+        self._ahead.insert(place, packet)
+        self._drain()
+        while len(self._ahead) > 4 and len(self._ahead) * len(packet.rows) > self._reach:
+            self._cross_gap(final=True)
+
+    def _is_behind(self, packet: _Packet, other: _Packet) -> bool:
+        if not self._pace.regular:
+            return other.stamp - packet.stamp > self._pace.tolerance * self._step * self._length(other)
+        if packet.stamp == other.stamp:
+            return self._pace.counts or packet.rows.tobytes() == other.rows.tobytes()
+        return packet.stamp < other.stamp
+
+    def _length(self, packet: _Packet) -> int:
+        return 1 if self._pace.by_message else len(packet.rows)
+
+    def _gap(self, before: _Packet, after: _Packet) -> float:
+        """The time between them, in packets like the first."""
+        return (after.stamp - before.stamp) / (self._step * self._length(before)) - 1
+
+    def _far(self, packet: _Packet) -> bool:
+        return (
+            self._last is not None and abs(self._gap(self._last, packet)) * len(self._last.rows) > self._reach
+        )
+
+    def _drain(self) -> None:
+        ahead = self._ahead
+        while ahead and (self._last is None or self._gap(self._last, ahead[0]) <= self._pace.tolerance):
+            self._accept(ahead.pop(0))
+
+    def _accept(self, packet: _Packet, missing: int = 0) -> None:
+        if missing:
+            self._out.append(missing)
+        elif self._last is not None:
+            self._refine(packet.stamp - self._last.stamp, self._length(self._last))
+        self._out.append(packet.rows)
+        self._last = packet
+
+    def _refine(self, span: float, ticks: int) -> None:
+        # A long hole is only measured as well as the step is known.
+        self._span += span
+        self._ticks += ticks
+        if self._ticks > 1000 and self._span > 0 and not self._pace.counts:
+            self._step = self._span / self._ticks
+
+    def _cross_gap(self, final: bool) -> bool:
+        """Stop waiting for what belongs before the first packet ahead. False if that needs a witness."""
+        last, ahead = self._last, self._ahead
+        assert last is not None
+        alone = len(ahead) == 1 or self._gap(ahead[0], ahead[1]) * len(last.rows) > self._reach
+        overtaken = self._arrivals - ahead[0].number >= _WITNESSES and last.number > ahead[0].number
+        if alone and (overtaken or self._far(ahead[0])):
+            if not (overtaken or final):
+                return False
+            self._notify(
+                f"Dropped {counted(len(ahead.pop(0).rows), 'sample')} with a stamp that fits no other."
+            )
+            return True
+        # A stamp may be late while its sample is not: only the delay that the next packets keep is a hole.
+        nearby = ahead[: _WITNESSES + round(2 * self._pace.tolerance)]
+        before = accumulate(map(self._length, [last, *nearby]))
+        delay = min(
+            (each.stamp - last.stamp) / self._step - ticks
+            for each, ticks in zip(nearby, before, strict=False)
+        )
+        missing = delay / self._length(last)
+        size = len(last.rows)
+        if missing <= (0.5 if self._pace.regular else self._pace.tolerance / 2):
+            missing = 0
+        self._accept(
+            ahead.pop(0), round(missing) * size if size == len(nearby[0].rows) else round(missing * size)
+        )
+        self._drain()
+        return True
+
+    def _drop_behind(self) -> None:
+        if self._behind:
+            rows = sum(len(packet.rows) for packet in self._behind)
+            self._behind = []
+            self._notify(f"Dropped {counted(rows, 'sample')} that came twice or too late.")
+
+    def _begin_again(self) -> None:
+        while self._ahead:
+            self._cross_gap(final=True)
+        assert self._last is not None
+        packets, self._behind = self._behind, []
+        self._notify("The sender's clock or counter began again.")
+        self._out.append(
+            max(1, round((packets[0].arrived - self._last.arrived) * self._rate) - len(packets[0].rows))
+        )
+        self._last = None
+        for packet in packets:
+            self._place(packet)
+
+
+def _merged(pieces: list[Piece]) -> list[Piece]:
+    merged: list[Piece] = []
+    for is_hole, group in groupby(pieces, key=lambda piece: isinstance(piece, int)):
+        run = list(group)
+        merged += run if is_hole else [np.concatenate(run)]
+    return merged

@@ -1,0 +1,82 @@
+"""What every kind of live source offers, and how it gets a lost connection back."""
+
+import random
+import socket
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from streamscdt.errors import InputError
+from streamscdt.sources.live.inbox import Inbox
+
+POLL_SECONDS = 0.1
+CONNECT_SECONDS = 5.0
+READ_BYTES = 1 << 18
+FIRST_PAUSE = 0.25
+LONGEST_PAUSE = 10.0
+
+
+class Transport(ABC):
+    """The constructor checks the address, and `open` takes what fails at once if it is wrong."""
+
+    name: str
+    """For messages, and for the stream where there is only one. It holds no password."""
+    framed = False
+    """Each payload is whole lines, rather than a stretch of a byte stream."""
+    patient = False
+    """The sender can be made to wait, so nothing is ever dropped."""
+    joins_midway = False
+    """The first line of a connection may lack its beginning."""
+    fleet = False
+    """Many streams are expected, so a bad one does not end the rest."""
+    shared = False
+    """Other machines can send here, each one a stream."""
+
+    def open(self) -> None:  # noqa: B027
+        """Runs in the caller's thread."""
+
+    @abstractmethod
+    def run(self, inbox: Inbox, stopping: threading.Event) -> None:
+        """Fill the inbox from a thread of its own until the source ends or `stopping` is set, then close."""
+
+
+class Reconnecting(Transport):
+    connections = 0
+
+    def run(self, inbox: Inbox, stopping: threading.Event) -> None:
+        pause = FIRST_PAUSE
+        while not stopping.is_set():
+            before, began = self.connections, time.monotonic()
+            try:
+                self.session(inbox, stopping)
+                return
+            except OSError as error:
+                if not self.connections and getattr(error, "errno", None) == socket.EAI_NONAME:
+                    raise InputError(f"The host of {self.name} is not known. Check its spelling.") from None
+                lost = self.connections > before
+                if lost and time.monotonic() - began > LONGEST_PAUSE:
+                    pause = FIRST_PAUSE
+                what = "Lost the connection" if lost else "Cannot connect"
+                inbox.tell(self.name, False, f"{what} ({reason(error)}). Trying again in {pause:g} s.")
+            stopping.wait(pause * random.uniform(0.8, 1.0))  # a fleet does not come back all at once
+            pause = min(2 * pause, LONGEST_PAUSE)
+
+    def connected(self, inbox: Inbox) -> None:
+        self.connections += 1
+        inbox.tell(self.name, True, "Connected again." if self.connections > 1 else "")
+
+    @abstractmethod
+    def session(self, inbox: Inbox, stopping: threading.Event) -> None:
+        """Connect, call `connected`, and receive until `stopping` is set. OSError asks for another try."""
+
+
+def polls(stopping: threading.Event) -> Iterator[float]:
+    """Timeouts for a receiving loop. The last is 0, to collect what had arrived before the stop."""
+    while not stopping.is_set():
+        yield POLL_SECONDS
+    yield 0.0
+
+
+def reason(error: BaseException) -> str:
+    return (getattr(error, "strerror", None) or str(error) or type(error).__name__).rstrip(".")
