@@ -101,8 +101,9 @@ class LibraryRecord(Source):
         self._name = path.name
         self._record = str(path.absolute().with_suffix(""))
         self._rate = header.rate
-        # Without a length in the header, wfdb reads only whole records.
-        self._whole = None if header.length else self._read()
+        # wfdb reads a part only if the header has a length, and the samples are not stored as differences.
+        in_parts = header.length and all(signal.format != 8 for signal in header.signals)
+        self._whole = None if in_parts else self._read()
         sample = self._whole or self._read(sampto=1)
         self._length = header.length or int(sample.sig_len)
         names = tidy_names([name or "" for name in sample.sig_name])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from streamscdt.sources.text.dialect import Dialect
 from streamscdt.sources.text.fields import Field
 from streamscdt.sources.text.names import TIME_UNITS
-from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.numbers import is_missing, parse_number
 
 _HERTZ = r"k?hz|hertz|k?sps|k?sa?/s(?:ec)?|samples? ?(?:/|per) ?s[a-z]*|fps|гц"
 _SECONDS = "|".join(sorted(TIME_UNITS, key=len, reverse=True))
@@ -29,7 +29,7 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
 
 _RATE = _statement(
     r"(?:sampl[a-z]*|update|output|data|frame|measurement|acquisition|recording|logging|scan)[ _-]?"
-    r"(?:rate|freq[a-z]*\.?)|sampled|samples per second|fs|sfreq|srate|sr|odr|abtast(?:rate|frequenz)|messrate"
+    r"(?:rate|freq[a-z]*\.?)|sampled|(?<!\d )samples per second|fs|sfreq|srate|sr|odr|abtast(?:rate|frequenz)|messrate"
     r"|fr[a-zé]+ d.échantillonnage|(?:frecuencia|tasa) de muestreo|frequenza di campionamento"
     r"|taxa de amostragem|частота дискретизации|采样频?率|サンプリング(?:周波数|レート)",
     _HERTZ,
@@ -78,7 +78,7 @@ def stated_rates(above: Sequence[str], dialect: Dialect, fields: Sequence[Field]
 
 def rate_in_rows(rows: list[list[str]]) -> tuple[float, Stated] | None:
     """The start time and the rate, where the first row holds the one in every column, the second the other."""
-    values = [{parse_number(cell) or _moment(cell) for cell in row} for row in rows]
+    values = [{parse_number(cell) or _moment(cell) for cell in row if not is_missing(cell)} for row in rows]
     if len(values) != 2 or any(len(distinct) != 1 for distinct in values):
         return None
     (start,), (rate,) = values

@@ -26,7 +26,9 @@ def is_steady(values: Floats) -> bool:
         return True
     usual = np.abs(steps) <= 4 * np.quantile(steps[steps > 0], 0.9, method="lower")
     paces = [part.mean() for part in np.array_split(steps[usual], 4) if len(part)]
-    spread = 1.5 if len(steps) >= 100 else 1.15
+    # A clock whose pace varies has noisy steps too. Those of a slow signal change smoothly.
+    noise = np.abs(np.diff(steps[usual])).mean() / max(max(paces), 1e-300) if usual.sum() > 1 else 0.0
+    spread = 1 + np.clip(noise, 0.02, 0.5 if len(steps) >= 100 else 0.15)
     return bool(rises >= 0.2 * len(steps) and 0 < max(paces) <= spread * min(paces))
 
 
@@ -60,6 +62,8 @@ def epoch_unit(values: Floats) -> float | None:
     """Units a second, if these can be times since 1970 of samples at most 100 s apart."""
     middle = float(np.median(values))
     steps = np.diff(values)
+    if 1.25e17 < middle < 1.45e17 or 6.3e17 < middle < 6.5e17:  # Windows and .NET count in tenths of a µs
+        return 1e7
     for per_second in (1.0, 1e3, 1e6, 1e9):
         if 9e8 < middle / per_second < 2.6e9 and (not len(steps) or np.median(steps) <= 100 * per_second):
             return per_second

@@ -1,7 +1,5 @@
 """Tell missing rows from the noise of a clock: after a true break, the stamps stay shifted."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -47,10 +45,11 @@ def counted_breaks(
         error = np.abs(lengths / tick - counts - missing)[~gross]
         if np.quantile(error, 0.98, method="lower") > 0.36 or np.mean(missing != 0) > 0.5:
             continue
-        if _is_rounding(missing, resolution > 0.4 * tick):
+        coarse = resolution > 0.4 * tick
+        if _is_rounding(missing, coarse):
             return None, 1.3 * tick
         lasting = np.diff(_without_blips(np.r_[0, np.cumsum(missing)]))
-        if np.sum(lasting < 0) <= 3 + 0.05 * len(lasting):
+        if np.sum(lasting < 0) <= 3 + (0.05 if coarse else 0.25) * len(lasting):
             return lasting, 0.0
     return None, 0.0
 
@@ -76,10 +75,14 @@ def shifted_breaks(rows: Floats, times: Floats, gross: Flags, period: float, lea
 
 
 def _is_rounding(missing: Floats, coarse: bool) -> bool:
-    """Whether the odd steps come as evenly as when 750 Hz is stamped in whole milliseconds."""
+    """Whether the odd steps are too orderly for lost rows, as when 750 Hz is stamped in milliseconds."""
     odd = np.flatnonzero(missing)
     if len(odd) < 3 or not (coarse or len(odd) > 0.12 * len(missing)):
         return False
+    lost = np.sum(missing > 0)
+    pairs_due = lost * lost / len(missing)  # rows that are lost by chance are sometimes lost two at a time
+    if pairs_due >= 8 and np.sum(missing > 1) < 0.25 * pairs_due:
+        return True
     gaps = np.diff(odd)
     typical = np.quantile(gaps, 0.5, method="lower")
     even = max(np.mean((gaps == typical) | (gaps == typical + side)) for side in (-1, 1))
@@ -90,8 +93,7 @@ def _without_blips(levels: Floats) -> Floats:
     """Level out excursions of a few steps. A staircase stays as it is."""
     if not levels.any():
         return levels
-    return _filtered(_filtered(_filtered(_filtered(levels, np.min), np.max), np.max), np.min)
-
-
-def _filtered(levels: Floats, pick: Callable[..., Floats]) -> Floats:
-    return pick(sliding_window_view(np.pad(levels, 4, mode="edge"), 9), axis=1)
+    levels = np.pad(levels, 16, mode="edge")
+    for pick in (np.min, np.max, np.max, np.min):
+        levels = pick(sliding_window_view(levels, 9), axis=1)
+    return levels

@@ -41,10 +41,8 @@ def find_clock(
         values = table[:, column][np.isfinite(table[:, column])]
         if column in roles or column in signals or not len(values) or np.abs(values).max() > 1e30:
             continue
-        if field.kind == "stamp":
-            found = _stamp_clock(layout, column)
-        else:
-            found = _numeric_role(layout, column, values, timed=bool(clocks))
+        stamped = field.kind == "stamp"
+        found = _stamp_clock(layout, column) if stamped else _numeric_role(layout, column, values, bool(clocks))
         if found is None:
             continue
         roles[column], clock = found
@@ -86,11 +84,13 @@ def _numeric_role(
         per_second = behaviour.epoch_unit(values) or per_second
     clock = Clock({column: 1.0}, per_second, _resolution(layout, column))
     named_counter = vocabulary.is_counter(name, unit)
+    if vocabulary.is_time_step(name) and not behaviour.is_steady(values):
+        return Role("the time between rows", False), None
     if vocabulary.is_time(name):
         if behaviour.advances(values) or behaviour.runs_backward(values) or (first and not np.ptp(values)):
             return Role("a clock", True), clock
         return Role("named as a time, but does not advance like a clock", False), None
-    if vocabulary.may_be_time(name, unit):
+    if vocabulary.may_be_time(name, unit) and not (name == "T" and timed):
         if behaviour.is_steady(values) or (first and behaviour.advances(values) and not timed):
             return Role("a clock", True), clock
         if first and behaviour.is_steady(-values):

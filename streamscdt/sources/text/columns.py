@@ -35,7 +35,7 @@ def describe_columns(layout: Layout, roles: dict[int, Role], scan: Scan, head: F
             if column.choosable and not vocabulary.is_marker(column.name) and _is_readable(index, scan):
                 column.left_out = ""
     # Unnamed channels are numbered among themselves, so that the place of the clock does not rename them.
-    order = sorted(columns, key=lambda index: not columns[index].choosable)
+    order = sorted(columns, key=lambda index: (not columns[index].choosable, bool(columns[index].left_out)))
     names = [columns[i].name or ("" if columns[i].choosable else f"column {i + 1}") for i in order]
     for index, name in zip(order, tidy_names(names), strict=True):
         columns[index].name = name
@@ -58,15 +58,17 @@ def _reason(layout: Layout, index: int, scan: Scan, head: Floats, roles: dict[in
         return "mostly empty"
     if vocabulary.is_marker(name) and scan.whole[index]:
         return "a label or marker, by its name"
-    if not vocabulary.is_measurement(name, layout.units[index]) and scan.count >= 20:
-        bare = not name and (field.decimals > 0 or not any(layout.fields[other].decimals for other in others))
-        if scan.low[index] == scan.high[index] and not bare:
+    # A column without a name that is written like its neighbours is a channel at rest, not a number or a flag.
+    alike = not name and (field.decimals > 0 or not any(layout.fields[other].decimals for other in others))
+    if not (alike or vocabulary.is_measurement(name, layout.units[index])) and scan.count >= 20:
+        if scan.low[index] == scan.high[index]:
             return f"always {scan.low[index]:g}"
         if scan.whole[index] and (scan.low[index], scan.high[index]) == (0, 1):
             return "only 0 and 1, like a switch"
     place = others.index(index) if index in others else 0
-    if name and place >= 3 and behaviour.is_magnitude(head[:, index], head[:, others[place - 3 : place]]):
-        return "the magnitude of the three columns before it"
+    for axes in (others[max(place - 3, 0) : place], others[place + 1 : place + 4]):
+        if name and len(axes) == 3 and behaviour.is_magnitude(head[:, index], head[:, axes]):
+            return "the magnitude of the three columns beside it"
     return ""
 
 
@@ -93,12 +95,10 @@ def check_one_sender(layout: Layout, lines: Sequence[str], name: str) -> list[st
         cells = [row[index].strip() for row in rows]
         keys = [parts[0] if (parts := affixed(cell)) else cell for cell in cells]
         senders = sorted(set(keys))
-        if "" not in senders and 1 < len(senders) <= min(12, len(keys) / 4):
-            if sum(a != b for a, b in pairwise(keys)) > 0.2 * len(keys):
-                turns = f"its rows alternate between {listed([key[:30] for key in senders])}"
-                if not title or vocabulary.names_a_sender(title):
-                    raise InputError(
-                        f"{name} mixes several sensors: {turns}. Save each in a file of its own."
-                    )
-                cautions.append(f"{turns}. If these are different sensors, save each in a file of its own.")
+        changes = sum(a != b for a, b in pairwise(keys))
+        if "" not in senders and len(senders) <= min(12, len(keys) / 4) and changes > 0.2 * len(keys):
+            turns = f"its rows alternate between {listed([key[:30] for key in senders])}"
+            if not title or vocabulary.names_a_sender(title):
+                raise InputError(f"{name} mixes several sensors: {turns}. Save each in a file of its own.")
+            cautions.append(f"{turns}. If these are different sensors, save each in a file of its own.")
     return cautions

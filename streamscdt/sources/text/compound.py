@@ -1,4 +1,4 @@
-"""Clocks, and those that are spread over several columns: date and time, hour to millisecond, sec and nsec."""
+"""Clocks, also those spread over several columns: date and time, hour to millisecond, sec and nsec."""
 
 from dataclasses import dataclass
 
@@ -74,6 +74,8 @@ def compound_clocks(layout: Layout, table: Floats) -> tuple[list[Clock], set[int
     else:
         seconds = (c for c in numbers if _holds_whole_seconds(layout, c, values[c]))
         clock = next((Clock({column: 1.0}, 1.0, 1.0) for column in seconds), None)
+    if times and times[0] + 1 in numbers and vocabulary.words(layout.names[times[0] + 1]) in ([], ["time"]):
+        units[times[0] + 1] = 1e3  # the comma of 12:00:00,123 parts the cells too
     if clock is None:
         return [], spent
     for per_second in (1e3, 1e6, 1e9):
@@ -95,7 +97,7 @@ def _begins_with_calendar(values: dict[int, Floats]) -> bool:
         c in values and low <= values[c].min() <= values[c].max() <= high
         for c, (low, high) in enumerate(_RANGES)
     )
-    return all(within) and np.ptp(values[0]) <= 1
+    return all(within) and bool(np.ptp(values[0]) <= 1)
 
 
 def _holds_whole_seconds(layout: Layout, column: int, values: Floats) -> bool:
@@ -108,7 +110,7 @@ def _refines(clock: Clock, table: Floats, column: int) -> bool:
     """Whether a column rises within each second of a clock, and starts again with the next."""
     ticks, steps = np.diff(clock.stamps(table)), np.diff(table[:, column])
     within, across = steps[ticks == 0], steps[ticks > 0]
-    return len(within) > 0 and np.mean(within >= 0) > 0.9 and np.sum(across < 0) >= 0.8 * len(across)
+    return bool(len(within) and np.mean(within >= 0) > 0.9 and np.sum(across < 0) >= 0.8 * len(across))
 
 
 def _known(values: Floats) -> Floats:

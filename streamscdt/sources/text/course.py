@@ -18,7 +18,7 @@ class Course:
     def __init__(self, resolution: float, per_second: float | None, wrap: float | None) -> None:
         self._resolution, self._per_second, self._wrap = resolution, per_second, wrap
         self._held: list[Floats] = []
-        self._row = 0
+        self._row = self._lead = 0
         self._previous = np.nan
         self._turns = 0.0
         self._spacing = 1
@@ -27,20 +27,22 @@ class Course:
         self._periods: list[float] = []
         self._noises: list[float] = []
         self.batch = 0.0
-        self.first_stamp = np.nan
+        self.first_stamp: float | None = None
 
     def feed(self, stamps: Floats) -> None:
         self._held.append(self._unwrapped(stamps) if self._wrap else stamps)
-        if not self._row and np.isnan(self.first_stamp) and len(stamps):
-            self.first_stamp = float(self._held[0][0]) if len(self._held[0]) else np.nan
+        if self.first_stamp is None and len(stamps):
+            self.first_stamp = float(stamps[0])
         while sum(map(len, self._held)) >= 2 * WINDOW:  # so that the last window is not a short one
             held = np.concatenate(self._held)
-            self._held = [held[self._follow(held[:WINDOW], final=False) :]]
+            margin = WINDOW // 16
+            self._follow(held[:WINDOW], WINDOW - margin)
+            self._held, self._lead = [held[WINDOW - 2 * margin :]], margin
 
     def finish(self) -> bool:
         """Whether the clock advances at all."""
         held = np.concatenate([*self._held, []])
-        self._follow(held, final=True)
+        self._follow(held, len(held))
         self._held = []
         if not self._knots:
             return False
@@ -69,24 +71,20 @@ class Course:
         stamps[known] += turns * self._wrap
         return stamps
 
-    def _follow(self, stamps: Floats, final: bool) -> int:
-        """Trace a window. The next begins at the row returned, so that they share a stamp."""
-        found = trace(stamps, self._resolution, self._per_second, opening=not self._knots)
-        used = len(stamps) if final or found is None or found.last < len(stamps) // 2 else found.last
+    def _follow(self, stamps: Floats, stop: int) -> None:
+        """Trace a window, and keep it up to `stop`. Windows overlap, as a break shows only from both sides."""
+        found = trace(stamps, self._resolution, self._per_second)
         if found is not None:
-            keep = found.rows < used
-            opens = found.opens & (found.rows > 0)
-            if used < len(stamps) and opens[found.rows == used].any():
-                used -= 1  # a run opens at the shared stamp, so let the next window see the step
-                keep = found.rows < used
-            self._knots.append((found.rows[keep] + self._row, found.times[keep], opens[keep]))
-            self._manners[found.manner] += used
+            keep = (self._lead <= found.rows) & (found.rows < stop)
+            if keep.any():
+                rows = found.rows[keep] - self._lead + self._row
+                self._knots.append((rows, found.times[keep], found.opens[keep]))
+                self._thin()
+            self._manners[found.manner] += stop
             self._periods.append(found.period)
             self._noises.append(found.noise)
             self.batch = max(self.batch, found.batch)
-            self._thin()
-        self._row += used
-        return used
+        self._row += stop - self._lead
 
     def _thin(self) -> None:
         if self._spacing > 1:

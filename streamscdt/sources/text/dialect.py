@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamscdt.sources.source import check_width
 from streamscdt.sources.text.fields import affixed
@@ -25,7 +25,8 @@ SEPARATOR_NAMES = {
 _STAMP = r"(?:[\d/.-]{8,10}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 # What serial monitors put before each line: "12:00:00.123 -> ", "[12:00:00.123] ".
 _PREFIX = re.compile(rf"\s?(?:\[({_STAMP})\]:?(?![,;])|({_STAMP})(?: ?->| >|:?\s(?![AP]M)))")
-_NUMERIC_START = re.compile(r"[\s\"'(\[]*[-+−]?[.,]?\d")
+_NUMERIC_START = re.compile(r"[\s\"'(\[,;]*[-+−]?[.,]?\d")
+_WORD = re.compile(r"[^\W\d_]{2}")
 _TRIAL_CHARACTERS = 12_000
 
 
@@ -33,9 +34,12 @@ _TRIAL_CHARACTERS = 12_000
 class Dialect:
     separator: str
     prefixed: bool = False
+    unquoted: bool = False
+    """Quotes hold several numbers, or whole rows, and so are ignored."""
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, which may have spaces around them."""
+        line = line.replace('"', "") if self.unquoted else line
         if self.prefixed and (prefix := _PREFIX.match(line)):
             cells = split(line[prefix.end() :].lstrip(" "), self.separator)
             return [prefix[1] or prefix[2], *cells] if any(map(str.strip, cells)) else []
@@ -74,12 +78,15 @@ def find_dialect(lines: Sequence[str], name: str) -> tuple[Dialect, str]:
     rows = [line for line in lines if not is_comment(line) and re.search(r"\d", line)]
     trial = spread(rows[len(rows) // 4 :], _TRIAL_CHARACTERS)
     prefixed = 2 * sum(_PREFIX.match(line) is not None for line in trial) > len(trial)
+    marked = any(">" in line or "]" in line for line in trial[-1:])
     candidates = [
         Dialect(separator, prefix)
-        for prefix in ([False, True] if prefixed else [False])
+        for prefix in ([marked, not marked] if prefixed else [False])
         for separator in (*SEPARATOR_NAMES, ONE_COLUMN)
         if _occurs(separator, trial, prefix)
     ]
+    if any('"' in line for line in trial):
+        candidates += [replace(dialect, unquoted=True) for dialect in candidates]
     scores = [_score(dialect, trial) for dialect in candidates]
     best = next(d for d, score in zip(candidates, scores, strict=True) if score >= 0.97 * max(scores))
     if trial:
@@ -100,12 +107,12 @@ def _occurs(separator: str, lines: Sequence[str], prefixed: bool) -> bool:
         return True
     bodies = [_PREFIX.sub("", line, count=1) if prefixed else line for line in lines]
     if separator == ", ":  # worth telling from a comma only beside decimal commas
-        found = [", " in body and "." not in body and re.search(r"\d,\d", body) for body in bodies]
+        found = [", " in body and "." not in body and bool(re.search(r"\d,\d", body)) for body in bodies]
     elif separator == SPACES:
         found = [len(body.split(None, 1)) > 1 or body[:1] == " " for body in bodies]
     else:
         found = [separator in body for body in bodies]
-    return 3 * sum(map(bool, found)) > len(lines)
+    return 3 * sum(found) > len(lines)
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> int:
@@ -116,10 +123,10 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> int:
 def _comma_or_decimal(dialect: Dialect, lines: Sequence[str]) -> tuple[Dialect, str]:
     """Tell two columns of whole numbers from one column with decimal commas."""
     bodies = [(_PREFIX.sub("", line, count=1) if dialect.prefixed else line).strip() for line in lines]
-    numeric = [index for index, body in enumerate(bodies) if starts_with_number(body)]
+    numeric = [index for index, body in enumerate(bodies) if starts_with_number(body) and not _WORD.search(body)]
     found = [re.fullmatch(r"([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?", bodies[index]) for index in numeric]
     pairs = [pair for pair in found if pair and pair[2]]
-    if not pairs or sum(map(bool, found)) < 0.95 * len(found) - 2 or not any(found[-2:]):
+    if not pairs or sum(map(bool, found)) < 0.95 * len(found):
         return dialect, ""
     if any(re.fullmatch(r"-?\d+,(-| )\d+", bodies[index]) for index in numeric[-len(pairs) :]):
         return dialect, ""

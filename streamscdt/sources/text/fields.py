@@ -23,6 +23,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?Z?", re.ASCII)
 @dataclass
 class Field:
     kind: Literal["number", "stamp", "text", "empty"]
+    """An empty column may have a few cells."""
     decimal: str = ""
     prefix: str = ""
     """What stands before each number, like x: in x:0.5."""
@@ -31,6 +32,8 @@ class Field:
     """The most digits seen after the decimal mark."""
     fixed: bool = False
     """Every number has that many."""
+    numeric: bool = False
+    """Text that often begins with a digit, and so may be numbers in a spelling that is not understood."""
     dated: bool = False
     timed: bool = False
     day_first: bool | None = None
@@ -44,8 +47,8 @@ class Field:
             if parts is None or (self.dated and parts[0] is None):
                 return None
             return (0.0 if self.day_first is None else parts[0] or 0.0) + (parts[1] or 0.0)
-        if (self.prefix or self.suffix) and (parts3 := affixed(cell)):
-            return parse_number(parts3[1], self.decimal) if parts3[0] == self.prefix else None
+        if (self.prefix or self.suffix) and (wrapped := affixed(cell)):
+            return parse_number(wrapped[1], self.decimal) if wrapped[0] == self.prefix else None
         return parse_number(cell, self.decimal)
 
     def parse_all(self, cells: Sequence[str]) -> tuple[Floats, list[int]]:
@@ -88,9 +91,9 @@ def find_fields(rows: Sequence[Sequence[str]]) -> list[Field]:
         if field.kind == "number":
             field.decimal = field.decimal or _likely_mark(numbers, marks)
             fraction = re.compile(rf"[{field.decimal or '.,'}](\d*)")
-            counts = {len(found[1]) if (found := fraction.search(text)) else 0 for text in numbers}
+            counts = [len(found[1]) if (found := fraction.search(text)) else 0 for text in numbers]
             field.decimals = 17 if any("e" in text.lower() for text in numbers) else max(counts, default=0)
-            field.fixed = counts == {field.decimals}
+            field.fixed = len(counts) > 8 and set(counts[1:-1]) == {field.decimals}  # the ends may be cut
     return [field for field, _ in described]
 
 
@@ -106,9 +109,10 @@ def _field(column: list[str]) -> tuple[Field, list[str]]:
     if not cells:
         return Field("number" if any(column) else "empty"), []
     numbers = [cell for cell in cells if parse_number(cell) is not None]
-    if 2 * len(numbers) > len(cells):
-        return Field("number", decimal_mark(numbers)), numbers
-    stamps = [(cell, parts) for cell in cells if (parts := split_stamp(cell))]
+    sparse = sum(map(bool, column)) <= 0.1 * len(column)
+    if 2 * len(numbers) > len(cells) and not _are_bracketed_ticks(numbers):
+        return (Field("empty"), []) if sparse else (Field("number", decimal_mark(numbers)), numbers)
+    stamps = [(cell, stamp) for cell in cells if (stamp := split_stamp(cell))]
     if 2 * len(stamps) > len(cells):
         return _stamp_field([cell for cell, _ in stamps], stamps[len(stamps) // 2][1]), []
     wrapped = [parts for cell in cells if (parts := affixed(cell))]
@@ -116,7 +120,14 @@ def _field(column: list[str]) -> tuple[Field, list[str]]:
         if count >= 0.8 * len(cells):
             numbers = [parts[1] for parts in wrapped]
             return Field("number", decimal_mark(numbers), prefix, suffix), numbers
-    return Field("text"), []
+    numeric = sum(cell.lstrip("-+")[:1].isdigit() for cell in cells) >= 0.2 * len(cells)
+    return Field("empty" if sparse else "text", numeric=numeric), []
+
+
+def _are_bracketed_ticks(cells: list[str]) -> bool:
+    """Firmware logs have (1000), (1010), ... where accountants would mean negative numbers."""
+    ticks = [int(cell[1:-1]) for cell in cells if re.fullmatch(r"\(\d+\)", cell)]
+    return len(ticks) == len(cells) > 4 and ticks == sorted(set(ticks))
 
 
 def _stamp_field(cells: list[str], typical: tuple[float | None, float | None]) -> Field:

@@ -81,7 +81,7 @@ def fit_grid(course: Course, per_second: float, stated: Sequence[float]) -> Grid
             positions *= round(positions.max()) / positions.max()  # so that the last row is on the grid too
     else:
         positions = rows + np.round(offsets - offsets[0])[run]
-    if abs(course.first_stamp - origin) <= period:
+    if course.first_stamp is not None and abs(course.first_stamp - origin) <= period:
         origin = course.first_stamp
     grid = Grid(rows, positions, rows[firsts], rate, float(origin) / per_second, resampled)
     grid.restarts, grid.jumps = restarts, jumps

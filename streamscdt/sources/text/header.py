@@ -28,21 +28,22 @@ class Header(NamedTuple):
 
 
 def find_header(
-    above: Sequence[str], dialect: Dialect, fields: Sequence[Field], leading_clock: bool
+    above: Sequence[str], dialect: Dialect, fields: Sequence[Field], rising: Sequence[bool]
 ) -> Header:
-    """`leading_clock` says that the first column rises, so that a header one name short may have left it out."""
+    """`rising` tells of the first two columns: a header that is one name short may lack that of a clock."""
     width = len(fields)
     filled = [index for index, line in enumerate(above) if line.strip(" \t,;") and len(line) < 200_000]
     rows: list[tuple[int, list[str]]] = []
-    for index in reversed(filled[-_NEAR:]):
-        cells = next(_fitting(above[index], dialect, fields, leading_clock), None)
+    for index in reversed(filled[-(_NEAR if _used(fields) > 1 else 2) :]):
+        cells = next(_fitting(above[index], dialect, fields, rising), None)
         if cells is not None:
             rows.append((index, cells))
     named = [row for row in rows if _holds_names(row[1][:width])]
     if not named:
-        return Header(_listed_in_json(above, width) or [""] * width, [""] * width, None)
-    # Nearest first, so that it wins a tie with a row of group names.
-    line, names = max(named, key=lambda row: _distinct_names(row[1][:width]))
+        return Header(_listed_in_json(above, _used(fields), width) or [""] * width, [""] * width, None)
+    # The nearest row, unless it holds units or repeats one word.
+    most = max(_distinct_names(cells[:width]) for _, cells in named)
+    line, names = next(row for row in named if _distinct_names(row[1][:width]) >= 0.6 * most)
     below = [cells for index, cells in rows if index > line and _holds_units(cells[:width])]
     units = [
         cell.strip("()[]") if cell.count("(") < 2 and "/(" not in cell else cell
@@ -52,13 +53,11 @@ def find_header(
 
 
 def _fitting(
-    line: str, dialect: Dialect, fields: Sequence[Field], leading_clock: bool
+    line: str, dialect: Dialect, fields: Sequence[Field], rising: Sequence[bool]
 ) -> Iterator[list[str]]:
     """The ways to part a line into one name a column, the likeliest first."""
     width = len(fields)
-    used = max(
-        (index + 1 for index, field in enumerate(fields) if field.kind in ("number", "stamp")), default=1
-    )
+    used = _used(fields)
     mark = _MARK.match(line)
     text = line[mark.end() :] if mark else line
     key = _KEY.match(text)
@@ -74,8 +73,6 @@ def _fitting(
     ways = [
         [cell.strip().strip("\"'").strip() for cell in way] for way in _ways(text, dialect, prose, bool(mark))
     ]
-    if mark and line.startswith("#") and dialect.separator not in (SPACES, ONE_COLUMN):
-        ways = [[line.split(dialect.separator)[0], *way[1:]] if way[:1] == [""] else way for way in ways]
     for cells in ways:
         if dialect.prefixed and cells and split_stamp(cells[0]):
             cells[0] = ""
@@ -89,8 +86,14 @@ def _fitting(
             yield cells
     for cells in ways:
         if len(cells) == used - 1 and (used > 2 or dialect.prefixed or key) and all(cells):
-            first_is_bare = leading_clock and not vocabulary.is_time(cells[0]) and cells[0].lower() != "t"
+            timely = vocabulary.is_time(cells[0]) or vocabulary.may_be_time(cells[0], "")
+            first_is_bare = rising[0] and (rising[1] or not timely)
             yield ([""] * first_is_bare + cells + [""] * width)[:width]
+
+
+def _used(fields: Sequence[Field]) -> int:
+    """The columns up to the last one with values."""
+    return max(index + 1 for index, field in enumerate(fields) if field.kind in ("number", "stamp"))
 
 
 def _ways(text: str, dialect: Dialect, prose: bool, commented: bool) -> Iterator[list[str]]:
@@ -128,7 +131,7 @@ def _distinct_names(cells: list[str]) -> float:
     return distinct / 4 if _holds_units(cells) else distinct
 
 
-def _listed_in_json(above: Sequence[str], width: int) -> list[str] | None:
+def _listed_in_json(above: Sequence[str], used: int, width: int) -> list[str] | None:
     """A list of as many names as there are columns, in a comment written as JSON."""
     for line in filter(is_comment, above):
         for found in re.finditer(r'"(?:columns?|fields|names|labels)"\s*:\s*(\[[^\[\]]*\])', line):
@@ -136,6 +139,6 @@ def _listed_in_json(above: Sequence[str], width: int) -> list[str] | None:
                 names = json.loads(found[1])
             except (ValueError, RecursionError):
                 continue
-            if len(names) in (width, width - 1) and all(isinstance(name, str) for name in names):
-                return [*names, ""][:width]
+            if used <= len(names) <= width and all(isinstance(name, str) for name in names):
+                return names + [""] * (width - len(names))
     return None

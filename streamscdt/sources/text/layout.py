@@ -52,15 +52,16 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             f"{name} has no rows of numbers{_example(lines)}. A recording has one row a sample and "
             "one column a channel."
         )
-    preamble = rate_in_rows([dialect.split(line) for line in lines[first : first + 2]])
+    leading = [index for index in range(first, min(first + 5, len(lines))) if re.search(r"\d", lines[index])][:2]
+    preamble = rate_in_rows([dialect.split(lines[index]) for index in leading])
     if preamble or _is_no_sample(lines, first, dialect):
-        skipped = first + (2 if preamble else 1)
+        skipped = (leading[1] if preamble else first) + 1
         later = _first_row(lines[skipped:], dialect, fields)
         if later is not None:
             first = skipped + later
             fields = find_fields(_typical_rows(lines[first:], dialect)) or fields
     above = lines[:first]
-    header = find_header(above, dialect, fields, _rises(rows, fields[0]) if fields else False)
+    header = find_header(above, dialect, fields, [_rises(rows, fields, at) for at in (0, 1)])
     names = _with_names_in_cells(header.names[: len(fields)], fields, rows[-1])
     units = [unit or field.suffix.strip("'\")]};") for unit, field in zip(header.units, fields, strict=True)]
     if header.line is None:
@@ -68,6 +69,8 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
     cautions = [doubt] if doubt else []
     if header.line is not None and (lost := _lost_rows(above, header.line, dialect, len(fields))):
         cautions.append(f"line {lost[0] + 1} ({printable(lines[lost[0]])[:40]!r}) is passed over.")
+    if (other := sum(_holds_only_values(line, dialect) for line in above)) > 3:
+        cautions.append(f"{other} rows of numbers above line {first + 1} do not fit the table, and are passed over.")
     return Layout(
         dialect=dialect,
         fields=fields,
@@ -122,19 +125,28 @@ def _first_row(lines: Sequence[str], dialect: Dialect, fields: list[Field]) -> i
     """The first row of data that no banner or header line follows closely."""
     filled = [index for index, line in enumerate(lines) if not is_comment(line) and re.search(r"\w", line)]
     for place, index in enumerate(filled):
-        if _is_row(dialect.split(lines[index]), fields):
-            following = [dialect.split(lines[later]) for later in filled[place + 1 : place + 3]]
-            if (
-                place == 0
-                or all(_may_follow(cells, fields) for cells in following)
-                or _has_header(lines, filled[place - 1], dialect, fields)
-            ):
-                return index
+        cells = dialect.split(lines[index])
+        stray = any(field.kind == "empty" and cell.strip() for field, cell in zip(fields, cells, strict=False))
+        if stray or not _is_row(cells, fields):
+            continue
+        following = [dialect.split(lines[later]) for later in filled[place + 1 : place + 3]]
+        headed = place == 0 or _is_header(dialect.split(lines[filled[place - 1]]), fields)
+        if headed or all(_may_follow(row, fields) for row in following):
+            # Oscilloscopes write their settings beside the first rows, in columns that are empty later.
+            while index and _is_row(dialect.split(lines[index - 1]), fields) and not is_comment(lines[index - 1]):
+                index -= 1
+            return index - (index > 1 and _is_spoilt_row(lines[index - 2 : index], dialect, fields))
     return None
 
 
-def _has_header(lines: Sequence[str], index: int, dialect: Dialect, fields: list[Field]) -> bool:
-    cells = dialect.split(lines[index])
+def _is_spoilt_row(pair: Sequence[str], dialect: Dialect, fields: list[Field]) -> bool:
+    """Whether the second line is a first row whose first number has something in front of it."""
+    above, cells = map(dialect.split, pair)
+    spoilt = len(cells) == len(fields) > 1 and re.search(r"\d$", cells[0]) and not is_comment(pair[1])
+    return bool(spoilt and _is_row(["", *cells[1:]], fields) and (_is_header(above, fields) or is_comment(pair[0])))
+
+
+def _is_header(cells: list[str], fields: list[Field]) -> bool:
     return len(cells) == len(fields) > 1 and not _count_values(cells)
 
 
@@ -170,21 +182,26 @@ def _is_no_sample(lines: Sequence[str], first: int, dialect: Dialect) -> bool:
     return cut and marked[0] and len(decimals) == 1 and len(later) > 10 and len(cells[0]) <= max(decimals) + 1
 
 
-def _rises(rows: list[list[str]], field: Field) -> bool:
-    values = [field.parse(row[0]) for row in rows]
+def _rises(rows: list[list[str]], fields: list[Field], column: int) -> bool:
+    if column >= len(fields) or fields[column].kind != "number":
+        return column < len(fields)
+    values = [fields[column].parse(row[column]) for row in rows if column < len(row)]
     steps = [b >= a for a, b in pairwise(value for value in values if value is not None)]
-    return field.kind != "number" or sum(steps) >= 0.9 * len(steps)
+    return sum(steps) >= 0.9 * len(steps)
 
 
 def _with_names_in_cells(names: list[str], fields: list[Field], row: list[str]) -> list[str]:
     """Names that every row repeats, as in "x:0.5" or "x: 0.5"."""
     found = []
-    for index, (name, field) in enumerate(zip(names, fields, strict=True)):
+    for index, field in enumerate(fields):
         before = row[index - 1].strip() if 0 < index <= len(row) and fields[index - 1].kind == "text" else ""
+        before = f"{row[index - 2]}=" if before == "=" and index > 1 else before
         key = field.prefix or (before if before.endswith((":", "=")) else "")
         inside = re.search(r"[^\W\d].*?(?=[\"']?\s*[:=])", key)
-        found.append(inside[0] if inside else name)
-    return found
+        found.append(inside[0] if inside else "")
+    if 2 * sum(map(bool, found)) < sum(field.kind == "number" for field in fields):  # a tag for the whole row
+        return names
+    return [inside or name for inside, name in zip(found, names, strict=True)]
 
 
 def _refuse_doubled_commas(above: Sequence[str], dialect: Dialect, fields: list[Field], name: str) -> None:
@@ -205,6 +222,11 @@ def _lost_rows(above: Sequence[str], header: int, dialect: Dialect, width: int) 
         index: sum(parse_number(c) is not None for c in dialect.split(above[index])) for index in between
     }
     return [index for index in between if counts[index] >= max(width - 1, 2) and above[index][0] not in ",\t"]
+
+
+def _holds_only_values(line: str, dialect: Dialect) -> bool:
+    cells = [cell for cell in dialect.split(line) if cell.strip()]
+    return bool(cells) and all(map(is_value, cells))
 
 
 def _spacing(lines: Sequence[str]) -> int:

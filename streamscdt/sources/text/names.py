@@ -29,7 +29,7 @@ _MARKER = re.compile(
     r"|annotation|trigger|flags?|status|id|accuracy|checksum|crc"
 )
 _MEASUREMENT = re.compile(
-    r"[a-z]|[a-z]{1,2}[xyzw]|acc\w*|gyr\w*|mag\w*|quat\w*|roll|pitch|yaw|e[cekmox]g|ppg|eda|gsr|resp\w*|lead"
+    r"[a-hlmo-z]|[a-z]{1,2}[xyzw]|acc\w*|gyr\w*|mag\w*|quat\w*|roll|pitch|yaw|e[cekmox]g|ppg|eda|gsr|resp\w*|lead"
     r"|ch|chan|channel|axis|value|val|signal|sig|data|sensor|adc|volt\w*|current|force|pressure|amplitude"
 )
 _SENDER = re.compile(r"sensor|device|type|kind|id|tag|source|channel|axis|node|address|mac|name")
@@ -75,6 +75,11 @@ def may_be_time(name: str, unit: str) -> bool:
     if told:
         return per_second("", told) is not None or (words(name) == ["t"] and not is_unit(told))
     return words(name) == ["t"] or per_second(name) is not None
+
+
+def is_time_step(name: str) -> bool:
+    told = words(name)
+    return told[:1] == ["dt"] or ("delta" in told and (is_time(name) or "t" in told or bool(per_second(name))))
 
 
 def is_counter(name: str, unit: str) -> bool:

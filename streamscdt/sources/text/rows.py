@@ -167,7 +167,7 @@ class RowParser:
                     flaws.prose.add(index, line)
                     continue
                 if not self._fits(cells):
-                    if not starts_with_number(cells[self._layout.dialect.prefixed and len(cells) > 1]):
+                    if not starts_with_number(",".join(cells[self._layout.dialect.prefixed :])):
                         self._note_prose(index, line, flaws)
                         continue
                     flaws.damaged.add(index, line)

@@ -16,6 +16,7 @@ from streamscdt.sources.text.compound import Clock
 from streamscdt.sources.text.decode import Block, encoding_of, open_blocks
 from streamscdt.sources.text.dialect import SEPARATOR_NAMES
 from streamscdt.sources.text.layout import Layout, find_layout
+from streamscdt.sources.text.names import is_measurement
 from streamscdt.sources.text.regrid import first_row_needed, regrid
 from streamscdt.sources.text.rows import Flaws, RowParser
 from streamscdt.sources.text.scan import MAX_TAKES, Scan
@@ -46,7 +47,7 @@ class TextSource(Source):
         timing = settle(layout, clock, self._scan.course, self._scan.count, rate)
         self._grid, self.no_rate, self._scan.course = timing.grid, timing.no_rate, None
         self.origin = layout.origin if self._grid.origin is None else self._grid.origin
-        self.cautions = [*layout.cautions, *mixed, *self._flaws(clock), *timing.cautions]
+        self.cautions = [*layout.cautions, *mixed, *self._flaws(layout, clock), *timing.cautions]
         self.facts = timing.facts | self._facts(layout)
 
     def _head(self) -> list[str]:
@@ -81,7 +82,10 @@ class TextSource(Source):
                 f"{name} has {scan.flaws.damaged.count} rows that do not have the {len(layout.fields)} columns "
                 f"of the others ({scan.flaws.damaged}). Keep one table in a file."
             )
-        if not scan.count or scan.flaws.prose.count > 20 + 2 * scan.count:
+        prose = scan.flaws.prose
+        if prose.count > 20 + 0.5 * scan.count and any(map(str.isdigit, prose.text)):
+            raise InputError(f"{name} has lines of several kinds ({prose}). Write each sample on one line.")
+        if not scan.count or prose.count > 20 + 2 * scan.count:
             raise InputError(f"{name} is mostly text, not rows of numbers. Check that it is the recording.")
 
     def _check_channels(self) -> None:
@@ -98,14 +102,18 @@ class TextSource(Source):
             parts.append("decimal commas")
         return ", ".join(parts)
 
-    def _flaws(self, clock: Clock | None) -> Iterator[str]:
+    def _flaws(self, layout: Layout, clock: Clock | None) -> Iterator[str]:
         flaws = self._scan.flaws
+        if len(self.columns) > max(32, 4 * self._scan.count):
+            yield f"its {len(self.columns)} columns are read as channels. A recording has one row a sample."
         if flaws.damaged.count:
             yield f"rows with too few or too many cells count as missing ({flaws.damaged.count}, {flaws.damaged})."
         if flaws.prose.count:
             yield f"lines of text among the rows are passed over ({flaws.prose.count}, {flaws.prose})."
         for index, column in zip(self._fields, self.columns, strict=True):
             odd = flaws.cells.get(index)
+            if layout.fields[index].numeric and is_measurement(layout.names[index], ""):
+                yield f"{column.name!r} is left out, as most of its cells are not decimal numbers."
             if odd and column.left_out.startswith("many cells"):
                 yield f"{column.name!r} is left out: {column.left_out}."
             elif odd and (not column.left_out or (clock and index in clock.columns)):

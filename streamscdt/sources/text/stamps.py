@@ -22,6 +22,7 @@ _WITHOUT_COLONS = re.compile(
     r"(\d\d)[-._]?(\d\d)[-._]?(\d\d)(?:[-._,](\d+))?(.*)",
     re.ASCII,
 )
+_DOTTED_TIME = re.compile(r"([012]\d)([-._])([0-5]\d)\2([0-5]\d)[._](\d{3,9})", re.ASCII)
 _ELAPSED_DAYS = re.compile(r"(\d{1,5}) days?,?", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})\.?", re.ASCII)
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)", re.ASCII)
@@ -70,6 +71,8 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
     text = text.strip(_WRAPPING).replace("\u202f", " ").replace("\xa0", " ")
     if odd := _WITHOUT_COLONS.fullmatch(text):
         text = f"{odd[1]} {odd[2]}:{odd[3]}:{odd[4]}.{odd[5] or 0}{odd[6]}"
+    elif odd := _DOTTED_TIME.fullmatch(text):
+        text = f"{odd[1]}:{odd[3]}:{odd[4]}.{odd[5]}"
     time = _TIME.search(text)
     if time is None:
         return ("" if text.isdigit() or "day" in text else text), None

@@ -35,12 +35,10 @@ class Trace(NamedTuple):
     batch: float
     """The time between batches, or 0."""
     manner: Manner
-    last: int
-    """The last row whose stamp was used."""
 
 
-def trace(stamps: Floats, resolution: float, per_second: float | None, opening: bool = True) -> Trace | None:
-    """None if the stamps do not advance. `opening` says that the window is the file's first."""
+def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace | None:
+    """None if the stamps do not advance."""
     known = np.flatnonzero(np.isfinite(stamps) & (np.abs(stamps) < 1e30))
     if len(known) < 2:
         return None
@@ -53,13 +51,13 @@ def trace(stamps: Floats, resolution: float, per_second: float | None, opening: 
     period = float(steps[np.abs(steps) <= limit].mean())
     if period <= 0:
         return None
-    keep = _credible(times, base, period, limit, opening)
+    keep = _credible(times, base, period, limit)
     rows, times = rows[keep], times[keep]
     steps = np.diff(times) / np.diff(rows)
     batch = 0.0
     if len(steps) > 3 and np.mean(steps < 0.25 * period) > 0.3:
         # Only the first stamp of a batch is news. The file may have begun in the middle of one.
-        keep = np.r_[not opening, (steps > period) | (steps < -limit)]
+        keep = np.r_[False, (steps > period) | (steps < -limit)]
         rows, times = rows[keep], times[keep]
         batch = float(np.median(np.abs(np.diff(times)))) if len(rows) > 1 else 0.0
         period = float(np.median(np.diff(times) / np.diff(rows))) if 1 < len(rows) < 50 else period
@@ -115,7 +113,7 @@ def _long_step(steps: Floats, per_second: float | None) -> float:
     return usual
 
 
-def _credible(times: Floats, base: float, period: float, limit: float, opening: bool) -> Flags:
+def _credible(times: Floats, base: float, period: float, limit: float) -> Flags:
     """All stamps but the lone wild ones, as damaged and cut lines have them."""
     keep = np.ones(len(times), bool)
     steps = np.diff(times)
@@ -128,7 +126,7 @@ def _credible(times: Floats, base: float, period: float, limit: float, opening: 
     far = 100 * period * len(times) + limit
     first, due = times[0] + base, times[1] + base - period
     lost_digits = 0 < first < due / 2 and abs(due % 10 ** len(str(int(first))) - first) < period
-    keep[0] = not (opening and keep[1] and abs(steps[0]) > limit and (lost_digits or not 0 < steps[0] < far))
+    keep[0] = not (keep[1] and abs(steps[0]) > limit and (lost_digits or not 0 < steps[0] < far))
     keep[-1] = not keep[-2] or -limit <= steps[-1] < far
     return keep
 
@@ -142,7 +140,7 @@ def _knots(rows: Floats, times: Floats, breaks: Flags, period: float, manner: Ma
     if noise > 1.2 * step_noise and np.abs(residuals).max() > 0.75 * period:
         smooth = _averaged(rows, times, breaks, period, 1, count)
         manner = manner if manner == Manner.BATCHED else Manner.UNEVEN
-    return Trace(*smooth, period, noise, 0.0, manner, int(rows[-1]))
+    return Trace(*smooth, period, noise, 0.0, manner)
 
 
 def _averaged(
