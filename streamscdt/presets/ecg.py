@@ -24,7 +24,9 @@ _LABEL_TOLERANCE_S = 0.15
 _LONGEST_BEAT_S = 1.5  # a longer span labels a stretch of beats
 
 
-def segmenter(rate: float, channels: int, model_rate: float, namer: Callable[[], Any]) -> BeatSegmenter:
+def segmenter(
+    rate: float, channels: int, model_rate: float, namer: Callable[[], Any], sensitivity: float = 0.5
+) -> BeatSegmenter:
     return BeatSegmenter(rate, channels)
 
 
