@@ -35,7 +35,9 @@ def window_length(rate: float, model_rate: float) -> int:
     return round(min(max(round(model_rate), 256), 2048) * rate / model_rate)
 
 
-def segmenter(rate: float, channels: int, model_rate: float, namer: Callable[[], Any]) -> Windows:
+def segmenter(
+    rate: float, channels: int, model_rate: float, namer: Callable[[], Any], sensitivity: float = 0.5
+) -> Windows:
     return Windows(window_length(rate, model_rate), rate, channels)
 
 
