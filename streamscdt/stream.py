@@ -54,10 +54,8 @@ class Stream:
         flat_seconds = 0.5 if model.preset == "ecg" else 2.0
         self._faults = FaultWatch(self._rate, len(self._channels), self._start, flat_seconds, self._notify)
         self._segmenter = presets.load(model.preset).segmenter(
-            self._rate, len(self._channels), model.rate, lambda: knowledge().namer
+            self._rate, len(self._channels), model.rate, lambda: knowledge().namer, sensitivity
         )
-        if hasattr(self._segmenter, "least_confidence"):
-            self._segmenter.least_confidence = self._least_confidence
 
     @property
     def rate(self) -> float:

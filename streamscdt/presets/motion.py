@@ -26,9 +26,9 @@ _TOO_LONG = f"A movement lasts at most {LONGEST_SECONDS:g} s: label single ones,
 
 
 def segmenter(
-    rate: float, channels: int, model_rate: float, namer: Callable[[], MovementNamer | None]
+    rate: float, channels: int, model_rate: float, namer: Callable[[], MovementNamer | None], sensitivity: float = 0.5
 ) -> MovementSegmenter:
-    return MovementSegmenter(rate, channels, namer)
+    return MovementSegmenter(rate, channels, namer, 1 - sensitivity)
 
 
 def namer(cuts: Cuts, classes: Ints, method: str, model_rate: float) -> MovementNamer:
@@ -102,8 +102,7 @@ def _false_alarms(
     named = [lesson for lesson in lessons if lesson.label != BACKGROUND]
     _, classes = np.unique([lesson.label for lesson in named], return_inverse=True)
     eager = MovementNamer(pack([lesson.cut for lesson in named]), classes + 1, "default", reach=_MINING_REACH)
-    spotter = MovementSegmenter(rate, channels, lambda: eager)
-    spotter.least_confidence = _FALSE_ALARM_CONFIDENCE
+    spotter = MovementSegmenter(rate, channels, lambda: eager, _FALSE_ALARM_CONFIDENCE)
     taken = [(label.start, label.end) if label.start < label.end else (label.start - 1, label.end + 1) for label in labels]
     taken.sort()
     starts, reach = [start for start, _ in taken], list(accumulate((end for _, end in taken), max))

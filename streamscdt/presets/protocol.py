@@ -22,7 +22,14 @@ class Preset(Protocol):
     MIN_RATE: float
     WHY_MIN_RATE: str  # ends the sentence "... needs at least N Hz, because "
 
-    def segmenter(self, rate: float, channels: int, model_rate: float, namer: Callable[[], Any]) -> Segmenter:
+    def segmenter(
+        self,
+        rate: float,
+        channels: int,
+        model_rate: float,
+        namer: Callable[[], Any],
+        sensitivity: float = 0.5,
+    ) -> Segmenter:
         """A segmenter for one stream. `namer()` is the model's current namer, or None."""
 
     def namer(self, cuts: Cuts, classes: Ints, method: str, model_rate: float) -> Namer:

@@ -45,10 +45,8 @@ def margins(length: int, rate: float) -> tuple[int, int]:
 
 
 class MovementSegmenter:
-    least_confidence = 0.5
-
-    def __init__(self, rate: float, channels: int, namer: Callable[[], MovementNamer | None]) -> None:
-        self._rate, self._namer = rate, namer
+    def __init__(self, rate: float, channels: int, namer: Callable[[], MovementNamer | None], least_confidence: float = 0.5) -> None:
+        self._rate, self._namer, self._least_confidence = rate, namer, least_confidence
         self._history = np.zeros((2 * math.ceil((2.4 * LONGEST_SECONDS + 6) * rate), channels))
         self._state = np.zeros(follow.CHANNELS + follow.CHANNEL_CELLS * channels)
         self._state[[follow.RATE, ALARM]] = rate, math.inf
@@ -148,7 +146,7 @@ class MovementSegmenter:
         verdicts = namer.name(Cuts(self._history, bounds, np.full(len(spans), self._rate), np.empty((len(spans), 0))))
         for case, (start, end) in enumerate(spans):
             confidence = float(verdicts.confidence[case])
-            if confidence >= self.least_confidence and not verdicts.background[case]:
+            if confidence >= self._least_confidence and not verdicts.background[case]:
                 residual = float(verdicts.residuals[case, verdicts.nearest[case]])
                 self._claims.append(_Span(start, end, residual / (end - start) ** _LENGTH_BONUS, confidence))
 
