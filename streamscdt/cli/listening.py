@@ -76,13 +76,10 @@ def _check(model_path: Path, wishes: Wishes) -> None:
 class _Session:
     def __init__(self, model_path: Path, source: str, wishes: Wishes, stack: ExitStack) -> None:
         self._path, self._wishes, self._stack = model_path, wishes, stack
-        self._model: Model | None = None
+        self._model = self._open_model() if model_path.exists() else None
         self._monitor: Monitor | None = None
         self._streams: dict[str, Stream | None] = {}  # None for one that the model cannot take
         self._next_save = 0.0
-        if model_path.exists():
-            self._model = stack.enter_context(Model.open(model_path))
-            _check_settings(self._model, wishes)  # type: ignore[arg-type]
         self._listener = listen(source, wishes.rate, wishes.channels, model=self._model, on_notice=self._tell)
         self._listener._on_link, self._listener._on_tick = self._link, self._tick
         transport = self._listener._transport
@@ -135,13 +132,28 @@ class _Session:
 
     def _create(self, rate: float, channels: list[str]) -> None:
         preset, method = self._wishes.preset or "", self._wishes.method or "default"
-        model = Model.create(self._path, preset, rate, channels, method=method)
-        self._stack.callback(lambda: None if self._streams else _remove_if_empty(self._path))
-        self._model = self._stack.enter_context(model)
-        request = self._listener._request
-        request.adopt(rate, channels)
-        _say(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
+        try:
+            model = Model.create(self._path, preset, rate, channels, method=method)
+        except StreamSCDTError:
+            if not self._path.exists():
+                raise
+            model = self._open_model()  # another command made it while the sensor was awaited
+            if model.channels != channels:
+                raise InputError(
+                    f"{self._path} was made meanwhile, with other channels. Listen again."
+                ) from None
+        else:
+            self._stack.callback(lambda: None if self._streams else _remove_if_empty(self._path))
+            self._stack.enter_context(model)
+            _say(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
+        self._model = model
+        self._listener._request.adopt(model.rate, channels)
         self._serve()
+
+    def _open_model(self) -> Model:
+        model = self._stack.enter_context(Model.open(self._path))
+        _check_settings(model, self._wishes)  # type: ignore[arg-type]
+        return model
 
     def _serve(self) -> None:
         if self._wishes.serve and self._model is not None:

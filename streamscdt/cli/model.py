@@ -28,7 +28,7 @@ def show(
     examples: Annotated[bool, typer.Option("--examples", help="List each example, with its id.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, for scripts.")] = False,
 ) -> None:
-    """Show the settings, and how many examples each label has."""
+    """Show the settings, how many examples each label has, and those that look mislabelled."""
     from streamscdt.cli.model_report import as_text, facts
     from streamscdt.model import Model
     from streamscdt.text import say

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from streamscdt.errors import InputError
+from streamscdt.insight import Insight
 from streamscdt.labels import BACKGROUND, checked_name
 from streamscdt.model import Model
+from streamscdt.store.schema import Record
 from streamscdt.text import counted, pad, printable, width
 
 
@@ -24,12 +26,19 @@ def facts(model: Model, with_examples: bool) -> dict[str, Any]:
                     "id": record.id,
                     "label": record.label,
                     "duration": (record.cut.end - record.cut.start) / record.cut.rate,
-                    "source": record.source,
-                    "time": record.time,
+                    **_origin(record),
                 }
                 for record in model._store.records()
             ]
+    found["suspects"] = [
+        {"id": record.id, "label": record.label, "looks_like": looks_like, **_origin(record)}
+        for record, looks_like in Insight(model).suspects()
+    ]
     return found
+
+
+def _origin(record: Record) -> dict[str, Any]:
+    return {"source": record.source, "time": record.time}
 
 
 def as_text(path: Path, found: dict[str, Any]) -> str:
@@ -51,18 +60,20 @@ def as_text(path: Path, found: dict[str, Any]) -> str:
             _table([("label", "examples"), *((name, f"{n:,}") for name, n in counts.items())], "<>")
         )
     if found.get("examples"):
-        rows = [
-            (
-                str(one["id"]),
-                one["label"],
-                f"{one['duration']:.2f}",
-                "" if one["time"] is None else f"{one['time']:.3f}",
-                one["source"],
-            )
-            for one in found["examples"]
-        ]
+        rows = [_row(one, f"{one['duration']:.2f}") for one in found["examples"]]
         tables.append(_table([("id", "label", "seconds", "at", "source"), *rows], "><>><"))
+    if found["suspects"]:
+        rows = [_row(one, one["looks_like"]) for one in found["suspects"]]
+        tables.append(
+            "These look mislabelled. `model rename` and `model forget` take them with --example ID.\n"
+            + _table([("id", "label", "looks like", "at", "source"), *rows], "><<><")
+        )
     return "\n\n".join(tables)
+
+
+def _row(example: dict[str, Any], detail: str) -> tuple[str, ...]:
+    time = "" if example["time"] is None else f"{example['time']:.3f}"
+    return str(example["id"]), example["label"], detail, time, example["source"]
 
 
 def holdings(model: Model) -> str:

@@ -22,7 +22,8 @@ def plain_errors(path: Path | None) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        kind = getattr(error, "sqlite_errorname", "SQLITE_ERROR").split("_")[1]
+        name = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
+        kind = name.split("_")[1]
         if kind in ("BUSY", "LOCKED"):
             raise BusyError(f"Another process is writing to {path}. Try again when it is done.") from error
         if kind == "NOTADB":
@@ -30,12 +31,15 @@ def plain_errors(path: Path | None) -> Iterator[None]:
         if kind in ("CORRUPT", "ERROR"):
             raise damaged(path, error) from error
         causes = {
+            "SQLITE_READONLY_DBMOVED": "{} was moved, replaced or deleted while it was open. Open it again.",
+            "SQLITE_READONLY_ROLLBACK": "{} was cut off in a write. Open it once with the right to write.",
             "FULL": "The disk is full, so {} is as it was. Free some space and try again.",
             "IOERR": "The disk failed or is full, so {} is as it was.",
             "READONLY": "{} or its folder is read-only. Copy it to a writable place to change it.",
             "CANTOPEN": "{} cannot be opened. Check the permissions of the file and its folder.",
         }
-        raise StreamSCDTError(f"{causes.get(kind, '{} cannot be used.').format(path)} ({error})") from error
+        cause = causes.get(name) or causes.get(kind, "{} cannot be used.")
+        raise StreamSCDTError(f"{cause.format(path)} ({error})") from error
 
 
 def damaged(path: Path | None, cause: object) -> InputError:
@@ -75,6 +79,11 @@ def create(path: Path, settings: Settings) -> None:
         raise exists
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist.")
+    # SQLite would play an earlier file's journal back into the new one.
+    if os.path.lexists(journal := f"{path}-journal"):
+        if os.path.lexists(path):
+            raise exists
+        raise InputError(f"{journal} is left from an earlier model. Move it to that model, or delete it.")
     draft = path.with_name(f".{os.urandom(8).hex()}.draft")
     try:
         with plain_errors(path), closing(_connect(draft.absolute().as_uri())) as connection:
@@ -84,6 +93,8 @@ def create(path: Path, settings: Settings) -> None:
         except FileExistsError:
             raise exists from None
         except OSError:  # a file system without links
+            if os.path.lexists(path):
+                raise exists from None
             draft.rename(path)
     finally:
         with suppress(OSError):

@@ -1,5 +1,6 @@
 """What a model file holds. docs/model-file.md describes the format."""
 
+import json
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,21 @@ class Record(NamedTuple):
     cut: Cut
 
 
+def to_settings(rows: list[tuple[str, str]]) -> Settings:
+    """Raises ValueError or TypeError if they are damaged. Those of later releases are passed over."""
+    settings = Settings(**{name: json.loads(value) for name, value in rows if name in Settings._fields})
+    preset, method, rate, channels, cap = settings
+    if not (
+        isinstance(channels, list)
+        and channels
+        and all(isinstance(text, str) for text in (preset, method, *channels))
+        and 0 < rate < np.inf
+        and (cap is None or (isinstance(cap, int) and cap > 0))
+    ):
+        raise ValueError("a setting is impossible")
+    return settings
+
+
 def to_row(record: Record) -> tuple[Any, ...]:
     cut = record.cut
     context, samples = (np.asarray(values, "<f8").tobytes() for values in (cut.context, cut.samples))
@@ -67,7 +83,9 @@ def from_row(row: tuple[Any, ...], channels: int) -> Record:
     """Raises ValueError or TypeError for a row that is damaged: the kernels check no bounds."""
     id_, label, source, time, rate, start, end, context, raw = row
     samples = np.frombuffer(raw, "<f8").reshape(-1, channels)
-    if not (0 <= start < end <= len(samples) and 0 < rate < np.inf and isinstance(label, str)):
-        raise ValueError(f"example {id_} has an impossible span, rate or label")
+    if tuple(map(type, (label, source, start, end))) != (str, str, int, int) or isinstance(time, str | bytes):
+        raise TypeError(f"example {id_} has a value of the wrong type")
+    if not (0 <= start < end <= len(samples) and 0 < rate < np.inf and np.isfinite(samples).all()):
+        raise ValueError(f"example {id_} has an impossible span, rate or sample")
     cut = Cut(samples, rate, start, end, tuple(np.frombuffer(context, "<f8").tolist()))
     return Record(id_, label, source, time, cut)

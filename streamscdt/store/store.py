@@ -14,7 +14,7 @@ import numpy as np
 from streamscdt.cuts import Cut
 from streamscdt.errors import StreamSCDTError
 from streamscdt.store import file
-from streamscdt.store.schema import COLUMNS, Record, Settings, from_row, to_row
+from streamscdt.store.schema import COLUMNS, Record, Settings, from_row, to_row, to_settings
 
 
 def _digest(cut: Cut) -> bytes:
@@ -41,7 +41,12 @@ class Store:
 
     @classmethod
     def open(cls, path: Path) -> "Store":
-        return cls(file.connect(path), path)
+        connection = file.connect(path)
+        try:
+            return cls(connection, path)
+        except BaseException:
+            connection.close()
+            raise
 
     def close(self) -> None:
         if not self.closed and os.getpid() in self._connections:
@@ -70,13 +75,13 @@ class Store:
     @contextmanager
     def transaction(self, *, write: bool = True) -> Iterator[None]:
         """All or nothing, on disk by the time that the outermost one ends."""
-        nested = self.in_transaction
-        if nested and not self._connection.in_transaction:
-            raise StreamSCDTError("An earlier failure ended this transaction, and nothing of it was stored.")
+        if nested := self.in_transaction:
+            self._check_transaction()
         self._run("SAVEPOINT step" if nested else "BEGIN IMMEDIATE" if write else "BEGIN")
         self._depth += 1
         try:
             yield
+            self._check_transaction()
             self._run("RELEASE step" if nested else "COMMIT")
         except BaseException:
             if self._connection.in_transaction:  # after some failures SQLite has rolled back already
@@ -85,6 +90,10 @@ class Store:
             raise
         finally:
             self._depth -= 1
+
+    def _check_transaction(self) -> None:
+        if not self._connection.in_transaction:
+            raise StreamSCDTError("An earlier failure ended this transaction, and nothing of it was stored.")
 
     @contextmanager
     def impatient(self) -> Iterator[None]:
@@ -98,7 +107,7 @@ class Store:
     def settings(self) -> Settings:
         rows = self._run("SELECT name, value FROM settings")
         try:
-            return Settings(**{name: json.loads(value) for name, value in rows if name in Settings._fields})
+            return to_settings(rows)
         except (TypeError, ValueError) as error:
             raise file.damaged(self.path, "its settings are unreadable") from error
 
@@ -136,7 +145,9 @@ class Store:
 
     def add(self, record: Record, *, correct: bool) -> int:
         """Store an example once. With `correct`, the same samples under another label take this one."""
-        twins = dict(self._run("SELECT label, id FROM examples WHERE digest = ?", _digest(record.cut)))
+        # A rate that was measured from a clock may differ a little between two readings.
+        sql = "SELECT label, id FROM examples WHERE digest = ? AND abs(rate / ? - 1) < 0.01"
+        twins = dict(self._run(sql, _digest(record.cut), float(record.cut.rate)))
         if record.label in twins:
             return int(twins[record.label])
         if correct and twins:

@@ -39,6 +39,8 @@ def measure(stamps: Floats, sizes: Floats) -> Pace | None:
     steps = gaps / sizes
     middle = np.sort(steps)[(len(steps) - 1) // 2]
     usual = (steps > 0.4 * middle) & (steps < 1.75 * middle)
+    if usual.any():  # the median of rounded stamps may be so long that a lost sample passes for a step
+        usual &= steps < 1.75 * steps[usual].mean()
     pauses = gaps[steps > 8 * middle]
     in_bursts = len(pauses) > 2 and pauses.sum() - pauses.max() > 2 * gaps[usual].sum()
     if usual.mean() > 0.6 and not in_bursts:

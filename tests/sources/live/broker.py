@@ -5,11 +5,13 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
+import weakref
 from contextlib import contextmanager
 
 import pytest
 
-from tests.sources.live.support import PATIENCE, free_port, wait_for
+from tests.sources.live.support import PATIENCE, reserved_port, wait_for
 
 
 def program(name):
@@ -20,9 +22,15 @@ def program(name):
 class Broker:
     def __init__(self, folder, *settings):
         self._paho = pytest.importorskip("paho.mqtt.client")
-        self.port = free_port()
+        holder = reserved_port()
+        weakref.finalize(self, holder.close)
+        self.port = holder.getsockname()[1]
+        if sys.platform != "linux":  # elsewhere, mosquitto could not share the port
+            holder.close()
         lines = [f"user {getpass.getuser()}", "max_queued_messages 0", f"listener {self.port} 127.0.0.1"]
-        (folder / "mosquitto.conf").write_text("\n".join([*lines, *(settings or ["allow_anonymous true"]), ""]))
+        (folder / "mosquitto.conf").write_text(
+            "\n".join([*lines, *(settings or ["allow_anonymous true"]), ""])
+        )
         self._command = [program("mosquitto"), "-c", folder / "mosquitto.conf"]
 
     def __enter__(self):
@@ -48,7 +56,9 @@ class Broker:
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()
         try:
-            yield lambda *message, **options: client.publish(*message, qos=1, **options).wait_for_publish(PATIENCE)
+            yield lambda *message, **options: client.publish(*message, qos=1, **options).wait_for_publish(
+                PATIENCE
+            )
         finally:
             client.disconnect()
             client.loop_stop()

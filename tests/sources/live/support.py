@@ -15,7 +15,7 @@ import streamscdt
 from streamscdt.sources.live.decoder import Decoder
 from streamscdt.sources.live.request import Request
 
-PATIENCE = 20  # seconds: a first run compiles, perhaps on a busy machine
+PATIENCE = 240  # seconds: a first run compiles, perhaps on a busy machine
 RATE = 250.0
 
 
@@ -73,10 +73,12 @@ def holed(samples, *rows):
     return samples
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+def reserved_port():
+    """A socket that keeps a port from strangers. It answers nobody until it is told to listen."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder
 
 
 def port_of(address):

@@ -62,7 +62,9 @@ def test_a_clean_stream_draws_no_complaint(name, decode):
     assert [notice for notice in heard.notices if "rises steadily" not in notice] == []
 
 
-@pytest.mark.parametrize("name", ["seconds", "epoch", "nanoseconds", "dates", "jittery millis", "micros that wrap"])
+@pytest.mark.parametrize(
+    "name", ["seconds", "epoch", "nanoseconds", "dates", "jittery millis", "micros that wrap"]
+)
 def test_a_clock_with_a_known_unit_tells_the_rate(name, decode):
     assert decode(stamped(name)).plan.rate == 100
     assert decode(stamped(name), model_rate=360).plan.rate == 100
@@ -76,7 +78,9 @@ def test_no_rate_is_assumed(lines):
         Decoded(lines)
 
 
-@pytest.mark.parametrize("banner", ["# rate: 513.625 Hz\n", "Accelerometer sample rate = 513.625 Hz\nX,Y,Z\n"])
+@pytest.mark.parametrize(
+    "banner", ["# rate: 513.625 Hz\n", "Accelerometer sample rate = 513.625 Hz\nX,Y,Z\n"]
+)
 def test_a_banner_tells_the_rate(banner):
     assert Decoded(banner.encode() + as_text(SAMPLES), model_rate=100).plan.rate == 513.625
 
@@ -146,7 +150,9 @@ def test_whole_messages_are_lost_repeated_and_reordered(stamp, shuffle, place):
 
 
 def test_a_packet_that_comes_too_late_leaves_a_hole():
-    heard = Decoded(stamped("counter", [*range(500), *range(501, 600), 500, *range(600, 1200)]), interval=0.01, rate=100)
+    heard = Decoded(
+        stamped("counter", [*range(500), *range(501, 600), 500, *range(600, 1200)]), interval=0.01, rate=100
+    )
     assert_array_equal(heard.samples, holed(SAMPLES, 500))
     assert heard.said("too late")
 

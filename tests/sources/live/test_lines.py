@@ -55,7 +55,9 @@ def test_each_spelling_gives_the_same_samples_however_it_is_cut(name, size):
 
 
 def test_decimal_commas():
-    assert_array_equal(Decoded(as_text(SAMPLES).replace(b",", b";").replace(b".", b","), rate=9).samples, SAMPLES)
+    assert_array_equal(
+        Decoded(as_text(SAMPLES).replace(b",", b";").replace(b".", b","), rate=9).samples, SAMPLES
+    )
 
 
 RUNS = {
@@ -95,7 +97,9 @@ def test_a_cut_line_of_pairs_names_nothing():
 
 
 @pytest.mark.parametrize("name", ["commas", "plotter", "object", "array", "tabs"])
-@pytest.mark.parametrize("junk", [b"0.1,0.2", b"1,2,3,4", b"1,2_0,3", b"1,2..1,3", b"\xfe\x1b[2J", b'{"x": [', b"Hi"])
+@pytest.mark.parametrize(
+    "junk", [b"0.1,0.2", b"1,2,3,4", b"1,2_0,3", b"1,2..1,3", b"\xfe\x1b[2J", b'{"x": [', b"Hi"]
+)
 def test_a_garbled_line_costs_its_own_sample(name, junk):
     lines = spelled(name).splitlines()[-300:]
     lines[20] = lines[280] = junk
@@ -178,7 +182,17 @@ def test_real_exports_on_a_pipe(name, rate, channels):
     assert np.isfinite(heard.samples).all()
 
 
-WORDS = [*'0123456789,,;\t\n\n\n :=-.e{}[]"#x', '"t":', "time", "seq", "null", "1e999", "9" * 400, "\xff", "12:00:01"]
+WORDS = [
+    *'0123456789,,;\t\n\n\n :=-.e{}[]"#x',
+    '"t":',
+    "time",
+    "seq",
+    "null",
+    "1e999",
+    "9" * 400,
+    "\xff",
+    "12:00:01",
+]
 
 
 @settings(max_examples=400)

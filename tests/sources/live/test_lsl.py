@@ -76,6 +76,8 @@ def test_in_a_network_of_its_own(case, tmp_path):
     if probe.returncode:
         pytest.skip(f"no network namespace with liblsl in it: {probe.stderr.strip()[-200:]}")
     code = f"from tests.sources.live.test_lsl import {case.__name__} as case; case()"
-    done = subprocess.run([*isolated, sys.executable, "-c", code], capture_output=True, timeout=600, **options)
+    done = subprocess.run(
+        [*isolated, sys.executable, "-c", code], capture_output=True, timeout=600, **options
+    )
     assert done.returncode == 0, done.stderr
     assert done.stdout == ""  # that is where events go

@@ -17,10 +17,10 @@ from tests.sources.live.support import (
     Heard,
     as_lines,
     as_text,
-    free_port,
     holed,
     noise,
     port_of,
+    reserved_port,
     wait_for,
 )
 
@@ -43,7 +43,9 @@ def test_a_fast_pipe_waits_for_its_reader_and_loses_nothing(monkeypatch, tmp_pat
     samples = noise(50_000)
     (tmp_path / "a.csv").write_bytes(b"# rate: 50 Hz\nx,y,z\n" + as_text(samples).rstrip())
     program = "import shutil, sys; shutil.copyfileobj(open(sys.argv[1], 'rb'), sys.stdout.buffer)"
-    with subprocess.Popen([sys.executable, "-c", program, tmp_path / "a.csv"], stdout=subprocess.PIPE) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", program, tmp_path / "a.csv"], stdout=subprocess.PIPE
+    ) as child:
         monkeypatch.setattr(sys, "stdin", child.stdout)
         with streamscdt.listen("-", channels="z,x") as source:
             chunks = list(source)
@@ -97,11 +99,12 @@ def test_a_board_is_joined_midway_unplugged_and_plugged_in_again(tmp_path):
 
 
 def test_tcp_connects_once_the_sensor_is_up_and_again_after_a_loss():
-    port = free_port()
-    name = f"tcp://{LOCAL}:{port}"
+    server = reserved_port()
+    name = f"tcp://{LOCAL}:{server.getsockname()[1]}"
     with Heard(name, 100) as heard:
         heard.until(lambda: heard.said("Cannot connect"))
-        with socket.create_server((LOCAL, port)) as server:
+        with server:
+            server.listen()
             server.settimeout(PATIENCE)
             for rows in (range(300), range(350, 600)):
                 with server.accept()[0] as connection:
@@ -197,7 +200,11 @@ def test_an_overrun_is_reported_and_keeps_later_times_right(monkeypatch):
         datagrams(heard, [as_text(SAMPLES)])
         heard.until_rows(LOCAL, 600)
         datagrams(heard, packets)
-        wait_for(lambda: heard.listener._inbox._dropped.get(LOCAL, 0) + 20 * len(heard.listener._inbox._items) == 600)
+        wait_for(
+            lambda: (
+                heard.listener._inbox._dropped.get(LOCAL, 0) + 20 * len(heard.listener._inbox._items) == 600
+            )
+        )
         heard.gate.set()
         heard.until(lambda: heard.said("Overrun"))
         datagrams(heard, [as_text(SAMPLES)])
@@ -262,8 +269,8 @@ def test_a_port_is_held_while_open_and_free_afterwards(scheme):
         ("udp://:99999", "up to 65535"),
         ("udp://:0?listen", "no option 'listen'"),
         ("serial://", "Name the port"),
-        ("serial:///dev/no-such-port", "No such file"),
-        ("serial:///dev/null?baud=fast", "whole number"),
+        ("serial:///no/such/port", "No such file"),
+        ("serial:///no/such/port?baud=fast", "whole number"),
         ("mqtt://127.0.0.1", "comes a topic"),
         ("mqtt://127.0.0.1/a/#/b", "wildcard"),
         ("mqtt://me:hunter2/a", "a host and a port"),
@@ -272,7 +279,8 @@ def test_a_port_is_held_while_open_and_free_afterwards(scheme):
         ("lsl://", "name of a stream"),
     ],
 )
-def test_a_wrong_source_is_named_without_its_password(source, words):
+def test_a_wrong_source_is_named_without_its_password(source, words, monkeypatch):
+    monkeypatch.setattr(transport.Reconnecting, "run", None)  # should a check fail, nothing connects
     with pytest.raises(InputError, match=words) as caught, streamscdt.listen(source, 100):
         pass
     assert "ter2" not in str(caught.value)
