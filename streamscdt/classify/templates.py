@@ -7,18 +7,15 @@ import numpy as np
 from streamscdt.arrays import Floats, Singles
 from streamscdt.cuts import Cuts
 from streamscdt.kernels import movements
-from streamscdt.kernels.movements import BINS, ENERGY, LEVELS, LOG_SECONDS, WEIGHTS
+from streamscdt.kernels.lanes import LANES, aligned_zeros
+from streamscdt.kernels.sketches import BINS, ENERGY, LEVELS, LOG_SECONDS, compare_all, sketch_spans
 
-_LANES = 8
-
-
-def new_plan(weights: Floats, centres: Floats) -> Floats:
-    return np.concatenate([np.zeros(WEIGHTS), weights, centres])
+_SLOWEST, _QUICKEST = 1.43, 0.7  # the lengths looked for, as shares of the taught ones
 
 
-def sketch(cuts: Cuts, plan: Floats) -> Singles:
-    sketches = np.empty((len(cuts.bounds), _sketch_size(cuts.samples.shape[1])), np.float32)
-    movements.sketch_spans(cuts.samples, cuts.bounds, cuts.rates, plan, sketches)
+def sketch(cuts: Cuts, units: Floats) -> Singles:
+    sketches = np.empty((len(cuts.bounds), _sketch_size(len(units))), np.float32)
+    sketch_spans(cuts.samples, cuts.bounds, cuts.rates, units, sketches)
     return sketches
 
 
@@ -26,44 +23,52 @@ def _sketch_size(channels: int) -> int:
     return (2 * BINS + 1) * channels + LEVELS
 
 
-def traits(sketches: Singles) -> Singles:
+def trait(sketches: Singles, which: int) -> Singles:
     channels = (sketches.shape[1] - LEVELS) // (2 * BINS + 1)
-    return sketches[:, 2 * BINS * channels :]
+    return sketches[:, 2 * BINS * channels + which]
 
 
 class Templates:
-    """Grows while other threads read `held`, which is replaced whole: the columns and their plan."""
+    """Grows while other threads read `held`, which is replaced whole: blocks, plan and units."""
 
-    def __init__(self, plan: Floats) -> None:
-        plan = plan.copy()
+    def __init__(self, units: Floats, limit: float = 0.0, least_activity: float = 0.0) -> None:
+        plan = np.zeros(movements.PLAN_CELLS)
+        plan[[movements.LIMIT, movements.LEAST_ACTIVITY]] = limit, least_activity
         plan[[movements.LEAST_ENERGY, movements.FIRST_LENGTH]] = np.inf
-        self.held = np.zeros((_sketch_size((len(plan) - WEIGHTS) // 2), _LANES), np.float32), plan
+        self.held = aligned_zeros(1, _sketch_size(len(units)), LANES), plan, units
+
+    def __len__(self) -> int:
+        return int(self.held[1][movements.COUNT])
 
     def append(self, sketches: Singles) -> None:
         if not len(sketches):
             return
-        columns, plan = self.held[0], self.held[1].copy()
-        count = int(plan[movements.COUNT])
-        plan[movements.COUNT] = end = count + len(sketches)
-        if end > columns.shape[1]:
-            wider = np.zeros((len(columns), (end + end // 2) // _LANES * _LANES + _LANES), np.float32)
-            wider[:, :count], columns = columns[:, :count], wider
-        columns[:, count:end] = sketches.T
-        energies, lengths = traits(sketches)[:, ENERGY], traits(sketches)[:, LOG_SECONDS]
-        # A quarter of the faintest example's amplitude is rest, which must never be named.
-        least_energy = max(float(energies.min()) / 10, 1e-6)
+        blocks, plan, units = self.held
+        places, plan = len(self) + np.arange(len(sketches)), plan.copy()
+        if places[-1] >= len(blocks) * LANES:
+            wider = aligned_zeros(3 * places[-1] // (2 * LANES) + 1, *blocks.shape[1:])
+            wider[: len(blocks)], blocks = blocks, wider
+        blocks[places // LANES, :, places % LANES] = sketches
+        plan[movements.COUNT] += len(sketches)
+        # A third of the faintest example's amplitude is rest, which must never be named.
+        least_energy = max(float(trait(sketches, ENERGY).min()) / 10, 1e-6)
         plan[movements.LEAST_ENERGY] = min(plan[movements.LEAST_ENERGY], least_energy)
-        plan[movements.FIRST_LENGTH] = min(plan[movements.FIRST_LENGTH], _step(lengths.min() + math.log(0.7)))
-        plan[movements.LAST_LENGTH] = max(plan[movements.LAST_LENGTH], _step(lengths.max() + math.log(1.43)))
-        self.held = columns, plan
+        seconds = np.exp(trait(sketches, LOG_SECONDS))
+        plan[movements.FIRST_LENGTH] = min(plan[movements.FIRST_LENGTH], _step(seconds.min() * _QUICKEST))
+        plan[movements.LAST_LENGTH] = max(plan[movements.LAST_LENGTH], _step(seconds.max() * _SLOWEST))
+        self.held = blocks, plan, units
 
-    def distances(self, sketches: Singles) -> Singles:
-        """(cases, templates): about 0 for the same movement, and about 1 for an unrelated one."""
-        columns, plan = self.held
-        distances = np.empty((len(sketches), int(plan[movements.COUNT])), np.float32)
-        movements.compare_sketches(sketches, columns, distances)
-        return distances
+    def distances(self, sketches: Singles, limit: float = math.inf) -> Singles:
+        """(cases, templates): about 0 for the same movement, and about 1 for an unrelated one.
+
+        Those past `limit` may be understated, but stay past it.
+        """
+        blocks, plan, _ = self.held
+        count = int(plan[movements.COUNT])
+        distances = np.empty((len(sketches), -(-count // LANES), LANES), np.float32)
+        compare_all(sketches, blocks, limit, distances)
+        return distances.reshape(len(sketches), -1)[:, :count].copy()
 
 
-def _step(log_seconds: float) -> int:
-    return max(0, round((log_seconds - math.log(movements.SHORTEST_SECONDS)) / math.log(movements.LENGTH_STEP)))
+def _step(seconds: float) -> int:
+    return max(0, round(math.log(seconds / movements.SHORTEST_SECONDS, movements.LENGTH_STEP)))

@@ -14,21 +14,22 @@ from streamscdt.errors import InputError, warn
 from streamscdt.labels import BACKGROUND, Label
 from streamscdt.presets.harvest import found_events, harvest_found
 from streamscdt.presets.protocol import Lesson
-from streamscdt.segment.movements import LONGEST_SECONDS, MovementSegmenter, margins
+from streamscdt.segment.movements import MovementSegmenter
+from streamscdt.segment.trail import LONGEST_SECONDS, margins
 
 MIN_RATE = 10.0
 WHY_MIN_RATE = "a movement of a second would have too few samples to show its shape"
 
 _MOMENT_TOLERANCE_SECONDS = 1.5
 _LEAST_BACKGROUND = 12  # examples a recording, if it has that many likely false alarms
-_FALSE_ALARM_CONFIDENCE = 0.1
+_EAGER_SENSITIVITY = 0.85
 _TOO_LONG = f"A movement lasts at most {LONGEST_SECONDS:g} s: label single ones, or use the vibration preset."
 
 
 def segmenter(
     rate: float, channels: int, model_rate: float, namer: Callable[[], MovementNamer | None], sensitivity: float = 0.5
 ) -> MovementSegmenter:
-    return MovementSegmenter(rate, channels, namer, 1 - sensitivity)
+    return MovementSegmenter(rate, channels, namer, sensitivity)
 
 
 def namer(cuts: Cuts, classes: Ints, method: str, model_rate: float) -> MovementNamer:
@@ -101,8 +102,8 @@ def _false_alarms(
     """Background is most of a recording, so keep only what comes closest to being named."""
     named = [lesson for lesson in lessons if lesson.label != BACKGROUND]
     _, classes = np.unique([lesson.label for lesson in named], return_inverse=True)
-    eager = MovementNamer(pack([lesson.cut for lesson in named]), classes + 1, "default", reach=_MINING_REACH)
-    spotter = MovementSegmenter(rate, channels, lambda: eager, _FALSE_ALARM_CONFIDENCE)
+    eager = MovementNamer(pack([lesson.cut for lesson in named]), classes + 1, "default")
+    spotter = MovementSegmenter(rate, channels, lambda: eager, _EAGER_SENSITIVITY)
     taken = [(label.start, label.end) if label.start < label.end else (label.start - 1, label.end + 1) for label in labels]
     taken.sort()
     starts, reach = [start for start, _ in taken], list(accumulate((end for _, end in taken), max))
@@ -116,6 +117,3 @@ def _false_alarms(
 
     closest = heapq.nlargest(max(_LEAST_BACKGROUND, len(named)), between_labels(), key=lambda pair: pair[0])
     return sorted((lesson for _, lesson in closest), key=lambda lesson: lesson.time)
-
-
-_MINING_REACH = 2.5

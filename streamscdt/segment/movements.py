@@ -7,30 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.arrays import Floats
-from streamscdt.classify.movement_namer import LEAD, MovementNamer
-from streamscdt.classify.templates import Templates, new_plan
-from streamscdt.cuts import Cut, Cuts, pack
-from streamscdt.kernels import movements as follow
-from streamscdt.kernels.movements import ALARM, BASE, BURST_END, BURST_PEAK, BURST_START, PENDING, SEEN, VALID_FROM
+from streamscdt.classify.movement_namer import MovementNamer
+from streamscdt.classify.templates import Templates
+from streamscdt.cuts import Cut, pack
+from streamscdt.kernels.movements import BURST_OVER, HOLE, RAN_OUT
 from streamscdt.segment.protocol import Segments
-
-LONGEST_SECONDS = 20.0  # of an example
-MARGIN_SECONDS = 0.5  # kept after an event; before it, also a share of its length
+from streamscdt.segment.trail import Trail
 
 _WAIT_SECONDS = 0.9  # after a window's end, for a better one
-_LONGEST_WAIT_SECONDS = 2.5  # for a doubtful window while the movement goes on
-_SURE = 0.7
-_MOVING = 0.3
+_LONGEST_WAIT_SECONDS = 4.0  # for one that may be the first part of a longer movement
 _BURST_WAIT_SECONDS = 1.3  # for a class to claim a burst
-_BURST_PADDING_SECONDS = 0.15
+_LONGEST_BURST_WAIT_SECONDS = 8.0
+_AGAIN_SECONDS = 0.3  # between looks at an event that is held back
+_EDGE_SECONDS = 0.3  # of a hole
+_MOVING = 0.3  # of an event's swing
+_STILL = 0.2
+_STILL_SECONDS = 1.0
+_CLAIM_GOES_ON, _BURST_GOES_ON = 1.0, 2.0  # how like an opening each must be, as a multiple of the limit
 _OVERLAP = 0.2  # of the shorter, which two events may share
 _LENGTH_BONUS = 0.0
+_WIDEST_REACH = 4.0
+_SURE = 2
 
 
 class _Span(NamedTuple):
     start: int
     end: int
-    residual: float = math.inf
+    cost: float = math.inf  # finite for a window that a class claims
     confidence: float = 0.0
 
     def overlaps(self, other: "_Span") -> bool:
@@ -38,163 +41,158 @@ class _Span(NamedTuple):
         return shared > _OVERLAP * min(self.end - self.start, other.end - other.start)
 
 
-def margins(length: int, rate: float) -> tuple[int, int]:
-    """The rows that a cut keeps before and after an event."""
-    after = math.ceil(MARGIN_SECONDS * rate)
-    return after + math.ceil((LEAD + 0.1) * length), after
-
-
 class MovementSegmenter:
-    def __init__(self, rate: float, channels: int, namer: Callable[[], MovementNamer | None], least_confidence: float = 0.5) -> None:
-        self._rate, self._namer, self._least_confidence = rate, namer, least_confidence
-        self._history = np.zeros((2 * math.ceil((2.4 * LONGEST_SECONDS + 6) * rate), channels))
-        self._state = np.zeros(follow.CHANNELS + follow.CHANNEL_CELLS * channels)
-        self._state[[follow.RATE, ALARM]] = rate, math.inf
-        self._pending = np.zeros((32, 3))
-        self._untaught = Templates(new_plan(np.ones(channels), np.zeros(channels)))
+    def __init__(
+        self, rate: float, channels: int, namer: Callable[[], MovementNamer | None], sensitivity: float = 0.5
+    ) -> None:
+        self._namer, self._least_confidence = namer, 1 - sensitivity
+        # Beyond this no window could be confident enough, even with no rival class.
+        reach = 1.3 * math.sqrt(sensitivity / max(1 - sensitivity, 1e-9))
+        self._trail = Trail(rate, channels, min(reach, _WIDEST_REACH))
+        self._untaught = Templates(np.ones((channels, 2)))
         self._claims: list[_Span] = []
         self._bursts: list[_Span] = []
-        self._last = _Span(-1, -1)
+        self._last = self._last_claim = _Span(-1, -1)
         self._decided: list[tuple[tuple[float, ...], Cut]] = []
 
     def push(self, chunk: Floats) -> Segments | None:
         namer, row = self._namer(), 0
-        columns, plan = (namer.templates if namer else self._untaught).held
         while True:
-            stop = follow.advance(chunk, row, self._history, self._state, self._pending, columns, plan)
-            row, why = divmod(stop, 4)
-            if why == follow.RAN_OUT:
+            row, why = self._trail.advance(chunk, row, namer.templates if namer else self._untaught)
+            if why == RAN_OUT:
                 return self._take() if self._decided else None
-            if why == follow.HOLE:
-                self._break_off(namer, self._state[SEEN])
-                self._state[SEEN] += 1
-                self._restart()
-            else:
-                if why == follow.BURST_OVER:
-                    self._close_burst()
-                self._decide(namer, self._state[SEEN] - 1, final=False)
+            if why == HOLE:
+                self._break_off(namer, at_hole=True)
+                continue
+            if why == BURST_OVER:
+                self._close_burst()
+            self._hear(namer)
+            self._trail.set_alarm(self._decide(namer))
 
     def flush(self) -> Segments | None:
-        namer, seen = self._namer(), int(self._state[SEEN])
-        if namer and seen > self._state[VALID_FROM] + 1 and namer.templates.held[1][follow.COUNT]:
-            follow.scan(seen, 0, self._history, self._state, self._pending, *namer.templates.held)
-        if self._state[BURST_PEAK]:
-            self._close_burst()
-        self._break_off(namer, seen - 1)
-        self._restart()
+        namer = self._namer()
+        self._trail.finish(namer.templates if namer else self._untaught)
+        self._break_off(namer, at_hole=False)
         return self._take() if self._decided else None
 
-    def _break_off(self, namer: MovementNamer | None, now: float) -> None:
-        if self._state[BURST_PEAK] and self._state[SEEN] - self._state[BURST_END] > 0.2 * self._rate:
-            self._close_burst()
-        self._decide(namer, now, final=True)
-
-    def _restart(self) -> None:
-        self._state[[VALID_FROM, BURST_START]] = self._state[SEEN]
-        self._state[BURST_PEAK] = 0
+    def _rows(self, seconds: float) -> int:
+        return math.ceil(seconds * self._trail.rate)
 
     def _take(self) -> Segments:
         marks, cuts = zip(*self._decided, strict=True)
         self._decided = []
         return Segments(np.array(marks), pack(cuts))
 
-    def _rows(self, start: float, end: float) -> Floats:
-        base = int(self._state[BASE])
-        return self._history[max(int(start) - base, 0) : int(end) - base]
+    def _break_off(self, namer: MovementNamer | None, at_hole: bool) -> None:
+        """Decide all that is pending. A hole takes with it the movement that it cuts short."""
+        trail = self._trail
+        self._close_burst()
+        self._hear(namer)
+        if at_hole:
+            edge = trail.seen - self._rows(_EDGE_SECONDS)
+            self._claims = [span for span in self._claims if not self._runs_into(span, edge)]
+            self._bursts = [span for span in self._bursts if not self._runs_into(span, edge)]
+        while self._claims:
+            self._emit_claim(self._first_claim(), trail.seen - 1 + at_hole)
+        while self._bursts:
+            self._emit_burst(trail.seen - 1 + at_hole)
+        trail.restart(skipped=at_hole)
+        trail.set_alarm(math.inf)
+
+    def _runs_into(self, span: _Span, edge: int) -> bool:
+        """Whether the span's movement goes on in the rows beside a hole, which start at `edge`."""
+        rows, swing = self._rows(_EDGE_SECONDS), self._trail.swing
+        near = span.start < edge + 2 * rows and span.end > edge - rows
+        return near and swing(edge, edge + rows) > _STILL * swing(span.start, span.end)
+
+    def _is_remnant(self, span: _Span) -> bool:
+        return self._trail.valid_from > 0 and self._runs_into(span, self._trail.valid_from)
+
+    def _is_spent(self, span: _Span) -> bool:
+        return span.overlaps(self._last_claim) or span.start < self._last_claim.start
 
     def _close_burst(self) -> None:
-        state, padding = self._state, round(_BURST_PADDING_SECONDS * self._rate)
-        start, end = int(max(state[BURST_START] - padding, state[VALID_FROM])), int(state[BURST_END])
-        cut_by_hole = state[BURST_START] <= state[VALID_FROM] + padding and state[VALID_FROM] > 0
-        if end - start > padding + 1 and not cut_by_hole and _is_movement(self._rows(start, state[SEEN])):
-            self._bursts.append(_Span(start, end))
-            # One artefact must not hide the movements after it.
-            recent = state[follow.RECENT_PEAK]
-            state[follow.RECENT_PEAK] = max(recent, min(state[BURST_PEAK], 10 * recent or math.inf))
-        state[BURST_PEAK], state[BURST_START] = 0, state[SEEN]
+        if (burst := self._trail.take_burst()) and not self._is_remnant(span := _Span(*burst)):
+            self._bursts.append(span)
 
-    def _decide(self, namer: MovementNamer | None, now: float, *, final: bool) -> None:
-        if self._state[PENDING] and namer:
-            self._hear(namer)
-        self._state[PENDING], alarm = 0, math.inf
-        while self._claims:
-            first = min(self._claims, key=lambda claim: claim.end)
-            best = min((claim for claim in self._claims if claim.overlaps(first)), key=lambda claim: claim.residual)
-            if not final and (alarm := self._due(best, now)) > now + 1:
-                break
-            alarm = math.inf
-            self._emit_bursts(before=best, now=now)
-            self._emit(best, now)
-        taught = namer is not None and namer.templates.held[1][follow.COUNT] > 0
-        wait = math.ceil(_BURST_WAIT_SECONDS * self._rate) * taught
-        while self._bursts and not self._claims:
-            if not final and self._bursts[0].end + wait > now + 1:
-                alarm = self._bursts[0].end + wait
-                break
-            self._emit_burst(self._bursts.pop(0), now)
-        self._state[ALARM] = alarm
-
-    def _hear(self, namer: MovementNamer) -> None:
+    def _hear(self, namer: MovementNamer | None) -> None:
         """Let the model judge the windows that the kernel has proposed."""
-        spans = self._pending[: int(self._state[PENDING]), :2].astype(np.int64).tolist()
-        spans = [(start, end) for start, end in spans if not self._is_spent(_Span(start, end))]
-        if not spans:
+        proposed = [_Span(*proposal) for proposal in self._trail.take_proposals()]
+        spans = [span[:2] for span in proposed if not self._is_spent(span) and not self._is_remnant(span)]
+        if not spans or namer is None:
             return
-        base, seen = int(self._state[BASE]), int(self._state[SEEN])
-        first = max(int(self._state[VALID_FROM]), base)
-        bounds = np.array([(first, start, end, seen) for start, end in spans]) - base
-        verdicts = namer.name(Cuts(self._history, bounds, np.full(len(spans), self._rate), np.empty((len(spans), 0))))
-        for case, (start, end) in enumerate(spans):
-            confidence = float(verdicts.confidence[case])
+        verdicts = namer.name(self._trail.view(spans))
+        for case, ((start, end), confidence) in enumerate(zip(spans, verdicts.confidence.tolist(), strict=True)):
             if confidence >= self._least_confidence and not verdicts.background[case]:
                 residual = float(verdicts.residuals[case, verdicts.nearest[case]])
                 self._claims.append(_Span(start, end, residual / (end - start) ** _LENGTH_BONUS, confidence))
 
-    def _is_spent(self, span: _Span) -> bool:
-        return span.overlaps(self._last) or span.start < self._last.start
+    def _decide(self, namer: MovementNamer | None) -> float:
+        """Emit what is due, and return the count of samples at which to look again."""
+        seen = self._trail.seen
+        while self._claims:
+            claim = self._first_claim()
+            if (due := self._claim_due(claim, namer)) > seen:
+                return due
+            self._emit_claim(claim, seen - 1)
+        while self._bursts:
+            if (due := self._burst_due(self._bursts[0], namer)) > seen:
+                return due
+            self._emit_burst(seen - 1)
+        return math.inf
 
-    def _due(self, claim: _Span, now: float) -> float:
-        """The count of samples at which to look at a claim again, or to emit it if that is reached."""
-        due = claim.end + math.ceil(_WAIT_SECONDS * self._rate)
-        if due > now + 1 or claim.confidence >= _SURE or now >= claim.end + _LONGEST_WAIT_SECONDS * self._rate:
+    def _first_claim(self) -> _Span:
+        """The best of those that overlap the earliest."""
+        if len(self._claims) == 1:
+            return self._claims[0]
+        first = min(self._claims, key=lambda claim: claim.end)
+        return min(filter(first.overlaps, self._claims), key=lambda claim: claim.cost)
+
+    def _claim_due(self, claim: _Span, namer: MovementNamer | None) -> int:
+        seen, swing = self._trail.seen, self._trail.swing
+        size, due = swing(claim.start, claim.end), claim.end + self._rows(_WAIT_SECONDS)
+        if swing(seen - self._rows(_STILL_SECONDS), seen) < _STILL * size:
+            return seen
+        if due > seen or seen >= claim.end + self._rows(_LONGEST_WAIT_SECONDS) or claim.confidence > _SURE:
             return due
-        lately = _swing(self._rows(now - 0.6 * self._rate, now + 1))
-        moving = lately > _MOVING * _swing(self._rows(claim.start, claim.end))
-        return now + 1 + math.ceil(0.2 * self._rate) if moving else due
+        moving = swing(seen - self._rows(0.6), seen) > _MOVING * size
+        if moving and namer and self._may_go_on(claim, namer, _CLAIM_GOES_ON):
+            return seen + self._rows(_AGAIN_SECONDS)
+        return seen
 
-    def _emit_bursts(self, before: _Span, now: float) -> None:
-        while self._bursts and self._bursts[0].start < before.end:
-            burst = self._bursts.pop(0)
-            if burst.end <= before.start:
-                self._emit_burst(burst, now)
+    def _burst_due(self, burst: _Span, namer: MovementNamer | None) -> int:
+        seen, due = self._trail.seen, burst.end + self._rows(_BURST_WAIT_SECONDS)
+        if namer is None or not len(namer.templates) or burst.end <= self._last.end:
+            return seen
+        if due > seen or seen >= burst.end + self._rows(_LONGEST_BURST_WAIT_SECONDS):
+            return due
+        return seen + self._rows(_AGAIN_SECONDS) if self._may_go_on(burst, namer, _BURST_GOES_ON) else seen
 
-    def _emit_burst(self, burst: _Span, now: float) -> None:
-        if burst.start < self._last.end:
+    def _may_go_on(self, span: _Span, namer: MovementNamer, tolerance: float) -> bool:
+        """Whether the span and all since could be the first part of a taught movement."""
+        seen = self._trail.seen
+        starts = (int(span.start - lead * (seen - span.start)) for lead in (-0.1, 0.05, 0.2, 0.4))
+        return namer.opens_a_movement(self._trail.view([(start, seen) for start in starts]), tolerance)
+
+    def _emit_claim(self, claim: _Span, now: int) -> None:
+        while self._bursts and self._bursts[0].end <= claim.start:
+            self._emit_burst(now)
+        self._bursts = [burst for burst in self._bursts if burst.start >= claim.end]
+        self._emit(claim, now)
+        self._last_claim = claim
+        self._claims = [other for other in self._claims if not self._is_spent(other)]
+
+    def _emit_burst(self, now: int) -> None:
+        burst, last, swing = self._bursts.pop(0), self._last, self._trail.swing
+        if burst.start < last.end:
             # What follows a named movement is another only if it is about as strong.
-            rest = self._rows(self._last.end, max(burst.end, self._last.end))
-            if len(rest) < 0.5 * self._rate or _swing(rest) < 0.5 * _swing(self._rows(self._last.start, self._last.end)):
+            brief = burst.end - last.end < self._rows(0.5)
+            if brief or swing(last.end, burst.end) < 0.5 * swing(last.start, last.end):
                 return
-            burst = _Span(self._last.end, burst.end)
+            burst = _Span(last.end, burst.end)
         self._emit(burst, now)
 
-    def _emit(self, span: _Span, now: float) -> None:
-        before, after = margins(span.end - span.start, self._rate)
-        first = int(max(span.start - before, self._state[VALID_FROM], self._state[BASE]))
-        samples = self._rows(first, min(span.end + after, self._state[SEEN])).copy()
+    def _emit(self, span: _Span, now: int) -> None:
         marks = span.start, span.end - 1, (span.start + span.end - 1) / 2, now
-        self._decided.append((marks, Cut(samples, self._rate, span.start - first, span.end - first)))
+        self._decided.append((marks, self._trail.cut(span.start, span.end)))
         self._last = span
-        self._claims = [claim for claim in self._claims if not self._is_spent(claim)]
-
-
-def _swing(samples: Floats) -> float:
-    return float((samples.max(axis=0) - samples.min(axis=0)).max()) if len(samples) else 0.0
-
-
-def _is_movement(samples: Floats) -> bool:
-    """Not the flicker of a converter's last bit, nor one jump or spike in a still signal."""
-    steps = np.abs(np.diff(samples, axis=0)).max(axis=1)
-    swing = _swing(samples)
-    if not steps.any() or swing <= 3 * steps[steps > 0].min():
-        return False
-    return bool(steps.max() < 0.7 * swing or (steps > 0.15 * swing).sum() > 2)
