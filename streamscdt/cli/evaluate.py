@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamscdt.cli import options
-from streamscdt.cli.many_options import Jobs, Scheduler
 from streamscdt.errors import warn
 
 if TYPE_CHECKING:
@@ -27,8 +26,8 @@ def command(
     channels: options.Channels = None,
     start: options.Start = None,
     end: options.End = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Score a model on labelled recordings: hits, misses, false alarms and delay."""
     from streamscdt.cli import many
@@ -38,7 +37,8 @@ def command(
     from streamscdt.evaluation.task import Evaluate
     from streamscdt.model import Model
     from streamscdt.replay import Reading
-    from streamscdt.sources.labels import check_serves_several, without_label_files
+    from streamscdt.sources.labels import check_serves_several
+    from streamscdt.sources.labels.finding import without_label_files
     from streamscdt.text import say
 
     many.check_options(sensitivity, jobs, scheduler)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from streamscdt.errors import InputError
 from streamscdt.replay import Reading
 from streamscdt.sources.examples import files_in, is_named_like_an_example, name_examples, read_examples
-from streamscdt.sources.label_annotations import is_edf
-from streamscdt.sources.labels import check_serves_several, label_files, without_label_files
+from streamscdt.sources.labels import check_serves_several
+from streamscdt.sources.labels.finding import is_edf, label_files, without_label_files
 from streamscdt.sources.recording import Recording
 
 LONGEST_EXAMPLE_SECONDS = 30

@@ -38,3 +38,7 @@ PresetName = Annotated[
     typer.Option("--preset", metavar="ecg|motion|vibration", help="The kind of signal of a new model."),
 ]
 Method = Annotated[str | None, typer.Option(metavar="default|paper", help="The method of a new model.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Work on this many recordings at once.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")
+]

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from streamscdt.cli import options
-from streamscdt.cli.many_options import Jobs, Scheduler
 from streamscdt.errors import InputError
 
 MIN_SPEED = 0.001
@@ -39,8 +38,8 @@ def command(
     channels: options.Channels = None,
     start: options.Start = None,
     end: options.End = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Find and name the events in recordings, just as if they were live."""
     from streamscdt.batch.task import source_names
@@ -51,7 +50,7 @@ def command(
 
     many.check_options(sensitivity, jobs, scheduler)
     if len(recordings) > 1:
-        from streamscdt.sources.labels import without_label_files
+        from streamscdt.sources.labels.finding import without_label_files
 
         recordings = without_label_files(recordings)
     _check_together(output, plot, speed, serve, address, spread=jobs > 1 or scheduler is not None)

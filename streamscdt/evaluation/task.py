@@ -13,7 +13,8 @@ from streamscdt.event import Event
 from streamscdt.labels import Label
 from streamscdt.model import Model
 from streamscdt.replay import Reading, bare, play
-from streamscdt.sources.labels import label_files, read_labels
+from streamscdt.sources.labels import read_labels
+from streamscdt.sources.labels.finding import label_files
 from streamscdt.sources.recording import Recording
 
 

@@ -23,7 +23,7 @@ def tidy_names(names: Sequence[str]) -> list[str]:
     tidy: list[str] = []
     taken: set[str] = set()
     for position, raw in enumerate(names):
-        name = base = printable(raw)[:200] or f"ch{position}"
+        name = base = one_line(raw)[:200] or f"ch{position}"
         copy = 1
         while name.casefold() in taken:
             copy += 1
@@ -33,7 +33,7 @@ def tidy_names(names: Sequence[str]) -> list[str]:
     return tidy
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
     """One line without control characters, so that a file's text cannot steer a terminal."""
     spaced = " ".join(unicodedata.normalize("NFC", text).split())
     return "".join(c for c in spaced if c.isprintable()).strip()
@@ -108,7 +108,7 @@ def match(available: Sequence[str], model_channels: Sequence[str]) -> list[int]:
 
 
 def listed(names: Sequence[str]) -> str:
-    shown = ", ".join(printable(name) for name in names[:12])
+    shown = ", ".join(one_line(name) for name in names[:12])
     return shown if len(names) <= 12 else f"{shown} and {len(names) - 12} more"
 
 

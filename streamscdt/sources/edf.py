@@ -10,7 +10,7 @@ import numpy as np
 from streamscdt.arrays import Floats, Ints
 from streamscdt.errors import InputError
 from streamscdt.sources.binary import open_bytes, read_at, signed_24, size_of
-from streamscdt.sources.channels import printable, tidy_names
+from streamscdt.sources.channels import one_line, tidy_names
 from streamscdt.sources.edf_header import Signal, read_header
 from streamscdt.sources.source import MAX_HOLE, Column, Source, spans
 
@@ -48,7 +48,7 @@ class EdfSource(Source):
         for index, (name, signal) in enumerate(zip(names, self._signals, strict=True)):
             reason = f"at another rate, {self.rate([index]):g} Hz" if signal.count < highest else ""
             columns.append(
-                Column(name, printable(signal.unit), "triggers" if triggers[index] and highest else reason)
+                Column(name, one_line(signal.unit), "triggers" if triggers[index] and highest else reason)
             )
         return columns
 

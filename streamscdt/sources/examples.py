@@ -9,7 +9,7 @@ from pathlib import Path
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as naming
 from streamscdt.sources.files import read_takes
-from streamscdt.sources.labels import without_label_files
+from streamscdt.sources.labels.finding import without_label_files
 from streamscdt.sources.recording import Recording
 from streamscdt.text import counted
 

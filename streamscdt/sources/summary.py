@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
-from streamscdt.sources.channels import listed, printable
+from streamscdt.sources.channels import listed, one_line
 from streamscdt.sources.files import as_recording, checked_path, chosen_columns, offered, open_source
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
@@ -21,7 +21,7 @@ def summarise(
     source = open_source(file, None if rate is None else checked_rate(rate))
     columns = chosen_columns(source, channels, file.name)
     known = rate is not None or source.rate(columns) is not None
-    # Without a rate, all else is still worth showing. Rows then stand in for seconds, unless a range needs them.
+    # Without a rate, all else is still worth showing. Rows stand in for seconds, unless a range is asked.
     stand_in = None if known or start is not None or end is not None else 1.0
     recording = as_recording(source, file, rate or stand_in, channels, start, end)
     count = round(recording.duration * recording.rate)
@@ -37,7 +37,7 @@ def summarise(
     facts |= {topic: fact for topic, fact in source.facts.items() if topic not in facts}
     if known and (labels := _labels(recording)):
         facts["Labels"] = labels
-    sections = [[printable(file.name), *_aligned([[topic, fact] for topic, fact in facts.items()], 2)]]
+    sections = [[one_line(file.name), *_aligned([[topic, fact] for topic, fact in facts.items()], 2)]]
     sections.append(["Channels", *_aligned(_channel_rows(source, columns, recording), 3)])
     if left_out := _left_out_rows(source, columns):
         sections.append(["Left out", *_aligned(left_out, 3)])

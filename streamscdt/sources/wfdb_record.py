@@ -10,7 +10,7 @@ from streamscdt.arrays import Floats, Ints
 from streamscdt.errors import InputError
 from streamscdt.extras import require
 from streamscdt.sources.binary import read_at, signed_24
-from streamscdt.sources.channels import printable, tidy_names
+from streamscdt.sources.channels import one_line, tidy_names
 from streamscdt.sources.source import Column, Source, spans
 from streamscdt.sources.wfdb_header import Header, Signal, read_header
 
@@ -49,7 +49,7 @@ class PlainRecord(Source):
         signal = self._signals[group[0]]
         if Path(signal.file).name != signal.file or not (self._folder / signal.file).is_file():
             raise InputError(
-                f"{path.name} needs its signal file {printable(signal.file)}. Put it in the same folder."
+                f"{path.name} needs its signal file {one_line(signal.file)}. Put it in the same folder."
             )
         size = (self._folder / signal.file).stat().st_size - signal.offset
         return size * 8 // _BITS[signal.format] // len(group)
@@ -79,7 +79,7 @@ class PlainRecord(Source):
         lead = first % 2 if signal.format == 212 else 0  # format 212 packs samples in pairs
         size = ((lead + count) * bits + 7) // 8
         with open(self._folder / signal.file, "rb") as file:
-            raw = read_at(file, signal.offset + (first - lead) * bits // 8, size, printable(signal.file))
+            raw = read_at(file, signal.offset + (first - lead) * bits // 8, size, one_line(signal.file))
         return _decode(raw, signal.format)[lead : lead + count].reshape(-1, len(group))
 
 
@@ -107,7 +107,7 @@ class LibraryRecord(Source):
         sample = self._whole or self._read(sampto=1)
         self._length = header.length or int(sample.sig_len)
         names = tidy_names([name or "" for name in sample.sig_name])
-        units = [printable(unit or "") for unit in sample.units or [""] * len(names)]
+        units = [one_line(unit or "") for unit in sample.units or [""] * len(names)]
         super().__init__("WFDB record", [Column(*pair) for pair in zip(names, units, strict=True)])
         self.facts["Rate from"] = "the header"
         if any(signal.per_frame > 1 for signal in header.signals):
@@ -119,7 +119,7 @@ class LibraryRecord(Source):
             return wfdb.rdrecord(self._record, **part)
         except Exception as error:  # wfdb raises many kinds, plain Exception among them
             raise InputError(
-                f"{self._name} cannot be read ({printable(str(error))}). Check that the record is complete."
+                f"{self._name} cannot be read ({one_line(str(error))}). Check that the record is complete."
             ) from error
 
     def rate(self, columns: Sequence[int]) -> float | None:
@@ -139,4 +139,4 @@ class LibraryRecord(Source):
 
 def _columns(signals: list[Signal]) -> list[Column]:
     names = tidy_names([signal.name for signal in signals])
-    return [Column(name, printable(signal.unit)) for name, signal in zip(names, signals, strict=True)]
+    return [Column(name, one_line(signal.unit)) for name, signal in zip(names, signals, strict=True)]

@@ -31,7 +31,9 @@ def assert_parts_agree(path, rate=None):
 
 
 def write_wav(path, width, channels=2):
-    digital = np.random.default_rng(0).integers(-(2 ** (8 * width - 1)), 2 ** (8 * width - 1), (301, channels))
+    digital = np.random.default_rng(0).integers(
+        -(2 ** (8 * width - 1)), 2 ** (8 * width - 1), (301, channels)
+    )
     stored = (digital + 128 * (width == 1)).astype("<i8").view(np.uint8).reshape(-1, 8)[:, :width]
     with wave.open(str(path), "wb") as file:
         file.setparams((channels, width, 8000, 0, "NONE", ""))
@@ -47,7 +49,10 @@ def write_edf(path, onsets):
     sizes = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
     header = fixed + "".join(f"{a:<{size}}{b:<{size}}" for (a, b), size in zip(fields, sizes, strict=True))
     digital = np.random.default_rng(0).integers(-2048, 2048, (len(onsets), 100)).astype("<i2")
-    records = (row.tobytes() + f"+{t}\x14\x14".encode().ljust(20, b"\0") for row, t in zip(digital, onsets, strict=True))
+    records = (
+        row.tobytes() + f"+{t}\x14\x14".encode().ljust(20, b"\0")
+        for row, t in zip(digital, onsets, strict=True)
+    )
     path.write_bytes(header.encode() + b"".join(records))
     return digital
 
@@ -130,7 +135,9 @@ def test_edf_with_mixed_rates(kind, tmp_path):
     edfio = pytest.importorskip("edfio")
     times = np.arange(2000) / 200
     plan = [("slow", 25), ("ECG", 200), ("EMG", 200)]
-    signals = [getattr(edfio, f"{kind}Signal")(np.sin(times[:: 200 // r] + r), r, label=name) for name, r in plan]
+    signals = [
+        getattr(edfio, f"{kind}Signal")(np.sin(times[:: 200 // r] + r), r, label=name) for name, r in plan
+    ]
     path = tmp_path / f"a.{kind.lower()}"
     getattr(edfio, kind)(signals, annotations=[edfio.EdfAnnotation(1, None, "beat")]).write(path)
     recording = read_quietly(path)

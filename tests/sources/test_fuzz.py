@@ -13,8 +13,25 @@ from tests.sources.recordings import signal
 from tests.sources.test_binary_formats import small_files
 from tests.sources.text.test_devices import EXPORTS
 
-PIECES = [*b"\n , ; \t \" ' # % : . - e 0 9 [ { \0 \xff \r".split(b" "), b" ", b"\n\n", b"nan", b"1e308", b"-1e308"]
-PIECES += [b"1e-320", b"time", b"12:00:00", b"2024-02-30", b"fs=0", b"9" * 30, "−٣²".encode(), b"\x1b[2J", b" -> "]
+PIECES = [
+    *b"\n , ; \t \" ' # % : . - e 0 9 [ { \0 \xff \r".split(b" "),
+    b" ",
+    b"\n\n",
+    b"nan",
+    b"1e308",
+    b"-1e308",
+]
+PIECES += [
+    b"1e-320",
+    b"time",
+    b"12:00:00",
+    b"2024-02-30",
+    b"fs=0",
+    b"9" * 30,
+    "−٣²".encode(),
+    b"\x1b[2J",
+    b" -> ",
+]
 
 
 def mutated(raw, pick):
@@ -66,10 +83,16 @@ def test_damaged_text(seed, tmp_path):
 def test_wild_clock(seed, tmp_path):
     pick = random.Random(seed)
     steps = pick.sample([0, 0, 1, 1, 1, 2, 0.5, 0.01, -1, -30, 30, 1e4, 1e12, 1e-9], pick.randint(1, 5))
-    weights, time, lines = [pick.random() ** 4 for _ in steps], 0.0, [pick.choice(["time (s),x", "time,x", "seq,x"])]
+    weights, time, lines = (
+        [pick.random() ** 4 for _ in steps],
+        0.0,
+        [pick.choice(["time (s),x", "time,x", "seq,x"])],
+    )
     for _ in range(pick.choice([2, 3, 6, 20, 150])):
         time += pick.choices(steps, weights)[0]
-        lines.append(f"{time if pick.random() < 0.97 else ''},{pick.random():.2f}" + "\n" * (pick.random() < 0.02))
+        lines.append(
+            f"{time if pick.random() < 0.97 else ''},{pick.random():.2f}" + "\n" * (pick.random() < 0.02)
+        )
     path = tmp_path / "wild.csv"
     path.write_text("\n".join(lines))
     check(path, pick.choice([None, 1]))

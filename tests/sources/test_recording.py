@@ -110,7 +110,15 @@ def test_bad_paths(tmp_path):
 
 @pytest.mark.parametrize(
     "arguments",
-    [(["a"], 1), ([[1], [1, 2]], 1), ([1j], 1), (np.ones((2, 2, 2)), 1), ([1], None), ([[1, 2]], 1, ["x"]), ([1], 1, [2])],
+    [
+        (["a"], 1),
+        ([[1], [1, 2]], 1),
+        ([1j], 1),
+        (np.ones((2, 2, 2)), 1),
+        ([1], None),
+        ([[1, 2]], 1, ["x"]),
+        ([1], 1, [2]),
+    ],
 )
 def test_bad_arrays(arguments):
     with pytest.raises(StreamSCDTError):

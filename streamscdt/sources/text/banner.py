@@ -29,7 +29,8 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
 
 _RATE = _statement(
     r"(?:sampl[a-z]*|update|output|data|frame|measurement|acquisition|recording|logging|scan)[ _-]?"
-    r"(?:rate|freq[a-z]*\.?)|sampled|(?<!\d )samples per second|fs|sfreq|srate|sr|odr|abtast(?:rate|frequenz)|messrate"
+    r"(?:rate|freq[a-z]*\.?)|sampled|(?<!\d )samples per second|fs|sfreq|srate|sr|odr"
+    r"|abtast(?:rate|frequenz)|messrate"
     r"|fr[a-zé]+ d.échantillonnage|(?:frecuencia|tasa) de muestreo|frequenza di campionamento"
     r"|taxa de amostragem|частота дискретизации|采样频?率|サンプリング(?:周波数|レート)",
     _HERTZ,
@@ -77,7 +78,7 @@ def stated_rates(above: Sequence[str], dialect: Dialect, fields: Sequence[Field]
 
 
 def rate_in_rows(rows: list[list[str]]) -> tuple[float, Stated] | None:
-    """The start time and the rate, where the first row holds the one in every column, the second the other."""
+    """The start time and the rate, where each fills one of the first two rows."""
     values = [{parse_number(cell) or _moment(cell) for cell in row if not is_missing(cell)} for row in rows]
     if len(values) != 2 or any(len(distinct) != 1 for distinct in values):
         return None

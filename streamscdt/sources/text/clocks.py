@@ -42,7 +42,9 @@ def find_clock(
         if column in roles or column in signals or not len(values) or np.abs(values).max() > 1e30:
             continue
         stamped = field.kind == "stamp"
-        found = _stamp_clock(layout, column) if stamped else _numeric_role(layout, column, values, bool(clocks))
+        found = (
+            _stamp_clock(layout, column) if stamped else _numeric_role(layout, column, values, bool(clocks))
+        )
         if found is None:
             continue
         roles[column], clock = found

@@ -58,7 +58,7 @@ def _reason(layout: Layout, index: int, scan: Scan, head: Floats, roles: dict[in
         return "mostly empty"
     if vocabulary.is_marker(name) and scan.whole[index]:
         return "a label or marker, by its name"
-    # A column without a name that is written like its neighbours is a channel at rest, not a number or a flag.
+    # An unnamed column that is written like its neighbours is a channel at rest, not an id or a flag.
     alike = not name and (field.decimals > 0 or not any(layout.fields[other].decimals for other in others))
     if not (alike or vocabulary.is_measurement(name, layout.units[index])) and scan.count >= 20:
         if scan.low[index] == scan.high[index]:

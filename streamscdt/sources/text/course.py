@@ -72,7 +72,7 @@ class Course:
         return stamps
 
     def _follow(self, stamps: Floats, stop: int) -> None:
-        """Trace a window, and keep it up to `stop`. Windows overlap, as a break shows only from both sides."""
+        """Trace a window, and keep it up to `stop`. Windows overlap, as a break needs both sides."""
         found = trace(stamps, self._resolution, self._per_second)
         if found is not None:
             keep = (self._lead <= found.rows) & (found.rows < stop)

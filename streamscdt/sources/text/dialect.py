@@ -123,7 +123,9 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> int:
 def _comma_or_decimal(dialect: Dialect, lines: Sequence[str]) -> tuple[Dialect, str]:
     """Tell two columns of whole numbers from one column with decimal commas."""
     bodies = [(_PREFIX.sub("", line, count=1) if dialect.prefixed else line).strip() for line in lines]
-    numeric = [index for index, body in enumerate(bodies) if starts_with_number(body) and not _WORD.search(body)]
+    numeric = [
+        index for index, body in enumerate(bodies) if starts_with_number(body) and not _WORD.search(body)
+    ]
     found = [re.fullmatch(r"([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?", bodies[index]) for index in numeric]
     pairs = [pair for pair in found if pair and pair[2]]
     if not pairs or sum(map(bool, found)) < 0.95 * len(found):

@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from streamscdt.errors import InputError
-from streamscdt.sources.channels import printable
+from streamscdt.sources.channels import one_line
 from streamscdt.sources.text.banner import Stated, rate_in_rows, stated_rates
 from streamscdt.sources.text.dialect import Dialect, find_dialect, is_comment, is_value, spread
 from streamscdt.sources.text.fields import Field, find_fields
@@ -52,7 +52,9 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             f"{name} has no rows of numbers{_example(lines)}. A recording has one row a sample and "
             "one column a channel."
         )
-    leading = [index for index in range(first, min(first + 5, len(lines))) if re.search(r"\d", lines[index])][:2]
+    leading = [index for index in range(first, min(first + 5, len(lines))) if re.search(r"\d", lines[index])][
+        :2
+    ]
     preamble = rate_in_rows([dialect.split(lines[index]) for index in leading])
     if preamble or _is_no_sample(lines, first, dialect):
         skipped = (leading[1] if preamble else first) + 1
@@ -68,14 +70,16 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         _refuse_doubled_commas(above, dialect, fields, name)
     cautions = [doubt] if doubt else []
     if header.line is not None and (lost := _lost_rows(above, header.line, dialect, len(fields))):
-        cautions.append(f"line {lost[0] + 1} ({printable(lines[lost[0]])[:40]!r}) is passed over.")
+        cautions.append(f"line {lost[0] + 1} ({one_line(lines[lost[0]])[:40]!r}) is passed over.")
     if (other := sum(_holds_only_values(line, dialect) for line in above)) > 3:
-        cautions.append(f"{other} rows of numbers above line {first + 1} do not fit the table, and are passed over.")
+        cautions.append(
+            f"{other} rows of numbers above line {first + 1} do not fit the table, and are passed over."
+        )
     return Layout(
         dialect=dialect,
         fields=fields,
-        names=[printable(text) for text in names],
-        units=[printable(unit)[:40] if "\\" not in unit else "" for unit in units],
+        names=[one_line(text) for text in names],
+        units=[one_line(unit)[:40] if "\\" not in unit else "" for unit in units],
         first_line=first,
         header_line=header.line,
         widest=len(header.names),
@@ -95,7 +99,7 @@ def _refuse_documents(lines: Sequence[str], name: str) -> None:
 
 def _example(lines: Sequence[str]) -> str:
     filled = [index for index, line in enumerate(lines) if line.strip()]
-    return f" (line {filled[-1] + 1} is {printable(lines[filled[-1]][:60])!r})" if filled else ""
+    return f" (line {filled[-1] + 1} is {one_line(lines[filled[-1]][:60])!r})" if filled else ""
 
 
 def _typical_rows(lines: Sequence[str], dialect: Dialect) -> list[list[str]]:
@@ -126,14 +130,20 @@ def _first_row(lines: Sequence[str], dialect: Dialect, fields: list[Field]) -> i
     filled = [index for index, line in enumerate(lines) if not is_comment(line) and re.search(r"\w", line)]
     for place, index in enumerate(filled):
         cells = dialect.split(lines[index])
-        stray = any(field.kind == "empty" and cell.strip() for field, cell in zip(fields, cells, strict=False))
+        stray = any(
+            field.kind == "empty" and cell.strip() for field, cell in zip(fields, cells, strict=False)
+        )
         if stray or not _is_row(cells, fields):
             continue
         following = [dialect.split(lines[later]) for later in filled[place + 1 : place + 3]]
         headed = place == 0 or _is_header(dialect.split(lines[filled[place - 1]]), fields)
         if headed or all(_may_follow(row, fields) for row in following):
             # Oscilloscopes write their settings beside the first rows, in columns that are empty later.
-            while index and _is_row(dialect.split(lines[index - 1]), fields) and not is_comment(lines[index - 1]):
+            while (
+                index
+                and _is_row(dialect.split(lines[index - 1]), fields)
+                and not is_comment(lines[index - 1])
+            ):
                 index -= 1
             return index - (index > 1 and _is_spoilt_row(lines[index - 2 : index], dialect, fields))
     return None
@@ -143,7 +153,9 @@ def _is_spoilt_row(pair: Sequence[str], dialect: Dialect, fields: list[Field]) -
     """Whether the second line is a first row whose first number has something in front of it."""
     above, cells = map(dialect.split, pair)
     spoilt = len(cells) == len(fields) > 1 and re.search(r"\d$", cells[0]) and not is_comment(pair[1])
-    return bool(spoilt and _is_row(["", *cells[1:]], fields) and (_is_header(above, fields) or is_comment(pair[0])))
+    return bool(
+        spoilt and _is_row(["", *cells[1:]], fields) and (_is_header(above, fields) or is_comment(pair[0]))
+    )
 
 
 def _is_header(cells: list[str], fields: list[Field]) -> bool:

@@ -79,7 +79,9 @@ def may_be_time(name: str, unit: str) -> bool:
 
 def is_time_step(name: str) -> bool:
     told = words(name)
-    return told[:1] == ["dt"] or ("delta" in told and (is_time(name) or "t" in told or bool(per_second(name))))
+    return told[:1] == ["dt"] or (
+        "delta" in told and (is_time(name) or "t" in told or bool(per_second(name)))
+    )
 
 
 def is_counter(name: str, unit: str) -> bool:

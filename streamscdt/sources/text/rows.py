@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.arrays import Floats, Ints
-from streamscdt.sources.channels import printable
+from streamscdt.sources.channels import one_line
 from streamscdt.sources.text.decode import Block
 from streamscdt.sources.text.dialect import ONE_COLUMN, SPACES, is_comment, starts_with_number
 from streamscdt.sources.text.layout import Layout
@@ -28,7 +28,7 @@ class Tally:
 
     def add(self, index: int, text: str, count: int = 1) -> None:
         if not self.count:
-            self.line, self.text = index + 1, printable(text[:40])
+            self.line, self.text = index + 1, one_line(text[:40])
         self.count += count
 
     def __str__(self) -> str:
@@ -57,7 +57,7 @@ class Rows(NamedTuple):
 
 
 class RowParser:
-    """Parses blocks alike in any order. With `clocks`, damaged rows are dropped, as the clock shows the gap."""
+    """Parses blocks alike in any order. With `clocks`, which show the gap, damaged rows are dropped."""
 
     def __init__(self, layout: Layout, clocks: Collection[int] = ()) -> None:
         self._layout, self._clocks = layout, clocks
@@ -71,7 +71,7 @@ class RowParser:
         )
 
     def parse(self, block: Block, first: int, stamps: Collection[int], flaws: Flaws) -> Rows:
-        """The rows of a block whose first line has index `first`. Of the stamps, only these columns are read."""
+        """The rows of a block that begins at line `first`. `stamps` are the date and time columns to read."""
         skipped = max(self._layout.first_line - first, 0)
         lines, first = block.lines[skipped:], first + skipped
         if block.unended and lines and first > self._layout.first_line and self._is_cut(lines[0]):

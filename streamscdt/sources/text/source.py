@@ -79,8 +79,8 @@ class TextSource(Source):
         scan, name = self._scan, self._path.name
         if scan.flaws.damaged.count > 3 + 0.1 * scan.count:
             raise InputError(
-                f"{name} has {scan.flaws.damaged.count} rows that do not have the {len(layout.fields)} columns "
-                f"of the others ({scan.flaws.damaged}). Keep one table in a file."
+                f"{name} has {scan.flaws.damaged.count} rows that do not have the {len(layout.fields)} "
+                f"columns of the others ({scan.flaws.damaged}). Keep one table in a file."
             )
         prose = scan.flaws.prose
         if prose.count > 20 + 0.5 * scan.count and any(map(str.isdigit, prose.text)):
@@ -107,7 +107,8 @@ class TextSource(Source):
         if len(self.columns) > max(32, 4 * self._scan.count):
             yield f"its {len(self.columns)} columns are read as channels. A recording has one row a sample."
         if flaws.damaged.count:
-            yield f"rows with too few or too many cells count as missing ({flaws.damaged.count}, {flaws.damaged})."
+            damaged = flaws.damaged
+            yield f"rows with too few or too many cells count as missing ({damaged.count}, {damaged})."
         if flaws.prose.count:
             yield f"lines of text among the rows are passed over ({flaws.prose.count}, {flaws.prose})."
         for index, column in zip(self._fields, self.columns, strict=True):

@@ -93,13 +93,14 @@ def _follow(
     timing.facts["Time stamps"] = f"{_MANNERS[course.manner]}; {placing}"
     if how == _GUESSED or (not clock.named and any(layout.names[c] for c in clock.columns) and not given):
         timing.cautions.append(
-            f"{label} is taken as a clock in {unit}, which makes {grid.rate:.6g} Hz. If that is wrong, give --rate."
+            f"{label} is taken as a clock in {unit}, which makes {grid.rate:.6g} Hz. "
+            "If that is wrong, give --rate."
         )
     sure = [s for s in layout.stated if s.sure]
     if sure and not given and all(abs(s.rate / grid.rate - 1) > 0.05 for s in sure):
         timing.cautions.append(
-            f"{sure[0].where} says {sure[0].rate:g} Hz, but the clock shows {grid.rate:.6g} Hz, which is used. "
-            "If the clock is wrong, give --rate."
+            f"{sure[0].where} says {sure[0].rate:g} Hz, but the clock shows {grid.rate:.6g} Hz, "
+            "which is used. If the clock is wrong, give --rate."
         )
     return True
 
@@ -144,7 +145,8 @@ def _report_mending(timing: Timing, label: str) -> None:
         timing.cautions.append(f"{_some(grid.dropped, 'row')} left out, where {label} repeats or steps back.")
     if grid.restarts:
         timing.cautions.append(
-            f"{label} starts again {_times(grid.restarts)}. Times go on from the row before, and so leave that clock."
+            f"{label} starts again {_times(grid.restarts)}. Times go on from the row before, "
+            "and so leave that clock."
         )
     if grid.jumps:
         timing.cautions.append(

@@ -11,7 +11,9 @@ from tests.sources.recordings import cells, read_noting, read_quietly, signal, w
 assert_same = np.testing.assert_array_equal
 
 
-@pytest.mark.parametrize("rate", [1, 12.5, 33, 64, 100, 128, 256, 360, 400, 512, 600, 750, 990, 1000, 1024, 2000])
+@pytest.mark.parametrize(
+    "rate", [1, 12.5, 33, 64, 100, 128, 256, 360, 400, 512, 600, 750, 990, 1000, 1024, 2000]
+)
 @pytest.mark.parametrize("decimals", [3, 5, 17])
 def test_rounded_stamps_give_the_true_rate(rate, decimals, tmp_path):
     samples = signal(3000, 1)
@@ -31,7 +33,9 @@ def test_jitter_leaves_the_samples_alone(jitter, seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(("rate", "decimals", "jitter"), [(100, 2, 0), (360, 3, 0), (50, 6, 0.1), (104, 6, 0)])
+@pytest.mark.parametrize(
+    ("rate", "decimals", "jitter"), [(100, 2, 0), (360, 3, 0), (50, 6, 0.1), (104, 6, 0)]
+)
 def test_lost_rows_become_nan(rate, decimals, jitter, seed, tmp_path):
     rng = np.random.default_rng(seed)
     kept = rng.random(3000) > [0.001, 0.01, 0.05, 0.2][seed]
@@ -94,7 +98,9 @@ def test_rows_sent_twice_are_dropped(repeated, tmp_path):
     assert_same(recording.samples, samples)
 
 
-@pytest.mark.parametrize("times", [np.arange(400) % 130 / 100, np.arange(400) / 100 - 3600 * (np.arange(400) > 250)])
+@pytest.mark.parametrize(
+    "times", [np.arange(400) % 130 / 100, np.arange(400) / 100 - 3600 * (np.arange(400) > 250)]
+)
 def test_a_clock_that_starts_again_loses_no_rows(times, tmp_path):
     samples = signal()
     recording, said = read_noting(write_timed(tmp_path, times, samples))
@@ -145,7 +151,11 @@ def test_uneven_samples_stay_on_the_clock(kind, tmp_path):
 def test_windows_and_blocks_leave_no_seams(kind, tmp_path, monkeypatch):
     rng = np.random.default_rng(4)
     rows = np.arange(9000)
-    times = {"exact": rows / 50, "uneven": np.cumsum(rng.uniform(0.005, 0.035, 9000)), "packets": rows // 10 / 5}[kind]
+    times = {
+        "exact": rows / 50,
+        "uneven": np.cumsum(rng.uniform(0.005, 0.035, 9000)),
+        "packets": rows // 10 / 5,
+    }[kind]
     kept = np.repeat(rng.random(900) > 0.02, 10) if kind != "packets" else (rows + 700) % 1500 >= 100
     kept[:10] = True
     if kind == "exact":

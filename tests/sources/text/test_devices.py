@@ -21,12 +21,21 @@ def hms(i):
 # The lines above the data, row i with its three values v, and the channels. All are at 50 Hz.
 EXPORTS = {
     "percent comments, index and arrival times in bursts": (
-        ["%Raw EXG Data", "%Number of channels = 3", "%Sample Rate = 50 Hz", "Sample Index, x, y, z, Timestamp"],
+        [
+            "%Raw EXG Data",
+            "%Number of channels = 3",
+            "%Sample Rate = 50 Hz",
+            "Sample Index, x, y, z, Timestamp",
+        ],
         lambda i, v: f"{i % 256}.0, {cells(v, ', ')}, {EPOCH + (i // 24) * 0.48 + i % 24 * 2e-5:.6f}",
         XYZ,
     ),
     "slash comments, wrapping counter and an empty clock": (
-        ["// Update Rate: 50.0Hz", "// Filter Profile: human (46.1)", "PacketCounter\tSampleTimeFine\tx\ty\tz"],
+        [
+            "// Update Rate: 50.0Hz",
+            "// Filter Profile: human (46.1)",
+            "PacketCounter\tSampleTimeFine\tx\ty\tz",
+        ],
         lambda i, v: f"{(65500 + i) % 65536:05}\t\t" + cells(v, "\t"),
         XYZ,
     ),
@@ -37,11 +46,20 @@ EXPORTS = {
     ),
     "three clocks, one with dots for colons": (
         ["epoc (ms),timestamp (+0100),elapsed (s),x,y,z"],
-        lambda i, v: f"{EPOCH * 1000 + 20 * i},2023-11-14T{clock_time(i / 50).replace(':', '.')},{i / 50:.3f},{cells(v)}",
+        lambda i, v: (
+            f"{EPOCH * 1000 + 20 * i},2023-11-14T{clock_time(i / 50).replace(':', '.')},"
+            f"{i / 50:.3f},{cells(v)}"
+        ),
         XYZ,
     ),
     "long padded banner and milliseconds after a colon": (
-        ["Device Type,Wrist\0\0\0", "", "Measurement Frequency,50 Hz", *[f"Gain {n},2560{n}" for n in range(90)], ""],
+        [
+            "Device Type,Wrist\0\0\0",
+            "",
+            "Measurement Frequency,50 Hz",
+            *[f"Gain {n},2560{n}" for n in range(90)],
+            "",
+        ],
         lambda i, v: f"2013-05-30 {clock_time(NOON + i / 50, mark=':')},{cells(v)}",
         UNNAMED,
     ),
@@ -67,16 +85,33 @@ EXPORTS = {
     ),
     "oscilloscope with its settings beside the data": (
         [],
-        lambda i, v: ["Record Length,400", "Sample Interval,0.02", "Source,CH1", ","][min(i, 3)] + f",,{i / 50 - 4:.4f},{cells(v)},",
+        lambda i, v: (
+            ["Record Length,400", "Sample Interval,0.02", "Source,CH1", ","][min(i, 3)]
+            + f",,{i / 50 - 4:.4f},{cells(v)},"
+        ),
         UNNAMED,
     ),
     "minutes, and a row of sample counts": (
-        ["study.acq", "20 msec/sample", "3 channels", "EMG (5 - 250 Hz w/notch)", "mV", "min\tCH1\tCH2\tCH3\t", "\t400\t400\t400\t"],
+        [
+            "study.acq",
+            "20 msec/sample",
+            "3 channels",
+            "EMG (5 - 250 Hz w/notch)",
+            "mV",
+            "min\tCH1\tCH2\tCH3\t",
+            "\t400\t400\t400\t",
+        ],
         lambda i, v: f"{i / 3000:.6g}\t" + cells(v, "\t") + "\t",
         ["CH1", "CH2", "CH3"],
     ),
     "an empty time column and a step in the banner": (
-        ["Channels\t3\t\t", "Samples\t400\t400\t400", "Delta_X\t0.02\t0.02\t0.02", "***End_of_Header***", "X_Value\tx\ty\tz\tComment"],
+        [
+            "Channels\t3\t\t",
+            "Samples\t400\t400\t400",
+            "Delta_X\t0.02\t0.02\t0.02",
+            "***End_of_Header***",
+            "X_Value\tx\ty\tz\tComment",
+        ],
         lambda i, v: "\t" + cells(v, "\t"),
         XYZ,
     ),
@@ -110,7 +145,11 @@ EXPORTS = {
         lambda i, v: f"2024,1,31,{hms(i)},{i % 50 * 20},{cells(v)}",
         XYZ,
     ),
-    "year to second without names": ([], lambda i, v: f"2024,1,31,{hms(i)}.{i % 50 * 2:02},{cells(v)}", UNNAMED),
+    "year to second without names": (
+        [],
+        lambda i, v: f"2024,1,31,{hms(i)}.{i % 50 * 2:02},{cells(v)}",
+        UNNAMED,
+    ),
     "sec and nanosec": (
         ["header.stamp.sec,header.stamp.nanosec,header.frame_id,x,y,z"],
         lambda i, v: f"{EPOCH + i // 50},{i % 50 * 20_000_000},imu_link,{cells(v)}",
@@ -118,7 +157,10 @@ EXPORTS = {
     ),
     "date, time and milliseconds across midnight": (
         ["Date;Time;ms;x;y;z"],
-        lambda i, v: f"{30 + (i >= 100)}.01.2024;{clock_time(86398 + i // 50, 0)};{i % 50 * 20};" + cells(v, ";").replace(".", ","),
+        lambda i, v: (
+            f"{30 + (i >= 100)}.01.2024;{clock_time(86398 + i // 50, 0)};{i % 50 * 20};"
+            + cells(v, ";").replace(".", ",")
+        ),
         XYZ,
     ),
     "dates that read both ways, across midnight": (
@@ -131,7 +173,11 @@ EXPORTS = {
         lambda i, v: f"1/31/2024 {clock_time(NOON - 2 + i / 50)} {'AM' if i < 100 else 'PM'},{cells(v)}",
         XYZ,
     ),
-    "whole seconds only": (["time,x,y,z"], lambda i, v: f"{clock_time(NOON + (i + 17) // 50, 0)},{cells(v)}", XYZ),
+    "whole seconds only": (
+        ["time,x,y,z"],
+        lambda i, v: f"{clock_time(NOON + (i + 17) // 50, 0)},{cells(v)}",
+        XYZ,
+    ),
     "whole epoch seconds only": (["time,x,y,z"], lambda i, v: f"{EPOCH + (i + 17) // 50},{cells(v)}", XYZ),
     "minutes and seconds in quotes": (
         ["'Elapsed time','x','y','z'", "'hh:mm:ss.mmm','mV','mV','mV'"],
@@ -151,7 +197,11 @@ EXPORTS = {
         XYZ,
     ),
     "data frame with numbers for names": (["# fs=50", ",0,1,2"], lambda i, v: f"{i},{cells(v)}", UNNAMED),
-    "row names without a title": (['"time" "x" "y" "z"'], lambda i, v: f'"{i + 1}" {i / 50} {cells(v, " ")}', XYZ),
+    "row names without a title": (
+        ['"time" "x" "y" "z"'],
+        lambda i, v: f'"{i + 1}" {i / 50} {cells(v, " ")}',
+        XYZ,
+    ),
     "savetxt": (["# t x y z"], lambda i, v: " ".join(f"{n:.18e}" for n in (i / 50, *v)), XYZ),
     "aligned columns with spaces in the names": (
         ["  Time (s)   Acc X (g)   Acc Y (g)   Acc Z (g)"],
@@ -170,7 +220,9 @@ EXPORTS = {
     ),
     "events between the rows": (
         ["TimeStamp,x,y,z,Elements"],
-        lambda i, v: f"{clock_time(i / 50)},{cells(v)}" + (f"\n{clock_time(i / 50)},,,,/blink" if i % 70 == 9 else ""),
+        lambda i, v: (
+            f"{clock_time(i / 50)},{cells(v)}" + (f"\n{clock_time(i / 50)},,,,/blink" if i % 70 == 9 else "")
+        ),
         XYZ,
     ),
     "sensors with clocks of their own": (

@@ -43,7 +43,11 @@ def in_a_dialect(samples, rate, pick):
 
     def number(value):
         text = format(value, style) if isinstance(value, float) else str(value)
-        return text.replace(".", "," if comma else ".").replace("-", minus) if not isinstance(value, str) else value
+        return (
+            text.replace(".", "," if comma else ".").replace("-", minus)
+            if not isinstance(value, str)
+            else value
+        )
 
     names = ["ax", "ay", "az"][: samples.shape[1]]
     columns = [[name, "m/s²", *map(float, column)] for name, column in zip(names, samples.T, strict=True)]
@@ -58,10 +62,15 @@ def in_a_dialect(samples, rate, pick):
         columns.append(["note", "-", *["still"] * len(samples)])
     end = separator.strip(" ") if len(columns) > 1 and pick.random() < 0.2 else ""
     quote = '"{}"' if quoted else "{}"
-    rows = [separator.join(quote.format(number(cell)) for cell in row) + end for row in zip(*columns, strict=True)]
+    rows = [
+        separator.join(quote.format(number(cell)) for cell in row) + end for row in zip(*columns, strict=True)
+    ]
     lines = pick.choice([[], ["Exported by Logger 2.1", ""], ["# device: 17", "# gain: 8"]])
     if not clock or pick.random() < 0.3:
-        lines = [*lines, pick.choice(["# Sampling rate: {} Hz", "fs = {}", "% sampled at {} Hz"]).format(rate)]
+        lines = [
+            *lines,
+            pick.choice(["# Sampling rate: {} Hz", "fs = {}", "% sampled at {} Hz"]).format(rate),
+        ]
     lines = lines + rows[: pick.choice([1, 2]) * headed] + rows[2:]
     if pick.random() < 0.3:
         lines.insert(-pick.randint(5, 20), pick.choice(["", "  ", "# a remark"]))
@@ -143,7 +152,16 @@ def test_cut_first_and_last_lines_are_dropped(cut, tmp_path):
 
 def test_text_among_the_rows_is_passed_over(tmp_path):
     rows = list(map(cells, signal()))
-    lines = ["x,y,z", *rows[:99], "x,y,z", *rows[99:200], "Battery low", *rows[200:], "Total,12.5,13.5", "End"]
+    lines = [
+        "x,y,z",
+        *rows[:99],
+        "x,y,z",
+        *rows[99:200],
+        "Battery low",
+        *rows[200:],
+        "Total,12.5,13.5",
+        "End",
+    ]
     recording, said = read_noting(write(tmp_path, lines), rate=100)
     assert "Battery low" in said
     assert_same(recording.samples, signal())
@@ -163,7 +181,10 @@ def test_a_recorded_stream_reads_back_bit_for_bit(tmp_path):
 @pytest.mark.parametrize("newline", ["\n", "\n\n"])
 def test_takes(timed, newline, tmp_path):
     samples = signal(150)
-    rows = [f"{i / 100 + i // 50 * 3:.2f}," * timed + cells(row) + newline * (i % 50 == 49) for i, row in enumerate(samples)]
+    rows = [
+        f"{i / 100 + i // 50 * 3:.2f}," * timed + cells(row) + newline * (i % 50 == 49)
+        for i, row in enumerate(samples)
+    ]
     path = tmp_path / "takes.csv"
     path.write_text(newline.join(["time," * timed + "x,y,z", *rows]))
     takes = read_takes(path, 100, "z")
@@ -183,7 +204,10 @@ def test_a_blank_line_after_every_row_makes_no_takes(tmp_path):
         (["", " "], "no rows of numbers"),
         (["time,label", "0.5,wave", "1.5,wave"], "no column of samples"),
         (["t,x,y", *["0,5,1,25,2,75"] * 9], "both separators and decimal marks"),
-        (["time,sensor,x", *(f"{i / 9},{'acc' if i % 2 else 'gyro'},{i % 7}" for i in range(40))], "several sensors"),
+        (
+            ["time,sensor,x", *(f"{i / 9},{'acc' if i % 2 else 'gyro'},{i % 7}" for i in range(40))],
+            "several sensors",
+        ),
         ([f"{'Accel' if i % 2 else 'Gyro'}: {i % 7},2,3" for i in range(40)], "several sensors"),
         ([*["1.5,2.5,3.5"] * 90, *["1.5,2.5"] * 30], "one table"),
         (["{", ' "values": [', "1,", "2", "]}"], "JSON"),
@@ -197,7 +221,10 @@ def test_refusals_name_the_cause(lines, cause, tmp_path):
         read(write(tmp_path, lines), rate=100)
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Höhe"), ("cp1251", "Ускорение"), ("cp932", "加速度"), ("gbk", "加速度")])
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("cp1252", "Höhe"), ("cp1251", "Ускорение"), ("cp932", "加速度"), ("gbk", "加速度")],
+)
 def test_legacy_code_pages(encoding, name, tmp_path):
     path = tmp_path / "old.csv"
     path.write_bytes(f"{name};b\n1,5;2\n-3;4\n".encode(encoding))

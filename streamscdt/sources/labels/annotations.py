@@ -3,10 +3,10 @@
 import tempfile
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 from streamscdt.errors import InputError
 from streamscdt.extras import require
+from streamscdt.sources.labels.entry import Entry
 
 # The five classes of ANSI/AAMI EC57.
 _AAMI = {
@@ -17,32 +17,6 @@ _AAMI = {
     **dict.fromkeys("/fQ", "Q"),
     "?": "",
 }
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
-
-
-class Entry(NamedTuple):
-    """A label as its file has it."""
-
-    start: float
-    end: float
-    name: str
-    place: str
-    """Where in the file, such as "line 7"."""
-    from_first: bool = True
-    """The format itself says that times count from the first sample."""
-
-
-def is_edf(path: Path) -> bool:
-    return path.suffix.lower() in (".edf", ".bdf")
-
-
-def is_wfdb(path: Path) -> bool:
-    """Annotators choose their own suffix, but every such file ends in a zero word."""
-    if path.suffix.lower() in _TEXT_SUFFIXES:
-        return False
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 2))
-        return file.read() == b"\0\0" or path.suffix.lower() == ".atr"
 
 
 def read_wfdb(path: Path, rate: float) -> list[Entry]:

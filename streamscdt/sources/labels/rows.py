@@ -6,8 +6,8 @@ from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.label_annotations import Entry
-from streamscdt.sources.label_layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
+from streamscdt.sources.labels.entry import Entry
+from streamscdt.sources.labels.layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
 from streamscdt.sources.text.decode import open_text
 from streamscdt.sources.text.numbers import decimal_mark, parse_number
 from streamscdt.sources.text.stamps import day_order, parse_stamp

@@ -1,0 +1,51 @@
+"""Which file holds a recording's labels, and in which format."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from streamscdt.errors import InputError
+
+_SUFFIXES = (".labels.csv", ".labels.tsv", ".labels.txt", ".labels.csv.gz")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
+
+
+def label_files(recording: Path) -> list[Path]:
+    """The files beside a recording that hold its labels, the preferred one first."""
+    plain = recording.with_suffix("") if recording.suffix.lower() == ".gz" else recording
+    stems = dict.fromkeys([plain.stem, plain.name])
+    names = [stem + suffix for stem in stems for suffix in _SUFFIXES]
+    names += [f"{plain.stem}.atr"] + [f"{plain.stem}.txt"] * (plain.suffix.lower() == ".wav")
+    return [recording.parent / name for name in names if (recording.parent / name).is_file()]
+
+
+def without_label_files(paths: Sequence[Path]) -> list[Path]:
+    """Drop the label files that a pattern such as *.csv brings along with their recordings."""
+    companions = {file for path in paths for file in label_files(path)}
+    return [path for path in paths if path not in companions or path.suffix == ".atr"] or list(paths)
+
+
+def labels_beside(recording: Path | None) -> Path:
+    if recording is None:
+        raise InputError("This recording has no file, so no labels lie beside it. Give the labels.")
+    if found := label_files(recording):
+        return found[0]
+    if is_edf(recording):
+        return recording
+    expected = Path(recording.name.removesuffix(".gz")).stem + _SUFFIXES[0]
+    raise InputError(
+        f"{recording.name} has no labels. Put {expected} beside it, with the columns start,end,label, "
+        "or name a file with --labels."
+    )
+
+
+def is_edf(path: Path) -> bool:
+    return path.suffix.lower() in (".edf", ".bdf")
+
+
+def is_wfdb(path: Path) -> bool:
+    """Annotators choose their own suffix, but every such file ends in a zero word."""
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        return False
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 2))
+        return file.read() == b"\0\0" or path.suffix.lower() == ".atr"
