@@ -1,11 +1,8 @@
 """The work of `streamscdt listen`: chunks in, events out, until the source ends or a signal comes."""
 
-import signal
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,6 +12,7 @@ import numpy as np
 from streamscdt import presets
 from streamscdt.cli.learning import _check_settings, _remove_if_empty
 from streamscdt.cli.many import check_destination, check_options
+from streamscdt.cli.signals import stopped_by_signals
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.extras import require
 from streamscdt.model import Model
@@ -50,7 +48,8 @@ class Wishes(NamedTuple):
 
 def run(model_path: Path, source: str, wishes: Wishes) -> None:
     _check(model_path, wishes)
-    with ExitStack() as stack:
+    # A reader that leaves, as `head` does, has all that it wants.
+    with suppress(BrokenPipeError), ExitStack() as stack:
         _Session(model_path, source, wishes, stack).run()
 
 
@@ -79,7 +78,7 @@ class _Session:
         self._model = self._open_model() if model_path.exists() else None
         self._monitor: Monitor | None = None
         self._streams: dict[str, Stream | None] = {}  # None for one that the model cannot take
-        self._next_save = 0.0
+        self._next_save, self._has_connected = 0.0, False
         self._listener = listen(source, wishes.rate, wishes.channels, model=self._model, on_notice=self._tell)
         self._listener._on_link, self._listener._on_tick = self._link, self._tick
         transport = self._listener._transport
@@ -95,7 +94,7 @@ class _Session:
 
     def run(self) -> None:
         self._prepare()
-        with _stopped_by_signals(self._listener.stop), self._listener as chunks:
+        with stopped_by_signals(self._listener.stop), self._listener as chunks:
             _say(f"Listening to {chunks.address}. Ctrl-C stops.")
             try:
                 for chunk in chunks:
@@ -107,8 +106,8 @@ class _Session:
             finally:
                 if self._recorder:
                     self._recorder.flush()
-        if not self._streams and not self._listener._stop_asked:
-            raise InputError(f"{chunks.address} ended without a sample. Check what writes to it.")
+            if not self._streams and not chunks._stop_asked:
+                raise InputError(f"{chunks.address} ended without a sample. Check what writes to it.")
         if self._recorder and (paths := self._recorder.paths):
             _say(
                 f"Recorded {paths[0]}"
@@ -207,6 +206,9 @@ class _Session:
             self._monitor.status(source, notice=message)
 
     def _link(self, source: str, connected: bool) -> None:
+        if connected and not self._has_connected:
+            self._has_connected = True
+            _say(f"Connected to {source}.")
         if self._monitor:
             self._monitor.status(source, connected=connected)
 
@@ -221,26 +223,6 @@ class _Session:
         if self._recorder and time.monotonic() > self._next_save:
             self._recorder.flush()
             self._next_save = time.monotonic() + RECORD_SECONDS
-
-
-@contextmanager
-def _stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM ends the work in good order, and a second ends it at once."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.getsignal(number) for number in numbers}
-
-    def handle(*_: object) -> None:
-        stop()
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
-
-    for number in numbers:
-        signal.signal(number, handle)
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _say(message: str) -> None:

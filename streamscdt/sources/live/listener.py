@@ -131,7 +131,7 @@ class Listener:
             self._notices(source, link.message)
         if link.connected is not None:
             # A broker's connection carries all of its topics.
-            names = list(self._decoders) if source == self.address else [source]
+            names = list(dict.fromkeys([source, *self._decoders])) if source == self.address else [source]
             for name in names:
                 self._on_link(name, link.connected)
             if not link.connected:
