@@ -19,18 +19,25 @@ import numpy as np
 
 import streamscdt
 from demos.paper.datasets import DATA, Split, load
+from streamscdt.classify.paper_tuning import NEIGHBOURS
 
 SETTINGS = ((16, 0), (16, 1), (4, 2))  # k and N
 TIMED_CASES = 200
 SCORED_CASES = 500
+LARGE_SET = 300  # from so many examples PyTransKit tries our values of k: all of its 99 would take hours
 
 
-def fitted_peer(split: Split) -> Callable[..., Any]:
+def fitted_peer(split: Split, tuned: bool = True) -> Callable[..., Any]:
     """PyTransKit's `predict` for the test cases. It takes equal lengths alone, so zeros pad them."""
     from pytranskit.classification.scdt_nls import SCDT_NLS
 
     names, classes = np.unique(split.train.labels, return_inverse=True)
     peer, test = SCDT_NLS(len(names)), split.test.padded(split.longest)
+    search = peer.find_kN
+    if not tuned:
+        peer.find_kN = lambda *_: SETTINGS[0]
+    elif len(classes) >= LARGE_SET:
+        peer.find_kN = lambda cases, truth, ks, ns: search(cases, truth, [k for k in ks if k in NEIGHBOURS], ns)
     with contextlib.redirect_stdout(io.StringIO()):
         np.random.seed(0)
         peer.fit(split.train.padded(split.longest), classes)
@@ -77,7 +84,7 @@ def run(data: Path = DATA) -> list[dict[str, Any]]:
     """Processor time for the same test cases, k and N, on one thread."""
     train, test = load(data, "TwoPatterns")
     split = Split(train, test.at_most(TIMED_CASES))
-    peer, cases, rows = fitted_peer(split), split.test.padded(split.longest), []
+    peer, cases, rows = fitted_peer(split, tuned=False), split.test.padded(split.longest), []
     for k, harmonics in SETTINGS:
         ours = streamscdt.NearestLocalSubspace(k, harmonics).fit(*train)
         rows.append(

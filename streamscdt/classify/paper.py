@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.classify.bases import Matches
-from streamscdt.kernels import local_subspace, scdt
+from streamscdt.kernels import local_neighbours, local_subspace, scdt
 
 KEPT_SHARE = 0.99
 """A basis keeps its first singular vector, which is about the mean and so no variance, and then
 the fewest whose singular values make up this share of the rest."""
 
 _LARGEST = 1e6  # keeps the products of a wildly loud signal's masses within float32
-_BLOCK_DISTANCES = 1 << 18  # (case, example) pairs held at a time
 
 
 def transforms(windows: Floats | Singles, quantiles: int) -> Singles:
@@ -143,16 +142,9 @@ class PaperBases:
         skip = np.zeros((count, 2), np.int64) if skip is None else np.array(skip, np.int64, order="C")
         spans, weights = store.spans[: store.size], store.weights[: store.size]
         nearest = np.empty((count, store.class_count, max(1, min(self.k, store.size))), np.int64)
-        step = local_subspace.GROUP * max(1, _BLOCK_DISTANCES // (local_subspace.GROUP * max(1, store.size)))
-        for first in range(0, count, step):
-            block = slice(first, first + step)
-            distances = np.empty((len(features[block]), store.size))
-            local_subspace.example_distances(
-                features[block], spans, store.columns.translation, weights, distances
-            )
-            local_subspace.nearest_examples(
-                distances, store.classes[: store.size], skip[block], nearest[block]
-            )
+        local_neighbours.nearest_examples(
+            features, spans, store.columns.translation, weights, store.classes[: store.size], skip, nearest
+        )
         return nearest
 
     def residuals(self, features: Singles, nearest: Ints) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.classify.paper import PaperBases
 
-_NEIGHBOURS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+NEIGHBOURS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _HARMONICS = (0, 1, 2, 4)
 _MAX_ROWS = 40  # of a local subspace, k (N + 1): a case's cost grows with its cube
 _VALIDATION_CASES = 256
@@ -25,7 +25,7 @@ def tuned_bases(
         merits = {}
         for n in _HARMONICS if harmonics is None else (harmonics,):
             largest = max(1, _MAX_ROWS // (n + 1))
-            counts = [count for count in _NEIGHBOURS if count <= largest] if k is None else [k]
+            counts = [count for count in NEIGHBOURS if count <= largest] if k is None else [k]
             bases = PaperBases(counts[-1], n, quantiles)
             bases.fit(features, classes)
             nearest = bases.neighbours(features[rows], np.stack([rows, rows + 1], axis=1))

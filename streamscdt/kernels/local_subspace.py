@@ -1,4 +1,4 @@
-"""The paper's search: each class's nearest examples, and the distance to the subspace that they span.
+"""Step 2 of the paper's search: the distance to the subspace that a class's nearest examples span.
 
 No basis is ever formed. The distance to the leading singular vectors of some rows follows from the rows'
 Gram matrix and their dot products with the case.
@@ -11,74 +11,8 @@ import numpy as np
 from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.kernels.jit import kernel, vector_kernel
 
-GROUP = 4
-"""Cases that share one pass over the examples."""
-
 ROUNDING = 1e-5
 """A singular value below this share of the first is rounding, and its vector is no part of the span."""
-
-
-@vector_kernel
-def example_distances(
-    cases: Singles, spans: Singles, translation: Singles, weights: Singles, distances: Floats
-) -> None:
-    """Fill `distances` (cases, examples) with the squared distance to each example's own subspace.
-
-    `spans` is (examples, rows, features). `weights` (examples, rows + 1, rows + 1) turns the dot products
-    with the translation and those rows into coordinates in the example's orthonormal basis.
-    """
-    count, (examples, rows, features) = len(cases), spans.shape
-    dots = np.empty((GROUP, rows + 1))
-    energies = np.empty(GROUP)
-    for first in range(0, count, GROUP):
-        size = min(GROUP, count - first)
-        for lane in range(size):
-            case, energy, shift = cases[first + lane], 0.0, 0.0
-            for f in range(features):
-                energy += np.float64(case[f]) * case[f]
-                shift += np.float64(case[f]) * translation[f]
-            energies[lane], dots[lane, 0] = energy, shift
-        # A short group repeats its last case, so that every case meets the same arithmetic.
-        last = first + size - 1
-        a, b, c, d = cases[first], cases[min(first + 1, last)], cases[min(first + 2, last)], cases[last]
-        for example in range(examples):
-            for row in range(rows):
-                da = db = dc = dd = np.float32(0.0)
-                for f in range(features):
-                    value = spans[example, row, f]
-                    da += a[f] * value
-                    db += b[f] * value
-                    dc += c[f] * value
-                    dd += d[f] * value
-                dots[0, row + 1], dots[1, row + 1], dots[2, row + 1], dots[3, row + 1] = da, db, dc, dd
-            for lane in range(size):
-                rest = energies[lane]
-                for axis in range(rows + 1):
-                    coordinate = 0.0
-                    for row in range(rows + 1):
-                        coordinate += weights[example, axis, row] * dots[lane, row]
-                    rest -= coordinate * coordinate
-                distances[first + lane, example] = rest
-
-
-@kernel
-def nearest_examples(distances: Floats, classes: Ints, skip: Ints, nearest: Ints) -> None:
-    """Fill `nearest` (cases, classes, k) with examples, closest first, then -1. Ties go to the earlier."""
-    _, class_count, k = nearest.shape
-    best = np.empty((class_count, k))
-    for case in range(len(distances)):
-        for kind in range(class_count):
-            for place in range(k):
-                best[kind, place], nearest[case, kind, place] = np.inf, -1
-        for example in range(len(classes)):
-            kind, distance = classes[example], distances[case, example]
-            if distance < best[kind, k - 1] and not skip[case, 0] <= example < skip[case, 1]:
-                place = k - 1
-                while place > 0 and distance < best[kind, place - 1]:
-                    best[kind, place] = best[kind, place - 1]
-                    nearest[case, kind, place] = nearest[case, kind, place - 1]
-                    place -= 1
-                best[kind, place], nearest[case, kind, place] = distance, example
 
 
 @vector_kernel
