@@ -1,0 +1,25 @@
+"""streamscdt demo"""
+
+from typing import Annotated
+
+import typer
+
+from streamscdt.cli import options
+from streamscdt.errors import InputError
+
+
+def command(
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Stream to a local web page, and do the teaching yourself.")
+    ] = False,
+    address: options.Address = None,
+) -> None:
+    """See it work on a simulated sensor: known gestures, an unknown one, and teaching mid-stream."""
+    from streamscdt.cli import tour
+
+    if address is not None and not serve:
+        raise InputError("--address says where the page listens. Add --serve.")
+    if serve:
+        tour.on_page(address)
+    else:
+        tour.on_terminal()
