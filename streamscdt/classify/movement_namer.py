@@ -33,6 +33,7 @@ class MovementNamer:
         self._units, least_activity = _measure_channels(cuts, classes)
         self._all, self._openings = Templates(self._units), Templates(self._units)
         self._classes = _NONE
+        self._opening_classes: list[int] = []
         sketches = sketch(cuts, self._units)
         self._bases.fit(self._features(cuts, sketches, _SHIFTS), np.repeat(classes, len(_SHIFTS)))
         self._hold(sketches, classes)
@@ -43,13 +44,13 @@ class MovementNamer:
         )
         self.templates = Templates(self._units, self._limit, least_activity)
         """Of the labelled examples: what the segmenter looks for."""
-        self._look_for(cuts, sketches, classes != BACKGROUND_CLASS)
+        self._look_for(cuts, sketches, classes)
 
     def append(self, cuts: Cuts, classes: Ints) -> None:
         sketches = sketch(cuts, self._units)
         self._hold(sketches, classes)
         self._bases.append(self._features(cuts, sketches, _SHIFTS), np.repeat(classes, len(_SHIFTS)))
-        self._look_for(cuts, sketches, classes != BACKGROUND_CLASS)
+        self._look_for(cuts, sketches, classes)
 
     def embed(self, cuts: Cuts) -> Singles:
         return self._features(cuts, sketch(cuts, self._units), _SHIFTS[:1])
@@ -63,10 +64,15 @@ class MovementNamer:
         weigh(residuals, rows, elastic, self._rules, confidence, found)
         return Verdicts(found[0], confidence, found[1] // copies, found[2], residuals)
 
-    def opens_a_movement(self, cuts: Cuts, tolerance: float) -> bool:
-        """Whether any of the cuts is like the first part of an example, to `tolerance` times the limit."""
+    def opens_a_movement(self, cuts: Cuts, tolerance: float, other_than: int) -> bool:
+        """Whether the cuts are like an example's first part, to `tolerance` times the limit, and
+        most like that of another class than the one given."""
         limit = tolerance * self._limit
-        return bool((self._openings.distances(sketch(cuts, self._units), limit) < 0.999 * limit).any())
+        distances = self._openings.distances(sketch(cuts, self._units), limit).min(axis=0)
+        if not len(distances):
+            return False
+        closest = distances.argmin()
+        return bool(distances[closest] < 0.999 * limit and self._opening_classes[closest] != other_than)
 
     def _hold(self, sketches: Singles, classes: Ints) -> None:
         count, held = len(self._all), self._classes
@@ -76,11 +82,13 @@ class MovementNamer:
         self._classes = held
         self._all.append(sketches)
 
-    def _look_for(self, cuts: Cuts, sketches: Singles, named: np.ndarray) -> None:
+    def _look_for(self, cuts: Cuts, sketches: Singles, classes: Ints) -> None:
+        named = classes != BACKGROUND_CLASS
         bounds, rates = (np.repeat(part[named], len(_OPENINGS), axis=0) for part in (cuts.bounds, cuts.rates))
         lengths = ((bounds[:, 2] - bounds[:, 1]) * np.resize(_OPENINGS, len(bounds))).astype(np.int64)
         bounds[:, 2] = bounds[:, 3] = bounds[:, 1] + lengths
         long = lengths >= _SHORTEST_OPENING_SECONDS * rates
+        self._opening_classes += classes[named].repeat(len(_OPENINGS))[long].tolist()
         self._openings.append(sketch(cuts._replace(bounds=bounds[long], rates=rates[long]), self._units))
         self.templates.append(sketches[named])
 

@@ -24,6 +24,7 @@ LONGEST_BURST_SECONDS = 10.0
 
 _TICKS_A_SECOND = 25
 _HOPS = 7  # candidates within a window's length
+_LONGEST_HOP = 8  # in ticks
 _SAME_OVERLAP = 0.6
 _SETTLE_SECONDS = 0.5  # from a proposal to its hearing
 _BRIDGE_SECONDS = 0.1  # a shorter hole repeats the last sample
@@ -84,7 +85,7 @@ def scan(
     for step in range(int(plan[LAST_LENGTH]) + 1):
         rows *= LENGTH_STEP
         length = max(2, int(rows + 0.5))
-        if step < plan[FIRST_LENGTH] or tick % max(1, int(length / hop_rows + 0.5)):
+        if step < plan[FIRST_LENGTH] or tick % min(max(1, int(length / hop_rows + 0.5)), _LONGEST_HOP):
             continue
         if end - base - length < low - length // 4:
             continue

@@ -20,14 +20,16 @@ _BURST_WAIT_SECONDS = 1.3  # for a class to claim a burst
 _LONGEST_BURST_WAIT_SECONDS = 8.0
 _AGAIN_SECONDS = 0.3  # between looks at an event that is held back
 _EDGE_SECONDS = 0.3  # of a hole
-_MOVING = 0.3  # of an event's swing
+_MOVING = 0.2  # of an event's swing
 _STILL = 0.2
 _STILL_SECONDS = 1.0
-_CLAIM_GOES_ON, _BURST_GOES_ON = 1.0, 2.0  # how like an opening each must be, as a multiple of the limit
+_CLAIM_GOES_ON, _BURST_GOES_ON = 2.0, 2.0  # how like an opening each must be, as a multiple of the limit
 _OVERLAP = 0.2  # of the shorter, which two events may share
 _LENGTH_BONUS = 0.0
 _WIDEST_REACH = 4.0
 _SURE = 2
+_CONF=0
+_LEADS=(-0.3,-0.1,0.1,0.35)
 
 
 class _Span(NamedTuple):
@@ -35,6 +37,7 @@ class _Span(NamedTuple):
     end: int
     cost: float = math.inf  # finite for a window that a class claims
     confidence: float = 0.0
+    kind: int = -1
 
     def overlaps(self, other: "_Span") -> bool:
         shared = min(self.end, other.end) - max(self.start, other.start)
@@ -52,7 +55,7 @@ class MovementSegmenter:
         self._untaught = Templates(np.ones((channels, 2)))
         self._claims: list[_Span] = []
         self._bursts: list[_Span] = []
-        self._last = self._last_claim = _Span(-1, -1)
+        self._last = _Span(-1, -1)
         self._decided: list[tuple[tuple[float, ...], Cut]] = []
 
     def push(self, chunk: Floats) -> Segments | None:
@@ -109,7 +112,7 @@ class MovementSegmenter:
         return self._trail.valid_from > 0 and self._runs_into(span, self._trail.valid_from)
 
     def _is_spent(self, span: _Span) -> bool:
-        return span.overlaps(self._last_claim) or span.start < self._last_claim.start
+        return span.overlaps(self._last) or span.start < self._last.start
 
     def _close_burst(self) -> None:
         if (burst := self._trail.take_burst()) and not self._is_remnant(span := _Span(*burst)):
@@ -125,7 +128,7 @@ class MovementSegmenter:
         for case, ((start, end), confidence) in enumerate(zip(spans, verdicts.confidence.tolist(), strict=True)):
             if confidence >= self._least_confidence and not verdicts.background[case]:
                 residual = float(verdicts.residuals[case, verdicts.nearest[case]])
-                self._claims.append(_Span(start, end, residual / (end - start) ** _LENGTH_BONUS, confidence))
+                self._claims.append(_Span(start, end, residual / (end - start) ** _LENGTH_BONUS / confidence ** _CONF, confidence, int(verdicts.nearest[case])))
 
     def _decide(self, namer: MovementNamer | None) -> float:
         """Emit what is due, and return the count of samples at which to look again."""
@@ -171,15 +174,14 @@ class MovementSegmenter:
     def _may_go_on(self, span: _Span, namer: MovementNamer, tolerance: float) -> bool:
         """Whether the span and all since could be the first part of a taught movement."""
         seen = self._trail.seen
-        starts = (int(span.start - lead * (seen - span.start)) for lead in (-0.1, 0.05, 0.2, 0.4))
-        return namer.opens_a_movement(self._trail.view([(start, seen) for start in starts]), tolerance)
+        starts = (int(span.start - lead * (seen - span.start)) for lead in _LEADS)
+        return namer.opens_a_movement(self._trail.view([(start, seen) for start in starts]), tolerance, span.kind)
 
     def _emit_claim(self, claim: _Span, now: int) -> None:
         while self._bursts and self._bursts[0].end <= claim.start:
             self._emit_burst(now)
         self._bursts = [burst for burst in self._bursts if burst.start >= claim.end]
         self._emit(claim, now)
-        self._last_claim = claim
         self._claims = [other for other in self._claims if not self._is_spent(other)]
 
     def _emit_burst(self, now: int) -> None:
