@@ -3,7 +3,7 @@
 import os
 import threading
 import weakref
-from time import monotonic
+from time import monotonic, sleep
 
 from streamscdt.errors import StreamSCDTError, warn
 from streamscdt.knowledge import Knowledge
@@ -21,6 +21,7 @@ class Follower:
         self._knowledge: Knowledge | None = None
         self._next_poll = 0.0
         self._failing = False
+        self._watcher: threading.Thread | None = None
         _FOLLOWERS.add(self)
 
     def current(self) -> Knowledge:
@@ -55,7 +56,7 @@ class Follower:
             if not self._store.closed and not self._store.in_transaction:
                 with self._store.impatient():
                     if not self._catch_up(refit_limit=_LARGE):
-                        threading.Thread(target=self._refit_aside, daemon=True).start()
+                        self._start_watcher()
             self._failing = False
         except BusyError:
             self._next_poll = 0.0
@@ -64,11 +65,22 @@ class Follower:
         finally:
             self.lock.release()
 
-    def _refit_aside(self) -> None:
+    def _start_watcher(self) -> None:
+        """A refit beside the streams has to begin with the change, not with the next event."""
+        if self._store.path is not None and not (self._watcher and self._watcher.is_alive()):
+            self._watcher = threading.Thread(
+                target=_watch, args=(weakref.ref(self),), name="streamscdt-follow", daemon=True
+            )
+            self._watcher.start()
+
+    def _refit_aside(self) -> bool:
+        """False once the model is closed."""
         try:
             self.fresh()
+            self._failing = False
         except StreamSCDTError as error:
             self._report(error)
+        return not self._store.closed
 
     def _report(self, error: StreamSCDTError) -> None:
         if not self._failing and not self._store.closed:
@@ -93,8 +105,16 @@ class Follower:
         if known:
             known.extend(added, revision)
         else:
-            self._knowledge = Knowledge(settings, added, revision)
+            self._knowledge = known = Knowledge(settings, added, revision)
+        if len(known.ids) > _LARGE:
+            self._start_watcher()
         return True
+
+
+def _watch(reference: weakref.ref[Follower]) -> None:
+    while (follower := reference()) and follower._refit_aside():
+        del follower  # a model that nobody holds may go
+        sleep(POLL_SECONDS)
 
 
 _FOLLOWERS: weakref.WeakSet[Follower] = weakref.WeakSet()

@@ -147,6 +147,16 @@ def test_a_stream_follows_each_kind_of_change(large, watched, monkeypatch):
         expect({"N", "V"})
 
 
+def test_a_large_model_is_refitted_before_its_next_event_by_a_thread_that_ends_with_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(follower, "_LARGE", 10)
+    with heart_model(tmp_path / "a.scdt") as model:
+        stream = model.stream()
+        sql(model.path, "UPDATE examples SET label = 'beat'")
+        wait_for(lambda: "beat" in model._follower._knowledge.labels)
+        assert {event.nearest for event in stream.push(heart(8)[0])} == {"beat"}
+    wait_for(lambda: not model._follower._watcher.is_alive())
+
+
 def test_a_stream_does_not_wait_for_a_writer(watched):
     path, classes = watched
     with closing(sqlite3.connect(path, isolation_level=None)) as writer:
