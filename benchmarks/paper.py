@@ -37,7 +37,9 @@ def fitted_peer(split: Split, tuned: bool = True) -> Callable[..., Any]:
     if not tuned:
         peer.find_kN = lambda *_: SETTINGS[0]
     elif len(classes) >= LARGE_SET:
-        peer.find_kN = lambda cases, truth, ks, ns: search(cases, truth, [k for k in ks if k in NEIGHBOURS], ns)
+        peer.find_kN = lambda cases, truth, ks, ns: search(
+            cases, truth, [k for k in ks if k in NEIGHBOURS], ns
+        )
     with contextlib.redirect_stdout(io.StringIO()):
         np.random.seed(0)
         peer.fit(split.train.padded(split.longest), classes)

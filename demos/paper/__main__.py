@@ -13,6 +13,7 @@ from demos.paper.experiments import FULL, METHODS, QUICK, Effort, Gearbox
 from demos.paper.simulated import NARROW, ONE_TEMPLATE, TWO_TEMPLATES, WIDE, simulate
 from streamscdt import StreamSCDTError
 
+CURVE_SETS = ("TwoPatterns", "UWaveGestureLibrary")
 # Recordings 0 to 9 are healthy and 10 to 19 have a broken tooth, each at loads from 0 to 90%.
 GEARBOX_LESSONS = {
     "every second load": range(0, 20, 2),
@@ -40,13 +41,15 @@ def simulated_sections(folder: Path, effort: Effort) -> Iterator[str]:
 def archive_sections(data: Path, folder: Path, effort: Effort) -> Iterator[str]:
     yield "## Test accuracy\n\nThe paper's figures are in brackets."
     yield tables.accuracy_table({name: experiments.table_row(data, name, effort) for name in tables.PAPER})
-    curves = experiments.two_patterns_curves(data, effort)
-    fields = {"TwoPatterns": "accuracy", "Training": "fit_seconds", "Testing": "seconds_a_case"}
+    sets = {name: experiments.archive_curves(data, name, effort) for name in CURVE_SETS}
+    for name, curves in sets.items():
+        yield f"## {name} by the number of examples"
+        yield tables.curve_table(curves)
+    plots.plot_curves(folder / "paper-examples.png", [(name, sets[name], "accuracy") for name in sets])
+    times = {"TwoPatterns, training": "fit_seconds", "TwoPatterns, testing": "seconds_a_case"}
     plots.plot_curves(
-        folder / "paper-examples.png", [(title, curves, field) for title, field in fields.items()]
+        folder / "paper-time.png", [(title, sets["TwoPatterns"], field) for title, field in times.items()]
     )
-    yield "## TwoPatterns by the number of examples"
-    yield tables.curve_table(curves)
 
 
 def gearbox_sections(data: Path, folder: Path, effort: Effort) -> Iterator[str]:

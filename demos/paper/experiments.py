@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import streamscdt
-from demos.paper.datasets import Cases, Split, load, load_as_in_paper
+from demos.paper.datasets import Cases, Split, load_as_in_paper
 from demos.paper.dtw import NearestWarped
 from demos.paper.simulated import NARROW, Template, Warps, simulate
 from streamscdt.arrays import Floats
@@ -31,7 +31,7 @@ class Effort(NamedTuple):
 
 FULL = Effort((2, 4, 8, 16, 32), 10, 1200, None)
 QUICK = Effort((2, 4), 1, 12, 16)
-SLOW_SHARE = 6  # on the curves, 1NN-DTW is tested on one case in so many
+SLOW_CASES = 200  # test cases for 1NN-DTW on the curves
 
 
 class Outcome(NamedTuple):
@@ -75,9 +75,7 @@ def _curves(
                 if method != "1NN-DTW":
                     curves[method][size].append(measure(method, train, test))
                 elif repeat == 0:
-                    curves[method][size].append(
-                        measure(method, train, test.at_most(len(test.labels) // SLOW_SHARE))
-                    )
+                    curves[method][size].append(measure(method, train, test.at_most(SLOW_CASES)))
     return curves
 
 
@@ -86,9 +84,10 @@ def simulated_curves(classes: dict[str, list[Template]], test_warps: Warps, effo
     return _curves(lambda size, rng: simulate(classes, size, NARROW, rng), test, effort.sizes, effort)
 
 
-def two_patterns_curves(data: Path, effort: Effort) -> Curves:
-    train, test = load(data, "TwoPatterns")
-    sizes = (*effort.sizes, *(effort.sizes[-1] * more for more in (2, 4)))
+def archive_curves(data: Path, name: str, effort: Effort) -> Curves:
+    train, test = load_as_in_paper(data, name)
+    most = min(int(np.unique(train.labels, return_counts=True)[1].min()), 4 * effort.sizes[-1])
+    sizes = [*(2**power for power in range(1, (most - 1).bit_length())), most]
     return _curves(train.per_class, test.at_most(effort.curve_cases), sizes, effort)
 
 

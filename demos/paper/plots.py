@@ -49,14 +49,14 @@ def plot_transform(path: Path) -> None:
 
 
 def plot_curves(path: Path, wanted: Sequence[tuple[str, Curves, str]]) -> None:
-    """A panel for each (title, curves, field of the outcomes), with the spread over repeats."""
+    """A panel for each (title, curves, field of the outcomes), with the standard deviation over repeats."""
     panels = _panels(len(wanted))
     for panel, (title, curves, field) in zip(panels, wanted, strict=True):
         for (method, curve), colour, marker in zip(curves.items(), _COLOURS, _MARKERS, strict=True):
             values = [[getattr(one, field) for one in repeats] for repeats in curve.values()]
-            means = np.mean(values, axis=1)
+            means, spreads = np.mean(values, axis=1), np.std(values, axis=1)
             panel.plot(list(curve), means, color=colour, marker=marker, markersize=4, label=method)
-            panel.vlines(list(curve), np.min(values, axis=1), np.max(values, axis=1), colour, linewidth=1)
+            panel.vlines(list(curve), means - spreads, means + spreads, colour, linewidth=1)
         panel.set_xscale("log", base=2)
         panel.set_xticks(list(curve), map(str, curve))
         scale = "linear" if field == "accuracy" else "log"

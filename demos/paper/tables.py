@@ -7,7 +7,7 @@ from scipy.stats import rankdata
 
 from demos.paper.experiments import METHODS, Curves
 
-# In the order of METHODS. The paper's UWaveGestureLibraryAll is a larger set of the same gestures.
+# In the order of METHODS.
 PAPER = {
     "GesturePebbleZ2": (94.30, 81.64, 94.94),
     "InsectEPGRegularTrain": (90.82, 73.43, 82.61),
@@ -18,6 +18,15 @@ PAPER = {
     "ECG5000": (97.60, 93.40, 99.20),
     "Sonar": (78.85, 61.54, 76.92),
 }
+DIFFERENCES = {
+    "GesturePebbleZ2": "class sizes differ from the paper's",
+    "InsectEPGRegularTrain": "the two larger classes",
+    "UWaveGestureLibrary": "120 examples; the paper's UWaveGestureLibraryAll has 896",
+    "Wafer": "balanced, by our own draw",
+    "ECG5000": "swapped; normal against the rest",
+    "Sonar": "another split in halves",
+}
+MISSING = {"StarLightCurves": (84.20, 77.40, 83.80), "ECG (MLII)": (68.83, 56.67, 45.67)}
 PAPER_GEARBOX = {"time": (57.25, 52.75, 75.75), "frequency": (89.50, 91.50, 93.50)}
 
 
@@ -47,9 +56,11 @@ def summary(accuracies: Sequence[Sequence[float]], classes: Sequence[int]) -> di
 def accuracy_table(results: dict[str, tuple[list[float], int]]) -> str:
     accuracies, classes = zip(*results.values(), strict=True)
     ours, papers = summary(accuracies, classes), summary([PAPER[name] for name in results], classes)
-    rows = [beside(name, row, PAPER[name]) for name, row in zip(results, accuracies, strict=True)]
-    rows += [beside(name, ours[name], papers[name], {"Wins": 0, "MPCE": 3}.get(name, 2)) for name in ours]
-    return table(["Set", *METHODS], rows)
+    rows = [[*beside(name, results[name][0], PAPER[name]), DIFFERENCES.get(name, "")] for name in results]
+    rows += [[name, *(f"({paper:.2f})" for paper in row), "not run"] for name, row in MISSING.items()]
+    digits = {"Wins": 0, "MPCE": 3}
+    rows += [[*beside(name, ours[name], papers[name], digits.get(name, 2)), ""] for name in ours]
+    return table(["Set", *METHODS, "Note"], rows)
 
 
 def curve_table(curves: Curves) -> str:

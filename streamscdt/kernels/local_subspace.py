@@ -10,6 +10,7 @@ import numpy as np
 
 from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.kernels.jit import kernel, vector_kernel
+from streamscdt.kernels.tridiagonal import BATCH, BESIDE, DIAGONAL, ROW, VECTOR, diagonalise
 
 ROUNDING = 1e-5
 """A singular value below this share of the first is rounding, and its vector is no part of the span."""
@@ -34,20 +35,19 @@ def _fill_gram(rows: Floats, size: int, gram: Floats) -> None:
 
 
 @vector_kernel
-def _tridiagonalise(gram: Floats, size: int, diagonal: Floats, below: Floats) -> None:
-    """Householder's reduction, from the last row up. `below[i]` joins i and i + 1. Ruins `gram`."""
+def _tridiagonalise(gram: Floats, size: int, below: Floats) -> None:
+    """Householder's reduction, from the last row up. `gram` keeps the diagonal; `below[i]` joins i - 1 to i."""
     image = np.empty(size)
     for last in range(size - 1, 0, -1):
         normal, square = gram[last], 0.0
-        diagonal[last] = normal[last]
         for i in range(last):
             square += normal[i] * normal[i]
         if square < 1e-200:
-            below[last - 1] = 0.0
+            below[last] = 0.0
             continue
-        below[last - 1] = -math.copysign(math.sqrt(square), normal[last - 1])
-        scale = 1.0 / (square - normal[last - 1] * below[last - 1])
-        normal[last - 1] -= below[last - 1]
+        below[last] = -math.copysign(math.sqrt(square), normal[last - 1])
+        scale = 1.0 / (square - normal[last - 1] * below[last])
+        normal[last - 1] -= below[last]
         along = 0.0
         for i in range(last):
             total = 0.0
@@ -61,61 +61,27 @@ def _tridiagonalise(gram: Floats, size: int, diagonal: Floats, below: Floats) ->
             line, p, q = gram[i], normal[i], image[i]
             for j in range(last):
                 line[j] -= p * image[j] + q * normal[j]
-    diagonal[0] = gram[0, 0]
-
-
-@vector_kernel
-def _diagonalise(diagonal: Floats, below: Floats, vector: Floats, size: int) -> None:
-    """Implicit QR steps with Wilkinson's shift. Leaves the eigenvalues, and `vector` in their basis."""
-    negligible = 0.0
-    for i in range(size):
-        negligible += 1e-14 * abs(diagonal[i])
-    end = size - 1
-    for _ in range(30 * size):
-        while end > 0 and abs(below[end - 1]) <= negligible:
-            end -= 1
-        if end == 0:
-            return
-        start = end - 1
-        while start > 0 and abs(below[start - 1]) > negligible:
-            start -= 1
-        half, corner = 0.5 * (diagonal[end - 1] - diagonal[end]), below[end - 1] * below[end - 1]
-        shift = diagonal[end] - corner / (half + math.copysign(math.sqrt(half * half + corner), half))
-        x, bulge = diagonal[start] - shift, below[start]
-        top, side = diagonal[start], below[start]
-        for i in range(start, end):
-            radius = math.sqrt(x * x + bulge * bulge)
-            cos, sin = (x / radius, bulge / radius) if radius > 0.0 else (1.0, 0.0)
-            if i > start:
-                below[i - 1] = radius
-            turn = sin * (diagonal[i + 1] - top) + 2.0 * cos * side
-            diagonal[i], top, x = top + sin * turn, diagonal[i + 1] - sin * turn, cos * turn - side
-            vector[i], vector[i + 1] = (
-                cos * vector[i] + sin * vector[i + 1],
-                cos * vector[i + 1] - sin * vector[i],
-            )
-            if i + 1 < end:
-                bulge, side = sin * below[i + 1], cos * below[i + 1]
-        diagonal[end], below[end - 1] = top, x
 
 
 @kernel
-def _explained(eigenvalues: Floats, dots: Floats, size: int, share: float) -> float:
+def _explained(batch: Floats, lane: int, share: float) -> float:
     """The case's energy along the first singular vector, and the fewest that make up `share` of the rest."""
+    size = len(batch) // ROW
+    values, along = np.empty(size), np.empty(size)
     for i in range(size):  # an insertion sort, largest first
-        value, dot, place = math.sqrt(max(eigenvalues[i], 0.0)), dots[i], i
-        while place > 0 and value > eigenvalues[place - 1]:
-            eigenvalues[place], dots[place] = eigenvalues[place - 1], dots[place - 1]
+        value, place = math.sqrt(max(batch[i * ROW + DIAGONAL + lane], 0.0)), i
+        while place > 0 and value > values[place - 1]:
+            values[place], along[place] = values[place - 1], along[place - 1]
             place -= 1
-        eigenvalues[place], dots[place] = value, dot
-    energy, kept, total = (dots[0] / eigenvalues[0]) ** 2, 0.0, 0.0
+        values[place], along[place] = value, batch[i * ROW + VECTOR + lane]
+    energy, kept, total = (along[0] / values[0]) ** 2, 0.0, 0.0
     for i in range(1, size):
-        total += eigenvalues[i]
+        total += values[i]
     for i in range(1, size):
-        if kept >= share * total or eigenvalues[i] <= ROUNDING * eigenvalues[0]:
+        if kept >= share * total or values[i] <= ROUNDING * values[0]:
             break
-        kept += eigenvalues[i]
-        energy += (dots[i] / eigenvalues[i]) ** 2
+        kept += values[i]
+        energy += (along[i] / values[i]) ** 2
     return energy
 
 
@@ -124,30 +90,32 @@ def local_distances(
     cases: Singles, spans: Singles, translation: Singles, nearest: Ints, share: float, distances: Floats
 ) -> None:
     """Fill `distances` (cases, classes) with the squared distance to each class's local subspace."""
-    _, rows_each, features = spans.shape
-    room = nearest.shape[2] * rows_each + 5
-    rows, gram = np.zeros((room, features)), np.empty((room, room))
-    diagonal, below, dots = np.empty(room), np.empty(room), np.empty(room)
+    (count, class_count, k), (_, rows_each, features) = nearest.shape, spans.shape
+    most = k * rows_each + 1
+    rows, gram, sides = np.zeros((most + 4, features)), np.empty((most + 4, most + 4)), np.empty(most + 1)
+    batch = np.empty(most * ROW)
     for f in range(features):
         rows[0, f] = translation[f]
-    for case in range(len(cases)):
-        for kind in range(nearest.shape[1]):
-            size = 1
+    for first in range(0, count * class_count, BATCH):
+        lanes = min(BATCH, count * class_count - first)
+        for lane in range(lanes):
+            case, kind, size = (first + lane) // class_count, (first + lane) % class_count, 1
             for example in nearest[case, kind]:
                 for row in range(rows_each if example >= 0 else 0):
                     for f in range(features):
                         rows[size, f] = spans[example, row, f]
                     size += 1
-            if size == 1:
-                distances[case, kind] = np.inf
-                continue
             # With the case as the last row, the reduction turns its dot products onto a single axis.
             for f in range(features):
                 rows[size, f] = cases[case, f]
             _fill_gram(rows, size + 1, gram)
-            _tridiagonalise(gram, size + 1, diagonal, below)
-            for i in range(size):
-                dots[i] = 0.0
-            dots[size - 1] = below[size - 1]
-            _diagonalise(diagonal, below, dots, size)
-            distances[case, kind] = max(diagonal[size] - _explained(diagonal, dots, size, share), 0.0)
+            _tridiagonalise(gram, size + 1, sides)
+            for i in range(most):
+                batch[i * ROW + DIAGONAL + lane] = gram[i, i] if i < size else 0.0
+                batch[i * ROW + BESIDE + lane] = sides[i] if 0 < i < size else 0.0
+                batch[i * ROW + VECTOR + lane] = sides[size] if i == size - 1 else 0.0
+            distances[case, kind] = gram[size, size] if size > 1 else np.inf
+        diagonalise(batch, lanes)
+        for lane in range(lanes):
+            case, kind = (first + lane) // class_count, (first + lane) % class_count
+            distances[case, kind] = max(distances[case, kind] - _explained(batch, lane, share), 0.0)

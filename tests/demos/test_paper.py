@@ -22,7 +22,7 @@ def quick_run(folder, recordings):
 def test_quick_run(tmp_path):
     report, plots = quick_run(tmp_path / "new", data("events").parent)
     assert all(part in report for part in ("Out of distribution", "| Sonar |", "MPCE", "(89.50)", "preset"))
-    assert plots == {"paper-transform", "paper-simulated", "paper-examples", "paper-gearbox"}
+    assert plots == {"paper-transform", "paper-simulated", "paper-examples", "paper-time", "paper-gearbox"}
 
 
 def test_without_the_public_data_the_simulations_still_run(tmp_path):
