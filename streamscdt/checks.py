@@ -71,8 +71,8 @@ def checked_samples(samples: Any, channels: Sequence[str]) -> Floats:
         array = array.reshape(-1, len(channels))
     if array.ndim != 2 or array.shape[1] != len(channels):
         raise InputError(
-            f"The model has {len(channels)} channel{'s' * (len(channels) > 1)} ({', '.join(channels)}), so samples "
-            f"must have the shape (time, {len(channels)}); these have the shape {array.shape}."
+            f"The model has {len(channels)} channel{'s' * (len(channels) > 1)} ({', '.join(channels)}), "
+            f"so samples must have the shape (time, {len(channels)}); these have the shape {array.shape}."
         )
     return (
         array if array.dtype == np.float64 and array.flags.carray else np.array(array, np.float64, order="C")

@@ -18,25 +18,27 @@ class FaultWatch:
     ) -> None:
         self._rate, self._start, self._notify = rate, start, notify
         self._counts: Counter[str] = Counter()
-        self._state = np.zeros(faults.LAST_ROW + channels)
-        self._state[faults.FLAT_LIMIT] = max(16, round(flat_seconds * rate))
-        self._state[faults.ZERO_LIMIT] = max(8, round(_ZERO_SECONDS * rate))
+        self.state = np.zeros(faults.LAST_ROW + channels)
+        self.state[faults.FLAT_LIMIT] = max(16, round(flat_seconds * rate))
+        self.state[faults.ZERO_LIMIT] = max(8, round(_ZERO_SECONDS * rate))
 
-    def push(self, chunk: Floats) -> None:
-        row = 0
-        while (row := faults.scan_faults(chunk, row, self._state)) >= 0:
-            seen, rows = self._state[faults.SEEN], self._state[faults.FOUND_ROWS]
+    def tell(self, chunk: Floats, row: int) -> None:
+        """Report the fault at which `scan_faults` stopped, and those in the rest of the chunk."""
+        while row >= 0:
+            seen, rows = self.state[faults.SEEN], self.state[faults.FOUND_ROWS]
             if rows > 0:
                 self._tell_hole(seen - 1, rows)
             else:
                 time = self._start + (seen + rows) / self._rate
-                what = "flat" if self._state[faults.LAST_ROW :].any() else "flat, a hole of zeros,"
-                self._tell("flat", f"The signal is {what} from {time:.2f} s. Is the sensor attached?")
+                zeros = not self.state[faults.LAST_ROW :].any()
+                kind, what = ("hole", "flat, a hole of zeros,") if zeros else ("flat", "flat")
+                self._tell(kind, f"The signal is {what} from {time:.2f} s. Is the sensor attached?")
+            row = faults.scan_faults(chunk, row, self.state)
 
     def flush(self) -> None:
-        if rows := self._state[faults.HOLE_ROWS]:
-            self._state[faults.HOLE_ROWS] = 0
-            self._tell_hole(self._state[faults.SEEN], rows)
+        if rows := self.state[faults.HOLE_ROWS]:
+            self.state[faults.HOLE_ROWS] = 0
+            self._tell_hole(self.state[faults.SEEN], rows)
 
     def _tell_hole(self, end: float, rows: float) -> None:
         time = self._start + (end - rows) / self._rate

@@ -12,6 +12,7 @@ from streamscdt.checks import checked_number, checked_rate, checked_samples
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event
 from streamscdt.faults import FaultWatch
+from streamscdt.kernels.faults import scan_faults
 from streamscdt.labels import checked_name
 from streamscdt.scale import ScaleCheck
 from streamscdt.segment.protocol import Segments
@@ -46,7 +47,7 @@ class Stream:
         self._least_confidence = 1.0 - sensitivity
         self._notify = on_notice or (lambda message: warn(f"{source}: {message}" if source else message))
         self._channels = model.channels
-        self._row_shape = (len(self._channels),)
+        self._width = len(self._channels)
         self._knowledge = knowledge = model._follower.current
         scale = model._follower.fresh().scale
         self._scale_check = scale and ScaleCheck(scale, self._rate, by_level=model.preset == "motion")
@@ -72,15 +73,16 @@ class Stream:
 
         Give NaN for samples that were lost, so that later times stay right.
         """
+        # Most pushes end no event and take a microsecond, so every call that is saved here counts.
         samples: Any = chunk
-        if not (
-            type(samples) is np.ndarray
-            and samples.dtype is _FLOAT
-            and samples.shape[1:] == self._row_shape
-            and samples.flags.carray
-        ):
+        if type(samples) is not np.ndarray or samples.dtype is not _FLOAT or not samples.flags.carray:
             samples = checked_samples(chunk, self._channels)
-        self._faults.push(samples)
+        elif samples.ndim == 1 == self._width:
+            samples = samples[:, None]
+        elif samples.ndim != 2 or samples.shape[1] != self._width:
+            samples = checked_samples(chunk, self._channels)
+        if (row := scan_faults(samples, 0, self._faults.state)) >= 0:
+            self._faults.tell(samples, row)
         segments = self._segmenter.push(samples)
         if self._scale_check:
             self._tell_scale(self._scale_check.see(samples, segments and segments.cuts))

@@ -43,7 +43,7 @@ def on_terminal() -> None:
     with _taught_model() as model:
         say(f"A simulated wrist sensor streams x, y and z at {simulate.RATE:g} Hz.")
         say(
-            f"The model has seen {_EXAMPLES} examples each of '{_KNOWN[0]}' and '{_KNOWN[1]}', and nothing else.\n"
+            f"The model knows two gestures, '{_KNOWN[0]}' and '{_KNOWN[1]}', from {_EXAMPLES} examples each.\n"
         )
         say(_COLUMNS.format("time", "performed") + "streamscdt says", style="bold")
         stream = model.stream()

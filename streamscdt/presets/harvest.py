@@ -4,11 +4,16 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 
+import numpy as np
+
 from streamscdt.arrays import Floats
 from streamscdt.cuts import Cut
+from streamscdt.errors import warn
 from streamscdt.labels import Label
 from streamscdt.presets.protocol import Lesson
 from streamscdt.segment.protocol import Segmenter, Segments
+
+_FAINT = 0.25  # of the median event's swing
 
 
 def _segments(segmenter: Segmenter, chunks: Iterable[Floats]) -> Iterator[Segments | None]:
@@ -26,7 +31,14 @@ def found_events(
 
 
 def harvest_all(segmenter: Segmenter, chunks: Iterable[Floats], rate: float, label: str) -> list[Lesson]:
-    return [Lesson(cut, label, start) for start, _, cut in found_events(segmenter, chunks, rate)]
+    """Every event gets the label, but for those far fainter than the rest, such as picking the sensor up."""
+    found = [Lesson(cut, label, start) for start, _, cut in found_events(segmenter, chunks, rate)]
+    swings = [float(np.ptp(cut.samples[cut.start : cut.end], axis=0).max()) for cut, _, _ in found]
+    least = _FAINT * sorted(swings)[len(swings) // 2] if found else 0.0
+    lessons = [lesson for lesson, swing in zip(found, swings, strict=True) if swing >= least]
+    if len(lessons) < len(found):
+        warn(f"{len(found) - len(lessons)} of the {len(found)} events were passed over as far too faint.")
+    return lessons
 
 
 def harvest_found(

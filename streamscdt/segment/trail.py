@@ -99,8 +99,9 @@ class Trail:
     def _is_movement(self, start: int) -> bool:
         """Not the flicker of a converter's last bit, nor one jump or spike in a still signal."""
         rows = self._history[start - self._base : self.seen - self._base]
-        steps, swing = np.abs(rows[1:] - rows[:-1]).max(axis=1), self.swing(start, self.seen)
-        steps = steps[steps > 0]
-        if not len(steps) or swing <= 3 * steps.min():
+        steps, swing = rows[1:] - rows[:-1], self.swing(start, self.seen)
+        sizes = np.abs(steps).max(axis=1)
+        if not sizes.any() or swing <= 3 * sizes[sizes > 0].min():
             return False
-        return bool(steps.max() < 0.7 * swing or (steps > 0.15 * swing).sum() > 2)
+        steps[np.argsort(sizes)[-2:]] = 0
+        return follow.swing(steps.cumsum(axis=0), 0, len(steps)) > 0.25 * swing
