@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -21,7 +23,7 @@ def plain_sketch(cut, units):
     lead = 0.12 * (cut.end - cut.start)
     edges = np.floor(np.linspace(cut.start - lead, cut.end + min(lead, 0.2 * RATE), 17) + 0.5001).astype(int)
     scaled = (cut.samples - units[:, 1]) * units[:, 0]
-    parts = [scaled[left : max(right, left + 1)] for left, right in zip(edges, edges[1:], strict=False)]
+    parts = [scaled[left : max(right, left + 1)] for left, right in pairwise(edges)]
     means, spreads = np.array([p.mean(0) for p in parts]).T, np.array([p.std(0) for p in parts]).T
     levels = means.mean(axis=1)
     means -= levels[:, None]
