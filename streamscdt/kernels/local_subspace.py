@@ -36,7 +36,7 @@ def _fill_gram(rows: Floats, size: int, gram: Floats) -> None:
 
 @vector_kernel
 def _tridiagonalise(gram: Floats, size: int, below: Floats) -> None:
-    """Householder's reduction, from the last row up. `gram` keeps the diagonal; `below[i]` joins i - 1 to i."""
+    """Householder's reduction from the last row up. `gram` keeps the diagonal; `below[i]` joins i - 1, i."""
     image = np.empty(size)
     for last in range(size - 1, 0, -1):
         normal, square = gram[last], 0.0

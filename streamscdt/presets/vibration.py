@@ -11,7 +11,7 @@ from streamscdt.cuts import Cut, Cuts
 from streamscdt.errors import InputError
 from streamscdt.labels import BACKGROUND, Label
 from streamscdt.presets.protocol import Lesson
-from streamscdt.segment.windows import Windows, is_flat
+from streamscdt.segment.windows import Windows, mended
 
 MIN_RATE = 1.0
 WHY_MIN_RATE = "a spectrum takes a window of 256 samples"
@@ -51,7 +51,7 @@ def whole(samples: Floats, rate: float) -> Cut:
             f"{len(samples)} samples are too few for a spectrum. Give at least {_SHORTEST_EXAMPLE}, "
             f"and for a good example {window_length(rate, rate)} or more."
         )
-    if is_flat(samples):
+    if (samples == samples[0]).all():
         raise InputError("These samples are flat, so they have no spectrum. Give a piece that vibrates.")
     return Cut(samples, rate, 0, len(samples))
 
@@ -64,11 +64,10 @@ def harvest(
     if not partial:
         pieces += _between(labels, pieces, rate, length)
     lessons = [
-        Lesson(Cut(samples, rate, 0, len(samples)), name, start / rate)
+        Lesson(Cut(window, rate, 0, len(window)), name, start / rate)
         for (start, _, name), samples in _read(chunks, sorted(set(pieces)))
         if len(samples) >= (length if name == BACKGROUND else _SHORTEST_EXAMPLE)
-        and np.isfinite(samples).all()
-        and not is_flat(samples)
+        and (window := mended(samples)) is not None
     ]
     named = {label.name for label in labels}
     return lessons if any(lesson.label in named for lesson in lessons) else []  # never background alone

@@ -1,18 +1,42 @@
 """Fixed windows, for signals that have no events of their own."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamscdt.arrays import Floats
 from streamscdt.cuts import Cuts
 from streamscdt.segment.protocol import Segments
 
+_MOST_LOST_SHARE = 0.02
+_LONGEST_BRIDGE = 2  # samples; a longer straight line would show in the spectrum
+_STUCK_SHARE = 0.25
 
-def is_flat(samples: Floats) -> bool:
-    return bool((samples == samples[0]).all())
+
+def mended(window: Floats) -> Floats | None:
+    """A copy with stray lost samples filled in. None if the window holds a hole or a flat stretch."""
+    if _longest_run((window[1:] == window[:-1]).all(axis=1)) >= _STUCK_SHARE * len(window):
+        return None
+    lost, zeros = ~np.isfinite(window).all(axis=1), ~window.any(axis=1)
+    rest = window[~lost & ~zeros] if zeros.any() else window[:0]
+    # A logger's zeros are told from the signal's own by lying far from a level, such as gravity's.
+    if len(rest) and (np.abs(rest.mean(axis=0)) > 4 * rest.std(axis=0)).any() and np.ptp(rest, axis=0).any():
+        lost |= zeros
+    if not lost.any():
+        return window.copy()
+    if lost.mean() > _MOST_LOST_SHARE or _longest_run(lost) > _LONGEST_BRIDGE:
+        return None
+    rows, whole = np.arange(len(window)), np.flatnonzero(~lost)
+    return np.stack([np.interp(rows, whole, channel) for channel in window[whole].T], axis=1)
+
+
+def _longest_run(flags: NDArray[np.bool_]) -> int:
+    if not flags.any():
+        return 0
+    return int(np.diff(np.flatnonzero(np.r_[True, ~flags, True])).max()) - 1
 
 
 class Windows:
-    """Cuts windows end to end. A hole starts a new window, and a flat window is no event."""
+    """Cuts windows end to end. One that cannot be mended is no event, and the later ones keep their times."""
 
     def __init__(self, length: int, rate: float, channels: int) -> None:
         self._rate = rate
@@ -29,17 +53,11 @@ class Windows:
         starts, windows = [], []
         while len(chunk) >= (wanted := len(window) - filled):
             window[filled:], chunk = chunk[:wanted], chunk[wanted:]
-            # Holes are looked for only in a full window. What follows the last one opens the next window.
-            finite = np.isfinite(window)
-            spent = len(window)
-            if not finite.all():
-                spent = int(np.flatnonzero(~finite.all(axis=1))[-1]) + 1
-            elif not is_flat(window):
+            if (whole := mended(window)) is not None:
                 starts.append(self._start)
-                windows.append(window.copy())
-            filled = len(window) - spent
-            window[:filled] = window[spent:]
-            self._start += spent
+                windows.append(whole)
+            self._start += len(window)
+            filled = 0
         self._filled = filled + len(chunk)
         window[filled : self._filled] = chunk
         return self._segments(starts, windows) if starts else None

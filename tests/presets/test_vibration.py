@@ -95,11 +95,19 @@ def test_events_depend_on_neither_chunks_nor_reopening(tmp_path):
     with taught(path=tmp_path / "m.scdt") as model:
         whole = model.stream(on_notice=lambda _: None).push(samples)
     assert [(event.start, event.label) for event in whole] == [
-        (0, "good"), (1, "good"), (2.57, "worn"), (3.57, "worn"), (4.57, "worn"),
+        (0, "good"), (1, "good"), (3, "worn"), (4, "worn"),
     ]  # fmt: skip
     with Model.open(tmp_path / "m.scdt") as model:
         stream = model.stream(on_notice=lambda _: None)
         assert [event for chunk in np.array_split(samples, 97) for event in stream.push(chunk)] == whole
+
+
+@pytest.mark.parametrize("lost", [np.nan, 0])
+def test_a_hole_loses_its_own_windows_and_stray_losses_none(lost):
+    samples = machine("worn", 8)
+    samples[2950:4020] = samples[::300] = lost
+    events = taught().stream(on_notice=lambda _: None).push(samples)
+    assert [(event.start, event.label) for event in events] == [(start, "worn") for start in (0, 1, 5, 6, 7)]
 
 
 def test_a_dead_sensor_does_no_harm():
@@ -112,7 +120,7 @@ def test_a_dead_sensor_does_no_harm():
 def test_spans_moments_and_background():
     samples = np.r_[machine("off", 3), machine("good", 3.5), machine("worn", 2), machine("loose", 0.5)]
     samples = np.r_[samples, machine("off", 2, 1)]
-    samples[4500] = np.nan
+    samples[4500:4510] = np.nan
     given = [(3, 6.5, "good"), (7.5, "worn"), (8.5, 9, "loose")]
     model, partial = empty(), empty()
     model.learn(Recording(samples, RATE), given)

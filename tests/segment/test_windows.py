@@ -1,22 +1,11 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamscdt.segment.windows import Windows
+from streamscdt.segment.windows import Windows, mended
 
 LENGTH = 10
-
-
-def expected_starts(samples):
-    starts, start = [], 0
-    for row in range(len(samples)):
-        if not np.isfinite(samples[row]).all():
-            start = row + 1
-        elif row + 1 - start == LENGTH:
-            if np.ptp(samples[start : row + 1], axis=0).any():
-                starts.append(start)
-            start = row + 1
-    return starts
 
 
 @given(st.integers(0, 10_000), st.integers(0, 60))
@@ -37,10 +26,38 @@ def test_any_chunking_gives_the_whole_lively_windows_as_their_last_samples_arriv
             )
             starts.append(start)
         pushed += len(chunk)
-    assert starts == expected_starts(samples)
+    whole = [start for start in range(0, 300, LENGTH) if np.isfinite(samples[start : start + LENGTH]).all()]
+    assert starts == [start for start in whole if not 100 <= start < 140]
 
 
 def test_flush_drops_a_part_of_a_window_and_keeps_time():
     windows, samples = Windows(LENGTH, 50.0, 1), np.arange(17.0)[:, None]
     assert windows.push(samples[:7]) is None and windows.flush() is None
     assert windows.push(samples[7:]).marks[:, 0].tolist() == [7]
+
+
+@pytest.mark.parametrize("lost", [np.nan, np.inf, 0])
+def test_stray_lost_samples_are_filled_in_and_holes_are_not(lost):
+    ramp = np.linspace([9.5, -1], [10, 1], 400)
+    for rows, mendable in [([5, 6, 90, 200], True), ([5, 6, 7], False), (slice(1, None, 40), False)]:
+        window = ramp.copy()
+        window[rows] = lost
+        if mendable:
+            np.testing.assert_allclose(mended(window), ramp)
+        else:
+            assert mended(window) is None
+
+
+@pytest.mark.parametrize("level", [0, 3])
+def test_a_sensor_stuck_for_a_quarter_of_the_window_spoils_it(level):
+    window = np.random.default_rng(0).normal(size=(400, 2))
+    window[:90] = level
+    np.testing.assert_array_equal(mended(window), window)
+    window[:110] = level
+    assert mended(window) is None
+
+
+@pytest.mark.parametrize("values", [[0, 1], [-1, 0, 0, 1], [0, 1, 2, 3]])
+def test_a_coarse_sensors_own_zeros_are_no_hole(values):
+    window = np.random.default_rng(0).choice(np.array(values, float), (400, 1))
+    np.testing.assert_array_equal(mended(window), window)
