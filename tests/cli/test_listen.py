@@ -17,6 +17,7 @@ import pytest
 
 import streamscdt
 from streamscdt import Model, simulate
+from streamscdt.cli.signals import stopped_by_signals
 from tests.cli.hearts import call
 from tests.sources.live.broker import Broker
 from tests.sources.live.support import (
@@ -60,6 +61,14 @@ def test_events_come_as_they_are_decided_and_the_last_at_the_end(ending, model):
         listening.end(ending)
     assert gist(listening.events) == gist(expected)
     assert {event.label for event in expected} >= {"N", "V"} and "Warning" not in listening.messages
+
+
+def test_a_second_signal_would_end_it_at_once():
+    before, stops = signal.getsignal(signal.SIGINT), []
+    with stopped_by_signals(lambda: stops.append(True)):
+        signal.raise_signal(signal.SIGTERM)
+        assert stops and signal.getsignal(signal.SIGINT) == signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    assert signal.getsignal(signal.SIGINT) == before
 
 
 def test_a_closed_pipe_ends_it_quietly_and_keeps_the_record(model, tmp_path):

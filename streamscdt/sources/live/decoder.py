@@ -202,6 +202,8 @@ class Decoder:
             return _TOO_LONG
         found = f"such as {_quoted(line)}" if line else "which has no line ends"
         cure = "Check the baud rate, and send" if self._joins_midway else "Send"
+        if b"\0" in line and not self._joins_midway:
+            cure = "It looks binary, or like UTF-16. Send UTF-8 text,"
         return f"No samples in what arrived, {found}. {cure} one line a sample, as in 0.1,0.2,0.3."
 
 

@@ -148,6 +148,11 @@ def test_what_holds_no_sample_is_quoted_with_a_cure():
         Decoded("hello\n", rate=100)
 
 
+def test_utf_16_is_named_as_the_cause():
+    with pytest.raises(InputError, match="UTF-16"):
+        Decoded("".join(as_lines(SAMPLES)).encode("utf-16"), rate=100)
+
+
 def test_the_first_samples_wait_a_second_at_most():
     heard = Decoded(as_lines(SAMPLES[:5]), rate=10, finish=False)
     heard.wait(1.1)
