@@ -19,5 +19,6 @@ def command(
 ) -> None:
     """Show how a recording is understood: its rate, its channels, and what is left out and why."""
     from streamscdt.sources.summary import summarise
+    from streamscdt.text import say
 
-    print(summarise(recording, rate, channels, start, end))
+    say(summarise(recording, rate, channels, start, end))

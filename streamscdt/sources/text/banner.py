@@ -29,8 +29,8 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
 
 _RATE = _statement(
     r"(?:sampl[a-z]*|update|output|data|frame|measurement|acquisition|recording|logging|scan)[ _-]?"
-    r"(?:rate|freq[a-z]*\.?)|sampled|(?<!\d )samples per second|fs|sfreq|srate|sr|odr"
-    r"|abtast(?:rate|frequenz)|messrate"
+    r"(?:rate|freq[a-z]*\.?)|sampled|(?<!\d )samples per sec(?:ond|\.)?|fs|sfreq|srate|sr|odr"
+    r"|abtast(?:rate|frequenz)|messrate|meetfrequentie|sampl[a-z]*frekvens"
     r"|fr[a-zé]+ d.échantillonnage|(?:frecuencia|tasa) de muestreo|frequenza di campionamento"
     r"|taxa de amostragem|частота дискретизации|采样频?率|サンプリング(?:周波数|レート)",
     _HERTZ,
@@ -44,7 +44,7 @@ _PER_SAMPLE = re.compile(rf"(?<![\d.,]){_NUMBER} ?(?P<after>{_SECONDS}) ?(?:/|pe
 _BARE_RATE = _statement(r"(?<![a-z][ _-])(?:rate|frequency|freq)|at|@", _HERTZ)
 _ANY_HERTZ = re.compile(rf"(?<![\d.]){_NUMBER}[ _]?(?P<after>{_HERTZ})\b(?P<before>)")
 _OTHER_FREQUENCY = re.compile(
-    r"filter|notch|pass|cut.?off|band|bw|[lh]pf?\b|mains|line|power|heart|pulse|resp|baud|clock|cpu|stim|excit"
+    r"filter|notch|pass|cut.?off|band|bw|[lh]pf?\b|mains|line|power|heart|pulse|vent\b|atrial|resp|baud|clock|cpu|stim|excit"
     r"|tone|sine|signal|carrier|reson|speed|shaft|motor|range|resolution|\d ?(-|–|to) ?$"
 )
 
@@ -72,6 +72,8 @@ def stated_rates(above: Sequence[str], dialect: Dialect, fields: Sequence[Field]
                     if rate is not None and 1e-6 < rate < 1e12:
                         stated = Stated(rate, f"line {index + 1}", pattern is not _ANY_HERTZ)
                         found.setdefault(f"{rate:.4g}", stated)
+                        if decimal == "," and re.fullmatch(r"\d\d?\.\d00", match["number"]):  # or thousands
+                            found.setdefault(f"{1000 * rate:.4g}", stated._replace(rate=1000 * rate))
         if found:
             return list(found.values())
     return []
@@ -106,7 +108,7 @@ def _rate(match: re.Match[str], decimal: str, separator: str) -> float | None:
     text, unit = match["number"], match["after"] or match["before"] or ""
     if separator == "," and not match["after"]:
         text = text.split(",")[0]
-    number = parse_number(text, "." if text.endswith(",000") and decimal == "." else "")
+    number = parse_number(text, "." if text.endswith("00") and decimal == "." else "")
     if not number:
         return None
     if match.re in (_PERIOD, _PER_SAMPLE):
@@ -114,7 +116,10 @@ def _rate(match: re.Match[str], decimal: str, separator: str) -> float | None:
         if not unit and (number >= 1 or "rate" in match[0]):
             return None
         return float(f"{TIME_UNITS.get(unit, 1.0) / number:.12g}")
-    if not unit and re.match(rf"[ ,]?({_SECONDS}|bpm|baud|g|mv|%)(?![a-z])", match.string[match.end() :]):
+    if not unit and re.match(
+        rf"[ ,]?({_SECONDS}|bpm|baud|[km]?b(ps|it)|/ ?min|per min|g|mv|%)(?![a-z])",
+        match.string[match.end() :],
+    ):
         return None
     if match.re is not _RATE:
         clause = re.split(r"[;|]|,\s", match.string[max(0, match.start() - 30) : match.start()])[-1]

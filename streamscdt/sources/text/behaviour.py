@@ -47,7 +47,11 @@ def counts(values: Floats, named: bool) -> bool:
             (regular and (len(restarts) <= 0.5 * len(rises) or np.ptp(values) <= 2)) or not len(restarts)
         )
     enough = np.ptp(values) >= min(7, len(values) - 1) >= 3 and len(restarts) <= 0.2 * len(rises)
-    return bool(regular and enough and len(rises) >= 0.05 * len(steps))
+    waits = np.diff(np.flatnonzero(steps))
+    by_packet = len(waits) > 3 and np.ptp(waits) <= 0.1 * waits.min()
+    return bool(
+        regular and ((enough and len(rises) >= 0.05 * len(steps)) or (by_packet and len(restarts) < 2))
+    )
 
 
 def modulus(values: Floats) -> float | None:
@@ -68,6 +72,16 @@ def epoch_unit(values: Floats) -> float | None:
         if 9e8 < middle / per_second < 2.6e9 and (not len(steps) or np.median(steps) <= 100 * per_second):
             return per_second
     return None
+
+
+def interleaves(keys: np.ndarray, table: Floats) -> bool:
+    """Whether rows follow on from the last row with the same key, far better than from the row above."""
+    order = np.argsort(keys, kind="stable")
+    alike = keys[order][1:] == keys[order][:-1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        within = np.nansum(np.abs(np.diff(table[order], axis=0))[alike], axis=0)
+        across = np.nansum(np.abs(np.diff(table, axis=0)), axis=0)
+        return bool(2 * np.sum(within < 0.4 * across) > np.sum(across > 0))
 
 
 def is_magnitude(column: Floats, axes: Floats) -> bool:

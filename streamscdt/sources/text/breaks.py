@@ -86,6 +86,7 @@ def _is_rounding(missing: Floats, coarse: bool) -> bool:
     gaps = np.diff(odd)
     typical = np.quantile(gaps, 0.5, method="lower")
     even = max(np.mean((gaps == typical) | (gaps == typical + side)) for side in (-1, 1))
+    even = max(even, np.mean(np.abs(gaps - typical) <= 0.125 * typical))  # ties round either way
     return bool(even >= 0.85 and (len(odd) + 2) * gaps.mean() > 0.8 * len(missing))
 
 

@@ -82,9 +82,12 @@ def _numeric_role(
     name, unit = layout.names[column], layout.units[column]
     first = column == next(i for i, field in enumerate(layout.fields) if field.kind == "number")
     per_second = vocabulary.per_second(name, unit)
-    if per_second is None or (behaviour.epoch_unit(values) or 0) > per_second:
-        per_second = behaviour.epoch_unit(values) or per_second
-    clock = Clock({column: 1.0}, per_second, _resolution(layout, column))
+    epoch = behaviour.epoch_unit(values)
+    # Times since 1970 overrule a name, unless they can be a long uptime in the unit that is named.
+    if epoch and (per_second is None or epoch > per_second or 0 < np.ptp(values) < 0.5 * len(values)):
+        per_second = epoch
+    resolution = _resolution(layout, column)
+    clock = Clock({column: 1.0}, per_second, resolution)
     named_counter = vocabulary.is_counter(name, unit)
     if vocabulary.is_time_step(name) and not behaviour.is_steady(values):
         return Role("the time between rows", False), None
@@ -99,20 +102,23 @@ def _numeric_role(
             return Role("a clock", True), clock
     if named_counter and behaviour.counts(values, named=True) and per_second is None:
         return Role("a counter", True), _counter(column, values)
-    if vocabulary.is_measurement(name, unit) and not (
-        name.lower() == "x" and _lacks_z(layout) and first and not timed
-    ):
+    if vocabulary.is_measurement(name, unit) and not (first and not timed and _is_abscissa(layout, name)):
         return None
     if per_second is None and behaviour.counts(values, named=False):
         return Role("counts up like a counter", False), _counter(column, values)
+    if per_second is None and behaviour.counts(-values, named=False):
+        return Role("counts down like a counter", False), None
     if behaviour.is_steady(values):
+        if values.min() >= 0 and values.max() < 256 and np.sum(np.diff(values) < -128) and resolution == 1:
+            return Role("counts up like a counter", False), None
         return Role("rises steadily like a clock", False), replace(clock, named=False)
     return None
 
 
-def _lacks_z(layout: Layout) -> bool:
+def _is_abscissa(layout: Layout, name: str) -> bool:
     """An X without a Z is a plot's horizontal axis, not a sensor's."""
-    return not any(name.lower() == "z" for name in layout.names)
+    bare = vocabulary.words(name) in (["x"], ["x", "value"], ["x", "values"], ["x", "axis"], ["x", "data"])
+    return bare and not any("z" in vocabulary.words(other) for other in layout.names)
 
 
 def _counter(column: int, values: Floats) -> Clock | None:

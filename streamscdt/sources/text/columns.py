@@ -56,15 +56,22 @@ def _reason(layout: Layout, index: int, scan: Scan, head: Floats, roles: dict[in
     others = [other for other, f in enumerate(layout.fields) if f.kind == "number" and other not in roles]
     if scan.present[index] < 0.5 * scan.present[others].max(initial=0):
         return "mostly empty"
-    if vocabulary.is_marker(name) and scan.whole[index]:
+    changes = (scan.rises + scan.falls) / np.maximum(scan.present, 1)
+    measured = vocabulary.is_measurement(name, layout.units[index])
+    if vocabulary.is_marker(name) and scan.whole[index] and not (measured and changes[index] > 0.2):
         return "a label or marker, by its name"
+    if vocabulary.is_upkeep(name):
+        return "the device's own state, by its name"
     # An unnamed column that is written like its neighbours is a channel at rest, not an id or a flag.
     alike = not name and (field.decimals > 0 or not any(layout.fields[other].decimals for other in others))
-    if not (alike or vocabulary.is_measurement(name, layout.units[index])) and scan.count >= 20:
+    if not (alike or measured) and scan.count >= 20:
         if scan.low[index] == scan.high[index]:
             return f"always {scan.low[index]:g}"
         if scan.whole[index] and (scan.low[index], scan.high[index]) == (0, 1):
             return "only 0 and 1, like a switch"
+    few = scan.whole[index] and 0 < scan.high[index] - scan.low[index] <= 64
+    if few and not measured and changes[index] < 0.005 and changes[others].max(initial=0) > 0.3:
+        return "seldom changes, like a label"
     place = others.index(index) if index in others else 0
     for axes in (others[max(place - 3, 0) : place], others[place + 1 : place + 4]):
         if name and len(axes) == 3 and behaviour.is_magnitude(head[:, index], head[:, axes]):
@@ -84,10 +91,11 @@ def refuse_labels(layout: Layout, head: Floats, name: str) -> None:
             )
 
 
-def check_one_sender(layout: Layout, lines: Sequence[str], name: str) -> list[str]:
+def check_one_sender(layout: Layout, lines: Sequence[str], head: Floats, name: str) -> list[str]:
     """Rows of several sensors in turn would read as one signal that jumps about. Returns cautions."""
     rows = [row for line in lines[:400] if len(row := layout.dialect.split(line)) == len(layout.fields)]
     cautions = []
+    _refuse_numbered_senders(layout, head[:400], name)
     for index, field in enumerate(layout.fields if len(rows) >= 12 else []):
         title = layout.names[index]
         if field.kind != "text" and not re.fullmatch(r"(sensor|device|node)[ _]?(id|type)", title.lower()):
@@ -98,7 +106,27 @@ def check_one_sender(layout: Layout, lines: Sequence[str], name: str) -> list[st
         changes = sum(a != b for a, b in pairwise(keys))
         if "" not in senders and len(senders) <= min(12, len(keys) / 4) and changes > 0.2 * len(keys):
             turns = f"its rows alternate between {listed([key[:30] for key in senders])}"
-            if not title or vocabulary.names_a_sender(title):
+            if _may_name_a_sender(title):
                 raise InputError(f"{name} mixes several sensors: {turns}. Save each in a file of its own.")
             cautions.append(f"{turns}. If these are different sensors, save each in a file of its own.")
     return cautions
+
+
+def _may_name_a_sender(title: str) -> bool:
+    return not title or vocabulary.names_a_sender(title)
+
+
+def _refuse_numbered_senders(layout: Layout, head: Floats, name: str) -> None:
+    """Where a number tells the sensors apart, it shows by what it does to the other columns."""
+    numbers = [index for index, field in enumerate(layout.fields) if field.kind == "number"]
+    for index in numbers[:4] + numbers[4:][-2:] if len(head) >= 48 else []:
+        keys = head[:, index]
+        if (keys != np.round(keys)).any() or np.mean(keys[1:] != keys[:-1]) < 0.2 or len(set(keys)) > 12:
+            continue
+        others = [other for other in numbers if other != index and not behaviour.advances(head[:, other])]
+        if _may_name_a_sender(layout.names[index]) and behaviour.interleaves(keys, head[:, others]):
+            title = repr(layout.names[index]) if layout.names[index] else f"column {index + 1}"
+            raise InputError(
+                f"{name} mixes several sensors: by {title}, its rows alternate between "
+                f"{listed([f'{key:g}' for key in sorted(set(keys))])}. Save each in a file of its own."
+            )

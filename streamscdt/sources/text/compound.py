@@ -46,6 +46,7 @@ def compound_clocks(layout: Layout, table: Floats) -> tuple[list[Clock], set[int
     }
     numbers = [column for column in values if fields[column].kind == "number"]
     spent = {c for c in numbers if set(vocabulary.words(layout.names[c])[-1:]) & _CALENDAR}
+    spent = {column for column in spent if not fields[column].decimals or not np.ptp(values[column])}
     units = {column: unit for column in numbers if (unit := _unit(layout, column))}
     if not any(layout.names) and _begins_with_calendar(values):
         spent, units = {0, 1, 2}, {3: 1 / 3600, 4: 1 / 60, 5: 1.0}

@@ -96,8 +96,10 @@ def _unmarked(head: bytes) -> str:
         return "utf-16-be"
     if _decodes(head, "utf-8"):
         return "utf-8"
-    # Western text has single accents among ASCII letters; other scripts fill whole words.
     runs = re.findall(rb"[\x80-\xff]+", head)
+    if 2 * sum(len(run) > 1 and _decodes(run + b" ", "utf-8") for run in runs) > len(runs):  # a stray byte
+        return "utf-8"
+    # Western text has single accents among ASCII letters; other scripts fill whole words.
     high = b"".join(runs)
     if len(high) < 1.5 * len(runs) or len(high) < 4:
         return "cp1252"

@@ -10,14 +10,18 @@ import numpy as np
 
 from streamscdt.arrays import Floats
 from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
-from streamscdt.sources.text.stamps import day_order, split_stamp
+from streamscdt.sources.text.stamps import day_order, is_all_digits_stamp, split_stamp
 
 _AFFIXED = re.compile(
     r"""(?P<prefix>(?:[({\[>]?\s?["']?[^\W\d][\w .()/\[\]-]{0,40}["']?\s{0,2}[:=]\s{0,9})?(?:b?['(\[{])?)"""
     r"""(?P<number>[-+−]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?)"""
+    r"""(?:(?P<checksum>\*)[0-9A-F]{2})?"""
     r"""(?P<suffix>\s?(?:[^\W\d_]|[°%/*]|\^2|(?<=/s)2){0,12}(?:\\r)?(?:\\n)?['")\]}]{0,2};?)"""
 )
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?Z?", re.ASCII)
+_FRACTION = re.compile(r"(?<![\d:])(\d\d?:\d\d?:\d\d?)([.,:])(\d+)(?![\d:])", re.ASCII)
+_AROUND_SECONDS = re.compile(
+    r"^(.{0,30}?(?<![\d:])\d\d?:\d\d:)([0-5]\d(?:\.\d+)?)((?![\d.]).*)$", re.ASCII | re.MULTILINE
+)
 
 
 @dataclass
@@ -38,11 +42,14 @@ class Field:
     timed: bool = False
     day_first: bool | None = None
     """None if the dates read both ways. They are then passed over, and the time of day alone counts."""
-    iso: bool = False
+    padding: int = 0
+    """The digits that a stamp's fraction stands for, where it counts milliseconds or hundredths."""
 
     def parse(self, cell: str) -> float | None:
         cell = cell.strip()
         if self.kind == "stamp":
+            if self.padding:
+                cell = _FRACTION.sub(lambda found: f"{found[1]}.{found[3].zfill(self.padding)}", cell)
             parts = split_stamp(cell, self.day_first)
             if parts is None or (self.dated and parts[0] is None):
                 return None
@@ -61,25 +68,34 @@ class Field:
         return np.array(values, dtype=np.float64), odd
 
     def _parse_clean(self, cells: Sequence[str]) -> Floats:
-        if self.kind == "stamp":
-            if not (self.iso and all(map(_ISO.fullmatch, cells))):
-                raise ValueError
-            moments = np.array([cell.rstrip("Z") for cell in cells], "datetime64[us]")
-            return moments.astype(np.int64) / 1e6
         text = "\n".join(cells)
+        if self.kind == "stamp":
+            return self._parse_by_minutes(text, len(cells))
         if self.prefix or "_" in text or (self.decimal == "," and "." in text):
             raise ValueError
         if self.decimal == ",":
             cells = text.replace(",", ".").split("\n")
         return np.fromiter(map(float, cells), np.float64)
 
+    def _parse_by_minutes(self, text: str, count: int) -> Floats:
+        """All but the seconds of a stamp repeats from row to row, and so is parsed once."""
+        parts = [] if self.padding else _AROUND_SECONDS.findall(text)
+        if len(parts) != count:
+            raise ValueError
+        minutes = [f"{before}00{after}" for before, _, after in parts]
+        starts = {minute: self.parse(minute) for minute in set(minutes)}
+        if None in starts.values():
+            raise ValueError
+        seconds = np.fromiter([float(part[1]) for part in parts], np.float64)
+        return np.fromiter(map(starts.__getitem__, minutes), np.float64) + seconds
+
 
 def affixed(cell: str) -> tuple[str, str, str] | None:
     """The parts of a number with a name before it or a unit after it: x=1.5, 12 mV, (0.1"""
     found = _AFFIXED.fullmatch(cell) if len(cell) < 120 else None
-    if found is None or not (found["prefix"] or found["suffix"]):
+    if found is None or not (found["prefix"] or found["suffix"] or found["checksum"]):
         return None
-    return found["prefix"].strip(), found["number"], found["suffix"].strip()
+    return found["prefix"].strip(), found["number"], found["checksum"] or found["suffix"].strip()
 
 
 def find_fields(rows: Sequence[Sequence[str]]) -> list[Field]:
@@ -110,7 +126,7 @@ def _field(column: list[str]) -> tuple[Field, list[str]]:
         return Field("number" if any(column) else "empty"), []
     numbers = [cell for cell in cells if parse_number(cell) is not None]
     sparse = sum(map(bool, column)) <= 0.1 * len(column)
-    if 2 * len(numbers) > len(cells) and not _are_bracketed_ticks(numbers):
+    if 2 * len(numbers) > len(cells) and not (_are_bracketed_ticks(numbers) or _are_stamps(numbers)):
         return (Field("empty"), []) if sparse else (Field("number", decimal_mark(numbers)), numbers)
     stamps = [(cell, stamp) for cell in cells if (stamp := split_stamp(cell))]
     if 2 * len(stamps) > len(cells):
@@ -130,13 +146,29 @@ def _are_bracketed_ticks(cells: list[str]) -> bool:
     return len(ticks) == len(cells) > 4 and ticks == sorted(set(ticks))
 
 
+def _are_stamps(numbers: list[str]) -> bool:
+    return len(numbers) > 4 and all(map(is_all_digits_stamp, numbers[1:-1]))
+
+
+def _padding(cells: list[str]) -> int:
+    """For 12:00:00:07 in hundredths, and for 12:00:00.7 from a logger that does not pad its milliseconds."""
+    found = [fraction for cell in cells if (fraction := _FRACTION.search(cell))]
+    lengths = {len(fraction[3]) for fraction in found}
+    if lengths == {2} and found[0][2] == ":":
+        return 2
+    longer = [fraction[3] for fraction in found if len(fraction[3]) > 1]
+    unpadded = not any(f.startswith("0") for f in longer) and sum(f.endswith("0") for f in longer) > 1
+    return max(lengths) if unpadded and len(lengths) > 1 and max(lengths) in (3, 6) else 0
+
+
 def _stamp_field(cells: list[str], typical: tuple[float | None, float | None]) -> Field:
-    fractions = [re.search(r"\d\d[:.]\d\d[.,:](\d+)$|:\d\d[.,](\d+)", cell) for cell in cells]
+    fractions = [re.search(r"\d\d[:.]\d\d[.,:](\d+)$|:\d\d[.,](\d+)|^\d{14}\.?(\d+)", cell) for cell in cells]
+    padding = _padding(cells)
     return Field(
         "stamp",
-        decimals=max((len(found[1] or found[2]) for found in fractions if found), default=0),
+        decimals=max((len(found[1] or found[2] or found[3]) for found in fractions if found), default=0),
         dated=typical[0] is not None,
         timed=typical[1] is not None,
         day_first=day_order(cells),
-        iso=_ISO.fullmatch(cells[-1]) is not None,
+        padding=padding,
     )

@@ -50,7 +50,7 @@ class Grid:
 def fit_grid(course: Course, per_second: float, stated: Sequence[float]) -> Grid:
     """`stated` are rates to prefer, if the clock bears them out."""
     rows, opens = course.rows, course.opens
-    times, restarts, jumps = _continued(course)
+    times, restarts, jumps = _continued(course, per_second)
     run = np.cumsum(opens) - 1
     firsts, lasts = np.flatnonzero(opens), np.flatnonzero(np.r_[opens[1:], True])
     steps = float((rows[lasts] - rows[firsts]).sum())
@@ -105,7 +105,7 @@ def _round_rates(measured: float) -> Iterator[float]:
             yield from (1 / float(f"{1 / measured:.{places}g}") for places in (1, 2, 3))
 
 
-def _continued(course: Course) -> tuple[Floats, int, int]:
+def _continued(course: Course, per_second: float) -> tuple[Floats, int, int]:
     """Times from the first row, going on where the clock was set. Also the counts of steps back and ahead."""
     times, period = course.times - course.times[0], course.period
     firsts = np.flatnonzero(course.opens)[1:]
@@ -114,12 +114,19 @@ def _continued(course: Course) -> tuple[Floats, int, int]:
     began, restarts = 0.0, 0
     for at in firsts[steps < -2.5 * period]:
         if times[at - 1] - times[at] > _MAX_OVERLAP * period or times[at] <= began + 2 * period:
-            shifts[at] = times[at - 1] + period - times[at]
-            began, restarts = times[at], restarts + 1
+            back = times[at - 1] + period - times[at]
+            wrap = _wrap_near(back, period, per_second) if abs(course.times[at]) < 3 * period else None
+            shifts[at], began, restarts = wrap or back, times[at], restarts + (wrap is None)
     order = np.argsort(steps)
     jumps = order[np.cumsum(np.maximum(steps[order], 0)) > MAX_HOLE * period]
     shifts[firsts[jumps]] = period - steps[jumps]
     return times + np.cumsum(shifts), restarts, len(jumps)
+
+
+def _wrap_near(step: float, period: float, per_second: float) -> float | None:
+    """The range of a clock that overflows, or that leaves out the larger units, if the step back is one."""
+    ranges = (2.0**16, 2.0**24, 2.0**31, 2.0**32, per_second, 60 * per_second, 3600 * per_second)
+    return next((size for size in ranges if abs(step - size) < period), None)
 
 
 def _fitted(course: Course, times: Floats) -> tuple[float, float]:

@@ -65,7 +65,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
     above = lines[:first]
     header = find_header(above, dialect, fields, [_rises(rows, fields, at) for at in (0, 1)])
     names = _with_names_in_cells(header.names[: len(fields)], fields, rows[-1])
-    units = [unit or field.suffix.strip("'\")]};") for unit, field in zip(header.units, fields, strict=True)]
+    units = [unit or field.suffix.strip("'\")]};*") for unit, field in zip(header.units, fields, strict=True)]
     if header.line is None:
         _refuse_doubled_commas(above, dialect, fields, name)
     cautions = [doubt] if doubt else []
@@ -238,7 +238,9 @@ def _lost_rows(above: Sequence[str], header: int, dialect: Dialect, width: int) 
 
 def _holds_only_values(line: str, dialect: Dialect) -> bool:
     cells = [cell for cell in dialect.split(line) if cell.strip()]
-    return bool(cells) and all(map(is_value, cells))
+    return (
+        bool(cells) and all(map(is_value, cells)) and (len(cells) > 1 or parse_number(cells[0]) is not None)
+    )
 
 
 def _spacing(lines: Sequence[str]) -> int:

@@ -8,7 +8,7 @@ _PER_SECOND = {
     1 / 3600: "h hr hrs hour hours",
     1 / 60: "min mins minute minutes",
     1.0: "s sec secs second seconds sek sekunden seg segundos secondes с сек 秒",
-    1e3: "ms msec msecs millis milli millisec millisecs millisecond milliseconds мс",
+    1e3: "ms msec msecs millis milli millisec millisecs millisecond milliseconds мс 毫秒 ミリ秒",
     1e6: "us μs usec usecs μsec micros micro microsec microsecond microseconds мкс",
     1e9: "ns nsec nsecs nanos nano nanosec nanosecs nanosecond nanoseconds",
 }
@@ -16,23 +16,29 @@ TIME_UNITS = {word: per_second for per_second, words in _PER_SECOND.items() for 
 """How many of each unit make a second."""
 
 _TIME = re.compile(
-    r"\w*time(stamp)?s?|timestamp\w*|timer|stamp|ts|epoch?|elapsed|clock|date|utc|unix|ticks?|millis|micros|nanos"
+    r"\w*time(stamp)?s?|timestamp\w*|timer|stamp|ts|epoch?|elapsed|clock|now|date|utc|unix|ticks?|millis|micros|nanos"
     r"|\w*zeit|zeitstempel|datum|temps|heure|horodatage|tiempo|tempo|hora|fecha|tijd|tid|aika|czas|čas|zaman"
     r"|время|\w*(时间|時間|時刻|시간)\w*"
 )
 _COUNTER = re.compile(
     r"index|idx|i|n|no|nr|num|number|id|seq|nseq|sequence|count|counter|cnt|sample|samples|packet|pkt|frame"
-    r"|subframe|row|line|record|scan|unnamed"
+    r"|subframe|row|line|record|scan|unnamed|points?|readings?|steps?|iter|iteration|loop|cycle"
 )
 _MARKER = re.compile(
     r"labels?|class|activity|gesture|subject|participant|user|session|trial|marker|markers|event|events"
-    r"|annotation|trigger|flags?|status|id|accuracy|checksum|crc"
+    r"|annotation|trigger|flags?|status|id|accuracy|checksum|crc|off|interpolated|quality|valid"
 )
+_UPKEEP = re.compile(r"v?batt|vbat|battery\w*|rssi|dt|odr|fps|hz|samplerate|version|firmware")
 _MEASUREMENT = re.compile(
     r"[a-hlmo-z]|[a-z]{1,2}[xyzw]|acc\w*|gyr\w*|mag\w*|quat\w*|roll|pitch|yaw|e[cekmox]g|ppg|eda|gsr|resp\w*|lead"
-    r"|ch|chan|channel|axis|value|val|signal|sig|data|sensor|adc|volt\w*|current|force|pressure|amplitude"
+    r"|ch|chan|channel|axis|values?|val|signal|sig|data|sensor|adc|volt\w*|current|force|pressure|amplitude"
+    r"|pos|position|angle|displacement|distance|velocity|strain|temp|temperature"
 )
-_SENDER = re.compile(r"sensor|device|type|kind|id|tag|source|channel|axis|node|address|mac|name")
+_SIGNAL = re.compile(r"[agm][xyz]|acc\w*|gyr\w*|vel\w*|speed|eda|gsr|conductance")
+"""Measurements whose units look like those of time: m/s, ms-2, µS."""
+_SENDER = re.compile(
+    r"sensor|device|type|kind|id|tag|source|channel|axis|node|address|mac|name|imu|unit|board"
+)
 _UNIT = re.compile(
     r"[mμunkc]?(v|g|t|a|s|m|n|pa|hz|w|ohms?|nm)|volts?|amperes?|°\w?|deg\w*|rad|dps|rpm|bpm|%|db|lux|bar|mbar|hpa"
     r"|mmhg|gauss|counts?|lsb|adu|raw|a\.?u\.?|nu|no.?units?|units?|n/?a|-+|sequence|(un)?cal"
@@ -55,6 +61,8 @@ def unit_in(name: str) -> str:
 def per_second(name: str, unit: str = "") -> float | None:
     """How many of a column's units make a second, if its name or its unit tells."""
     for text in (unit, unit_in(name)):
+        if ticks := re.fullmatch(r"s ?/ ?([1-9]\d{0,8})|1/([1-9]\d{0,8}) ?s(ec)?", text):
+            return float(ticks[1] or ticks[2])
         told = re.findall(r"[^\W\d_]+", _folded(text))
         if told and told[0] in TIME_UNITS and "/" not in text and ":" not in text:
             return TIME_UNITS[told[0]] / _multiple(text)
@@ -71,6 +79,8 @@ def is_time(name: str) -> bool:
 
 def may_be_time(name: str, unit: str) -> bool:
     """Names like t, ms or X[s], which a measurement can have too."""
+    if _has(_SIGNAL, name):
+        return False
     told = unit or unit_in(name)
     if told:
         return per_second("", told) is not None or (words(name) == ["t"] and not is_unit(told))
@@ -90,6 +100,12 @@ def is_counter(name: str, unit: str) -> bool:
 
 def is_marker(name: str) -> bool:
     return _has(_MARKER, name)
+
+
+def is_upkeep(name: str) -> bool:
+    """What a device says about itself, not about what it senses."""
+    told = [word for word in words(name) if word != "hz" or "output" in words(name)]
+    return any(map(_UPKEEP.fullmatch, told)) and not re.search(r"/ ?dt", name)
 
 
 def is_measurement(name: str, unit: str) -> bool:

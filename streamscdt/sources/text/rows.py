@@ -41,6 +41,8 @@ class Flaws:
     """Rows with too few or too many cells."""
     prose: Tally = field(default_factory=Tally)
     """Lines of text among the rows."""
+    headers: Tally = field(default_factory=Tally)
+    """Those of them that look like the header of another table."""
     cells: dict[int, Tally] = field(default_factory=dict)
     """By column, the cells that are no numbers."""
 
@@ -66,9 +68,9 @@ class RowParser:
         self._needed = max(index + 1 for index, f in enumerate(fields) if f.kind in ("number", "stamp"))
         # A column that is empty at first may fill later, if the header names it.
         self._late = [index for index, f in enumerate(fields) if f.kind == "empty" and layout.names[index]]
-        self._plain = not (self._late or layout.dialect.prefixed or layout.dialect.separator == ", ") and all(
-            f.kind != "stamp" and not f.prefix and not f.suffix for f in fields
-        )
+        dialect = layout.dialect
+        odd = self._late or dialect.prefixed or dialect.unquoted or dialect.separator == ", "
+        self._plain = bool(self._numbers) and not (odd or any(f.prefix or f.suffix for f in fields))
 
     def parse(self, block: Block, first: int, stamps: Collection[int], flaws: Flaws) -> Rows:
         """The rows of a block that begins at line `first`. `stamps` are the date and time columns to read."""
@@ -79,6 +81,11 @@ class RowParser:
         table = self._clean(lines) if self._plain and lines else None
         if table is None:
             return self._tolerant(lines, first, stamps, flaws)
+        for column in stamps:
+            cells = [self._layout.dialect.split(line)[column : column + 1] or [""] for line in lines]
+            table[:, column], odd = self._fields[column].parse_all([cell[0] for cell in cells])
+            if odd:
+                flaws.cells.setdefault(column, Tally()).add(first + odd[0], cells[odd[0]][0], len(odd))
         return Rows(table, np.arange(first, first + len(lines)), [], len(lines))
 
     def _is_cut(self, line: str) -> bool:
@@ -94,7 +101,7 @@ class RowParser:
     def _clean(self, lines: list[str]) -> Floats | None:
         separator, width = self._layout.dialect.separator, len(self._fields)
         text = "\n".join(lines)
-        if "#" in text or '"' in text or "%" in text or "//" in text:
+        if "#" in text or text.count('"') % 2 or "%" in text or "//" in text:
             return None
         if len(self._numbers) < width:
             cells = len(text.split()) if separator == SPACES else text.count(separator) + len(lines)
@@ -112,6 +119,7 @@ class RowParser:
                     delimiter=None if separator in (SPACES, ONE_COLUMN) else separator,
                     usecols=self._numbers if len(self._numbers) < width else None,
                     comments=None,
+                    quotechar='"',
                     ndmin=2,
                 )
         except ValueError:
@@ -190,5 +198,8 @@ class RowParser:
 
     def _note_prose(self, index: int, line: str, flaws: Flaws) -> None:
         names = [name for name in self._layout.names if name]
-        if not (names and all(name in line for name in names)):  # a repeated header is no news
+        repeated = names and all(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", line) for name in names[:50])
+        if not repeated:
             flaws.prose.add(index, line)
+            if len(names) > 1 and len(self._layout.dialect.split(line)) == len(self._fields):
+                flaws.headers.add(index, line)

@@ -26,7 +26,7 @@ class Scan:
         self.block_rows: list[int] = []
         self.tables: list[Floats] | None = []
         self.takes = [0]
-        self.present, self.rises, self.falls = np.zeros((3, width), np.int64)
+        self.present, self.rises, self.falls, self.gaps = np.zeros((4, width), np.int64)
         self.low, self.high = np.full(width, np.inf), np.full(width, -np.inf)
         self.whole = np.ones(width, bool)
         self._spacing, self._blanks = layout.spacing, 0
@@ -63,6 +63,7 @@ class Scan:
         columns = np.ascontiguousarray(table.T)
         absent = np.isnan(columns)
         self.present += len(table) - absent.sum(axis=1)
+        self.gaps += (absent[:, 1:] > absent[:, :-1]).sum(axis=1)
         self.low = np.fmin(self.low, np.fmin.reduce(columns, axis=1))
         self.high = np.fmax(self.high, np.fmax.reduce(columns, axis=1))
         self.whole &= ((columns == np.floor(columns)) | absent).all(axis=1)

@@ -10,6 +10,7 @@ from streamscdt.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.sources.channels import listed
 from streamscdt.sources.source import Source
+from streamscdt.sources.text.bridge import bridged, is_riddled, longest_bridge
 from streamscdt.sources.text.clocks import Role, find_clock
 from streamscdt.sources.text.columns import check_one_sender, describe_columns, refuse_labels
 from streamscdt.sources.text.compound import Clock
@@ -36,7 +37,7 @@ class TextSource(Source):
         head = RowParser(layout).parse(Block(lines, False), 0, stamps, Flaws()).table
         if rate is None:
             refuse_labels(layout, head, path.name)
-        mixed = check_one_sender(layout, lines[layout.first_line :], path.name)
+        mixed = check_one_sender(layout, lines[layout.first_line :], head, path.name)
         clock, roles = self._scan_with_clock(layout, head)
         self._check_rows(layout)
         described = describe_columns(layout, roles, self._scan, head)
@@ -49,6 +50,22 @@ class TextSource(Source):
         self.origin = layout.origin if self._grid.origin is None else self._grid.origin
         self.cautions = [*layout.cautions, *mixed, *self._flaws(layout, clock), *timing.cautions]
         self.facts = timing.facts | self._facts(layout)
+        if self._grid.restarts and self._scan.flaws.headers.count:
+            raise InputError(
+                f"{path.name} has a second table ({self._scan.flaws.headers}). Keep one table in a file."
+            )
+        self._longest_bridge = longest_bridge(rate or self._grid.rate)
+        self._riddled = set() if layout.own else self._riddled_columns()
+        if names := [self.columns[c].name for c in sorted(self._riddled) if not self.columns[c].left_out]:
+            self.cautions.append(
+                f"samples of {listed(names)} are often missing. "
+                f"Gaps of up to {self._longest_bridge} samples are interpolated."
+            )
+
+    def _riddled_columns(self) -> set[int]:
+        holes = int(np.sum(self._grid.holes[:, 1] <= self._longest_bridge))
+        gaps = self._scan.gaps[self._fields] + holes
+        return {column for column, count in enumerate(gaps) if is_riddled(count, self._scan.count)}
 
     def _head(self) -> list[str]:
         lines: list[str] = []
@@ -113,7 +130,7 @@ class TextSource(Source):
             yield f"lines of text among the rows are passed over ({flaws.prose.count}, {flaws.prose})."
         for index, column in zip(self._fields, self.columns, strict=True):
             odd = flaws.cells.get(index)
-            if layout.fields[index].numeric and is_measurement(layout.names[index], ""):
+            if layout.fields[index].numeric and is_measurement(layout.names[index] or "value", ""):
                 yield f"{column.name!r} is left out, as most of its cells are not decimal numbers."
             if odd and column.left_out.startswith("many cells"):
                 yield f"{column.name!r} is left out: {column.left_out}."
@@ -143,6 +160,13 @@ class TextSource(Source):
         return self._grid.length
 
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
+        if self._riddled.isdisjoint(columns):
+            return self._regridded(columns, first, stop)
+        margin = self._longest_bridge + 1
+        low, high = max(first - margin, 0), min(stop + margin, self._grid.length)
+        return bridged(self._regridded(columns, low, high), self._longest_bridge, first - low, stop - first)
+
+    def _regridded(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         fields = [self._fields[column] for column in columns]
         tables = self._tables(first_row_needed(self._grid, first))
         return regrid(((row, table[:, fields]) for row, table in tables), self._grid, first, stop)

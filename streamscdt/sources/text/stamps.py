@@ -18,9 +18,18 @@ _TIME = re.compile(
 )
 # Spellings that suit file names: 2024-01-31T12.00.00.123, 2024-01-31_12-00-00, 20240131T120000.
 _WITHOUT_COLONS = re.compile(
-    r"(\d{4}[-/.]\d\d[-/.]\d\d|(?:19|20)\d{6}(?=[T_ ]))[-T_ ]"
+    r"(\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4}|(?:19|20)\d{6}(?=[T_ ]))[-T_ ]"
     r"(\d\d)[-._]?(\d\d)[-._]?(\d\d)(?:[-._,](\d+))?(.*)",
     re.ASCII,
+)
+_ODD_DATE = re.compile(r"^(\d{4}|\d\d(?=_))([_:])(\d\d)\2(\d\d|\d{4})[-T_ :](?=\d)", re.ASCII)
+_SPACED_FRACTION = re.compile(r"(?<=:\d\d:\d\d) (?=(\d{3}|\d{6})$)", re.ASCII)
+_DIGITS_ONLY = re.compile(
+    r"(20[0-4]\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01]))([01]\d|2[0-3])([0-5]\d)([0-5]\d)\.?(\d{1,9})?()", re.ASCII
+)
+# Without a year, by the day of the year, or with a month's name in another language.
+_VAGUE_DATE = re.compile(
+    r"\d\d[-/]\d\d|\d{4}-\d{3}|[A-Z][a-z]{2} +\d\d?|\d\d?\.?[- ][^\W\d_]{3,10}\.?[- ]\d{4}"
 )
 _DOTTED_TIME = re.compile(r"([012]\d)([-._])([0-5]\d)\2([0-5]\d)[._](\d{3,9})", re.ASCII)
 _ELAPSED_DAYS = re.compile(r"(\d{1,5}) days?,?", re.ASCII)
@@ -48,9 +57,14 @@ def split_stamp(text: str, day_first: bool | None = None) -> tuple[float | None,
         return None
     date_text, time = _split(text)
     date = _date(date_text, day_first) if date_text else None
-    if (date_text and date is None) or (date is None and time is None):
+    if date is None and (time is None or (date_text and not _VAGUE_DATE.fullmatch(date_text))):
         return None
-    return date, None if time is None else _seconds(time, dated=date is not None)
+    return date, None if time is None else _seconds(time, dated=bool(date_text))
+
+
+def is_all_digits_stamp(text: str) -> bool:
+    """Like 20240131120000123, which also passes for a number."""
+    return _DIGITS_ONLY.fullmatch(text) is not None
 
 
 def day_order(cells: Iterable[str]) -> bool | None:
@@ -69,7 +83,8 @@ def day_order(cells: Iterable[str]) -> bool | None:
 
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
     text = text.strip(_WRAPPING).replace("\u202f", " ").replace("\xa0", " ")
-    if odd := _WITHOUT_COLONS.fullmatch(text):
+    text = _SPACED_FRACTION.sub(".", _ODD_DATE.sub(r"\1-\3-\4 ", text))
+    if odd := _WITHOUT_COLONS.fullmatch(text) or _DIGITS_ONLY.fullmatch(text):
         text = f"{odd[1]} {odd[2]}:{odd[3]}:{odd[4]}.{odd[5] or 0}{odd[6]}"
     elif odd := _DOTTED_TIME.fullmatch(text):
         text = f"{odd[1]}:{odd[3]}:{odd[4]}.{odd[5]}"

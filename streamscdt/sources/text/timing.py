@@ -11,7 +11,7 @@ from streamscdt.sources.text.course import Course
 from streamscdt.sources.text.grid import Grid, fit_grid
 from streamscdt.sources.text.layout import Layout
 from streamscdt.sources.text.stamps import DAY
-from streamscdt.sources.text.trace import Manner
+from streamscdt.sources.text.trace import Manner, likely_unit
 
 _UNIT_NAMES = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _UNIT_NAMES |= {1 / 60: "minutes", 1 / 3600: "hours", 1 / DAY: "days"}
@@ -84,7 +84,7 @@ def _follow(
         timing.grid.rate = grid.rate  # the user distrusts the clock, so it places no rows
         return True
     timing.grid = grid
-    _report_mending(timing, label)
+    _report_mending(timing, label, clock.counter)
     if per_second is None or grid.rate is None:
         return False
     unit = _UNIT_NAMES.get(per_second, f"ticks of 1/{per_second:.6g} s")
@@ -123,15 +123,12 @@ def _unit(layout: Layout, clock: Clock, course: Course, rates: list[float]) -> t
         if period >= 1:  # ticks of some crystal
             return None, ""
     if period < 0.9 and (decimals or period < 0.2):
-        return 1.0, "" if decimals else _GUESSED
+        return 1.0, "" if decimals and period < 0.2 else _GUESSED
     if name == "time" and abs(period - 1) < 0.1 and 2 <= decimals < 17:
         return 1.0, _GUESSED
-    # Of the units that are a thousand apart, at most one gives a rate that a motion or body sensor has.
-    for per_second in (1e3, 1e6, 1e9):
-        if 4 <= per_second / period < 990:
-            usual = name == "timestamp" and per_second == 1e3
-            return per_second, " (as is usual for that name)" if usual else _GUESSED
-    return None, ""
+    per_second = likely_unit(period)
+    usual = name == "timestamp" and per_second == 1e3
+    return per_second, " (as is usual for that name)" if usual else _GUESSED
 
 
 def _same_but_for_unit(given: float, measured: float) -> bool:
@@ -139,14 +136,21 @@ def _same_but_for_unit(given: float, measured: float) -> bool:
     return abs(thousands - round(thousands)) < 0.01
 
 
-def _report_mending(timing: Timing, label: str) -> None:
+def _report_mending(timing: Timing, label: str, counter: bool) -> None:
     grid = timing.grid
     if grid.dropped:
         timing.cautions.append(f"{_some(grid.dropped, 'row')} left out, where {label} repeats or steps back.")
-    if grid.restarts:
+    if grid.restarts and not counter:
         timing.cautions.append(
             f"{label} starts again {_times(grid.restarts)}. Times go on from the row before, "
             "and so leave that clock."
+        )
+    filled = grid.length - grid.holes[:, 1].sum()
+    brief = grid.rate is not None and filled / (len(grid.holes) + 1) < 0.5 * grid.rate
+    if len(grid.holes) > 2 and brief and filled < 0.25 * grid.length:
+        timing.cautions.append(
+            f"by {label}, most of its time lies in {len(grid.holes)} pauses. "
+            "If the sensor ran without a break, give --rate."
         )
     if grid.jumps:
         timing.cautions.append(

@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from streamscdt.arrays import Floats
 from streamscdt.sources.text.breaks import Flags, counted_breaks, shifted_breaks, without_stalls
 
+_WINDOWS_TICK = 1 / 64
+"""Seconds. That system's clock moves in such steps, however many digits are written."""
+
 
 class Manner(IntEnum):
     EXACT = 0
@@ -47,6 +50,7 @@ def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace 
     steps = np.diff(times) / np.diff(rows)
     if not (steps > 0).any():
         return None
+    per_second = per_second or likely_unit(float(steps.mean()))
     limit = 4 * _long_step(steps, per_second)
     period = float(steps[np.abs(steps) <= limit].mean())
     if period <= 0:
@@ -70,6 +74,8 @@ def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace 
     period = float(np.diff(times)[~gross].sum() / np.diff(rows)[~gross].sum())
     if period <= 0:
         return None
+    if per_second and abs(np.median(steps) / per_second / _WINDOWS_TICK - 1) < 0.05:
+        resolution = max(resolution, _WINDOWS_TICK * per_second)
     missing, least_shift = (
         (None, 0.75 * batch) if batch else counted_breaks(rows, times, gross, period, resolution)
     )
@@ -83,6 +89,11 @@ def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace 
         return None
     found = _knots(rows, times, breaks, period, manner, len(stamps))
     return found._replace(times=found.times + base, batch=batch)
+
+
+def likely_unit(period: float) -> float | None:
+    """Of the units that are a thousand apart, at most one gives a rate that a motion or body sensor has."""
+    return next((unit for unit in (1.0, 1e3, 1e6, 1e9) if 4 * period <= unit < 990 * period), None)
 
 
 def slope(x: Floats, y: Floats, breaks: Flags) -> float:
@@ -103,11 +114,16 @@ def _long_step(steps: Floats, per_second: float | None) -> float:
     if len(long) < 3:
         return usual
     # Long steps that recur and fill most of the time are waits for a packet, unless they are pauses
-    # between takes: those last longer, and the clock keeps its pace in between.
+    # between takes: a take is longer than a packet, and the clock keeps its pace in it.
     low, wait, high = np.quantile(long, [0.25, 0.5, 0.75])
     fast, pace, slow = np.quantile(short, [0.25, 0.5, 0.75])
-    takes = len(short) > 32 * len(long) and slow - fast < 0.5 * pace
-    brief = wait <= 1.25 * per_second if per_second else len(short) <= 32 * len(long) or pace <= 0
+    rows = len(short) / len(long)
+    lasting = rows > 255 or (rows > 32 and (not per_second or rows * pace > 0.25 * per_second))
+    takes = lasting and slow - fast < 0.5 * pace
+    if per_second:
+        brief = wait <= 1.25 * per_second or (rows * pace < 0.02 * wait and wait <= 10 * per_second)
+    else:
+        brief = rows <= 32 or pace <= 0
     if wait * len(long) > 3 * short.sum() and high - low <= wait and brief and not takes:
         return max(usual, float(high))
     return usual

@@ -12,7 +12,7 @@ assert_same = np.testing.assert_array_equal
 
 
 @pytest.mark.parametrize(
-    "rate", [1, 12.5, 33, 64, 100, 128, 256, 360, 400, 512, 600, 750, 990, 1000, 1024, 2000]
+    "rate", [1, 12.5, 33, 64, 100, 128, 256, 360, 400, 512, 600, 750, 960, 990, 1000, 1024, 2000]
 )
 @pytest.mark.parametrize("decimals", [3, 5, 17])
 def test_rounded_stamps_give_the_true_rate(rate, decimals, tmp_path):
@@ -36,15 +36,18 @@ def test_jitter_leaves_the_samples_alone(jitter, seed, tmp_path):
 @pytest.mark.parametrize(
     ("rate", "decimals", "jitter"), [(100, 2, 0), (360, 3, 0), (50, 6, 0.1), (104, 6, 0)]
 )
-def test_lost_rows_become_nan(rate, decimals, jitter, seed, tmp_path):
+def test_lost_rows_keep_their_places(rate, decimals, jitter, seed, tmp_path):
     rng = np.random.default_rng(seed)
     kept = rng.random(3000) > [0.001, 0.01, 0.05, 0.2][seed]
     kept[1200:1900], kept[:10], kept[-10:] = False, True, True
     times = (np.arange(3000) + rng.uniform(-jitter, jitter, 3000)) / rate
     samples = signal(3000)
-    recording = read_quietly(write_timed(tmp_path, times[kept], samples[kept], decimals=decimals))
+    recording, said = read_noting(write_timed(tmp_path, times[kept], samples[kept], decimals=decimals))
     assert recording.rate == rate
-    assert_same(recording.samples, np.where(kept[:, None], samples, np.nan))
+    assert_same(recording.samples[kept], samples[kept])
+    assert np.isnan(recording.samples[1200:1900]).all()
+    assert ("interpolated" in said) == (seed > 0)
+    assert np.isnan(recording.samples[~kept]).all() == (seed == 0)
 
 
 @pytest.mark.parametrize("lost", [2, 5, 300])
@@ -69,6 +72,30 @@ def test_packets_with_one_stamp_each(size, tmp_path):
     recording = read_quietly(write_timed(tmp_path, times[kept], samples[kept]))
     assert recording.rate == 130
     assert_same(recording.samples, np.where(kept[:, None], samples, np.nan))
+
+
+@pytest.mark.parametrize(("size", "step"), [(12, 1e-5), (50, 1e-3), (73, 1e-4), (200, 2e-5)])
+def test_packets_whose_rows_are_stamped_as_they_are_written(size, step, tmp_path):
+    rows = np.arange(size * 40)
+    samples = signal(len(rows))
+    recording = read_quietly(write_timed(tmp_path, rows // size * size / 130 + rows % size * step, samples))
+    assert recording.rate == 130
+    assert_same(recording.samples, samples)
+
+
+def test_the_coarse_clock_of_windows_makes_no_holes(tmp_path):
+    samples = signal(1000)
+    recording = read_quietly(write_timed(tmp_path, np.ceil(np.arange(1000) / 60 * 64) / 64, samples))
+    assert recording.rate == 60
+    assert_same(recording.samples, samples)
+
+
+@pytest.mark.parametrize(("name", "step", "size"), [("micros", 10_000, 2**32), ("ms", 10, 2**16)])
+def test_a_clock_that_overflows_goes_on(name, step, size, tmp_path):
+    samples = signal()
+    recording = read_quietly(write_timed(tmp_path, np.arange(-150, 250) * step % size, samples, name, 0))
+    assert recording.rate == 100
+    assert_same(recording.samples, samples)
 
 
 def test_a_stall_that_is_caught_up_is_no_hole(tmp_path):

@@ -229,3 +229,9 @@ def test_legacy_code_pages(encoding, name, tmp_path):
     path = tmp_path / "old.csv"
     path.write_bytes(f"{name};b\n1,5;2\n-3;4\n".encode(encoding))
     assert read_quietly(path, rate=1).channels == [name, "b"]
+
+
+def test_one_stray_byte_leaves_utf8_alone(tmp_path):
+    path = tmp_path / "recording.csv"
+    path.write_bytes(b"# 20 \xb0C\n" + "Höhe,Stärke\n1.5,2.5\n0.5,1.5\n".encode())
+    assert read(path, 10).channels == ["Höhe", "Stärke"]
