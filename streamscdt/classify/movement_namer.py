@@ -11,7 +11,9 @@ from streamscdt.kernels.movement_naming import class_distances, cut_windows, wei
 from streamscdt.kernels.sketches import LOG_SECONDS, UNLIKE
 
 _POINTS = 48
-_SHIFTS = np.array([0.0, -0.08, 0.08])  # each example is also held moved a little, since spans are never exact
+_SHIFTS = np.array(
+    [0.0, -0.08, 0.08]
+)  # each example is also held moved a little, since spans are never exact
 _OPENINGS = (0.4, 0.55, 0.7, 0.85)  # shares of an example by which it is known before it ends
 _SHORTEST_OPENING_SECONDS = 1.0
 _ELASTIC_SHARE = 0.35  # in the choice between classes
@@ -112,7 +114,9 @@ class MovementNamer:
         """A row for each shift of each cut."""
         windows = np.empty((len(sketches) * len(shifts), len(self._units), _POINTS), np.float32)
         # The level tells which way is down; the paper's transform would be swamped by it.
-        cut_windows(cuts.samples, cuts.bounds, cuts.rates, shifts, self._units, sketches, not self._paper, windows)
+        cut_windows(
+            cuts.samples, cuts.bounds, cuts.rates, shifts, self._units, sketches, not self._paper, windows
+        )
         features = self._bases.embed(windows)
         if self._paper:
             return features

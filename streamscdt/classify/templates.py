@@ -10,7 +10,7 @@ from streamscdt.kernels import movements
 from streamscdt.kernels.lanes import LANES, aligned_zeros
 from streamscdt.kernels.sketches import BINS, ENERGY, LEVELS, LOG_SECONDS, compare_all, sketch_spans
 
-_SLOWEST, _QUICKEST = 1.43, 0.7  # the lengths looked for, as shares of the taught ones
+_SLOWEST, _QUICKEST = 1.63, 0.61  # the lengths looked for, as shares of the taught ones
 
 
 def sketch(cuts: Cuts, units: Floats) -> Singles:
@@ -34,7 +34,7 @@ class Templates:
     def __init__(self, units: Floats, limit: float = 0.0, least_activity: float = 0.0) -> None:
         plan = np.zeros(movements.PLAN_CELLS)
         plan[[movements.LIMIT, movements.LEAST_ACTIVITY]] = limit, least_activity
-        plan[[movements.LEAST_ENERGY, movements.FIRST_LENGTH]] = np.inf
+        plan[[movements.LEAST_ENERGY, movements.SHORTEST]] = np.inf
         self.held = aligned_zeros(1, _sketch_size(len(units)), LANES), plan, units
 
     def __len__(self) -> int:
@@ -54,8 +54,8 @@ class Templates:
         least_energy = max(float(trait(sketches, ENERGY).min()) / 10, 1e-6)
         plan[movements.LEAST_ENERGY] = min(plan[movements.LEAST_ENERGY], least_energy)
         seconds = np.exp(trait(sketches, LOG_SECONDS))
-        plan[movements.FIRST_LENGTH] = min(plan[movements.FIRST_LENGTH], _step(seconds.min() * _QUICKEST))
-        plan[movements.LAST_LENGTH] = max(plan[movements.LAST_LENGTH], _step(seconds.max() * _SLOWEST))
+        plan[movements.SHORTEST] = min(plan[movements.SHORTEST], seconds.min() * _QUICKEST)
+        plan[movements.LONGEST] = max(plan[movements.LONGEST], seconds.max() * _SLOWEST)
         self.held = blocks, plan, units
 
     def distances(self, sketches: Singles, limit: float = math.inf) -> Singles:
@@ -68,7 +68,3 @@ class Templates:
         distances = np.empty((len(sketches), -(-count // LANES), LANES), np.float32)
         compare_all(sketches, blocks, limit, distances)
         return distances.reshape(len(sketches), -1)[:, :count].copy()
-
-
-def _step(seconds: float) -> int:
-    return max(0, round(math.log(seconds / movements.SHORTEST_SECONDS, movements.LENGTH_STEP)))

@@ -7,19 +7,21 @@ import numpy as np
 from streamscdt.arrays import Floats, Singles
 from streamscdt.kernels.jit import inline, kernel
 from streamscdt.kernels.lanes import LANES
-from streamscdt.kernels.sketches import BINS, ENERGY, TRAIL_SECONDS, WORK, compare, sketch
+from streamscdt.kernels.sketches import BINS, ENERGY, LEAD, TRAIL_SECONDS, WORK, compare, sketch
 
-SHORTEST_SECONDS, LENGTH_STEP = 0.1, 1.3  # candidate lengths rise by this step
+_SHORTEST_SECONDS, _LENGTH_STEP = 0.1, 1.3  # candidate lengths rise by this step
 
-# What to look for: the cells of a plan.
-COUNT, LIMIT, LEAST_ENERGY, FIRST_LENGTH, LAST_LENGTH, LEAST_ACTIVITY, PLAN_CELLS = range(7)
+# What to look for: the cells of a plan. Lengths are in seconds.
+COUNT, LIMIT, LEAST_ENERGY, SHORTEST, LONGEST, LEAST_ACTIVITY, PLAN_CELLS = range(7)
 
 # The state's cells. Positions count samples from the first. Each channel's cells follow.
-RATE, REACH, SEEN, BASE, VALID_FROM, MISSING, ALARM, PENDING = range(8)
-BURST_START, BURST_END, BURST_PEAK, RECENT_PEAK, _ACTIVITY, _FLOOR, _HAS_FLOOR, CHANNELS = range(8, 16)
-_FAST, _SLOW, _VARIANCE, CHANNEL_CELLS = range(4)
+RATE, REACH, SEEN, BASE, VALID_FROM, PENDING, ALARM, _MISSING, _STILL_FROM = range(9)
+BURST_START, BURST_END, BURST_PEAK, RECENT_PEAK, _ACTIVITY, _FLOOR, _HAS_FLOOR = range(9, 16)
+PROPOSALS, _MAX_PROPOSALS = 16, 32  # each is a start, an end and a distance
+CHANNELS = PROPOSALS + 3 * _MAX_PROPOSALS
+_FAST, _SLOW, _VARIANCE, _STILL_AT, CHANNEL_CELLS = range(5)
 
-RAN_OUT, DUE, BURST_OVER, HOLE = range(4)  # why `advance` stopped
+DUE, BURST_OVER, HOLE = range(3)  # why `advance` stopped
 LONGEST_BURST_SECONDS = 10.0
 
 _TICKS_A_SECOND = 25
@@ -45,23 +47,22 @@ def swing(samples: Floats, start: int, end: int) -> float:
 
 
 @inline
-def _propose(start: int, end: int, distance: float, pending: Floats, state: Floats) -> None:
+def _propose(start: int, end: int, distance: float, state: Floats) -> None:
     """Of proposals that are nearly the same window, keep the best."""
-    count, kept = int(state[PENDING]), 0
-    for slot in range(count):
-        shared = min(end, pending[slot, 1]) - max(start, pending[slot, 0])
-        same = shared > _SAME_OVERLAP * (max(end, pending[slot, 1]) - min(start, pending[slot, 0]))
-        if same and pending[slot, 2] <= distance:
+    kept = PROPOSALS
+    for at in range(PROPOSALS, PROPOSALS + 3 * int(state[PENDING]), 3):
+        shared = min(end, state[at + 1]) - max(start, state[at])
+        same = shared > _SAME_OVERLAP * (max(end, state[at + 1]) - min(start, state[at]))
+        if same and state[at + 2] <= distance:
             distance = -1.0
         if not same or distance < 0:
-            for cell in range(3):
-                pending[kept, cell] = pending[slot, cell]
-            kept += 1
-    if distance >= 0 and kept < len(pending):
-        pending[kept, 0], pending[kept, 1], pending[kept, 2] = start, end, distance
-        kept += 1
-    state[PENDING] = kept
-    state[ALARM] = min(state[ALARM], pending[0, 1] + math.ceil(_SETTLE_SECONDS * state[RATE]))
+            state[kept], state[kept + 1], state[kept + 2] = state[at], state[at + 1], state[at + 2]
+            kept += 3
+    if distance >= 0 and kept < CHANNELS:
+        state[kept], state[kept + 1], state[kept + 2] = start, end, distance
+        kept += 3
+    state[PENDING] = (kept - PROPOSALS) // 3
+    state[ALARM] = min(state[ALARM], state[PROPOSALS + 1] + math.ceil(_SETTLE_SECONDS * state[RATE]))
 
 
 @kernel
@@ -70,7 +71,6 @@ def scan(
     tick: int,
     history: Floats,
     state: Floats,
-    pending: Floats,
     templates: Singles,
     plan: Floats,
     units: Floats,
@@ -79,15 +79,16 @@ def scan(
     rate, base, count = state[RATE], int(state[BASE]), int(plan[COUNT])
     low, high = max(int(state[VALID_FROM]) - base, 0), int(state[SEEN]) - base
     hop_rows, limit = _HOPS * max(1, int(rate / _TICKS_A_SECOND)), plan[LIMIT] * state[REACH]
+    if end - (1 + LEAD) * plan[LONGEST] * rate > state[_STILL_FROM]:
+        return
     scratch = np.empty(WORK + LANES + templates.shape[1], np.float32)
     distances, row = scratch[WORK : WORK + LANES], scratch[WORK + LANES :]
-    rows = SHORTEST_SECONDS * rate / LENGTH_STEP
-    for step in range(int(plan[LAST_LENGTH]) + 1):
-        rows *= LENGTH_STEP
+    rows = _SHORTEST_SECONDS * rate / _LENGTH_STEP
+    while (rows := rows * _LENGTH_STEP) <= plan[LONGEST] * rate:
         length = max(2, int(rows + 0.5))
-        if step < plan[FIRST_LENGTH] or tick % min(max(1, int(length / hop_rows + 0.5)), _LONGEST_HOP):
+        if rows < plan[SHORTEST] * rate or tick % min(max(1, int(length / hop_rows + 0.5)), _LONGEST_HOP):
             continue
-        if end - base - length < low - length // 4:
+        if end - base - length < low - length // 4 or end - (1 + LEAD) * length > state[_STILL_FROM]:
             continue
         start = max(end - base - length, low)
         sketch(history, low, high, start, end - base, rate, units, row)
@@ -99,7 +100,7 @@ def scan(
             for lane in range(min(LANES, count - first)):
                 least = min(least, distances[lane])
         if least < 0.999 * limit:
-            _propose(start + base, end, least, pending, state)
+            _propose(start + base, end, least, state)
 
 
 @inline
@@ -129,6 +130,19 @@ def _measure(history: Floats, row: int, state: Floats) -> float:
         power += (value - state[cells + _FAST]) ** 2
     state[_ACTIVITY] += max(min(10.0 * period, 0.25), young) * (power - state[_ACTIVITY])
     return state[_ACTIVITY]
+
+
+@inline
+def _note_stillness(history: Floats, row: int, state: Floats, plan: Floats, units: Floats) -> None:
+    """While the signal stays this near one point, no window of it can reach the least energy."""
+    strayed = 0.0
+    for channel in range(history.shape[1]):
+        still_at = state[CHANNELS + CHANNEL_CELLS * channel + _STILL_AT]
+        strayed += ((history[row, channel] - still_at) * units[channel, 0]) ** 2
+    if not plan[COUNT] or strayed > plan[LEAST_ENERGY] / (3 * BINS):
+        state[_STILL_FROM] = state[SEEN]
+        for channel in range(history.shape[1]):
+            state[CHANNELS + CHANNEL_CELLS * channel + _STILL_AT] = history[row, channel]
 
 
 @inline
@@ -167,12 +181,11 @@ def advance(
     first: int,
     history: Floats,
     state: Floats,
-    pending: Floats,
     templates: Singles,
     plan: Floats,
     units: Floats,
 ) -> int:
-    """Take rows from `first` until something needs a decision. Returns 4 times the next row, plus why."""
+    """Take rows from `first` until something needs a decision. Returns 4 times the next row plus why, or 0."""
     rate = state[RATE]
     tick_rows, trail = max(1, int(rate / _TICKS_A_SECOND)), math.ceil(TRAIL_SECONDS * rate)
     bridge = max(1, int(_BRIDGE_SECONDS * rate))
@@ -185,8 +198,8 @@ def advance(
                     history[kept, channel] = history[kept + at, channel]
             state[BASE] += at
         missing = _is_missing(chunk, row, state)
-        state[MISSING] = state[MISSING] + 1 if missing else 0
-        if missing and (state[MISSING] > bridge or state[SEEN] == state[VALID_FROM]):
+        state[_MISSING] = state[_MISSING] + 1 if missing else 0
+        if missing and (state[_MISSING] > bridge or state[SEEN] == state[VALID_FROM]):
             if state[SEEN] > state[VALID_FROM]:
                 return 4 * (row + 1) + HOLE  # the caller steps over this row
             state[SEEN] += 1
@@ -195,12 +208,13 @@ def advance(
         for channel in range(history.shape[1]):
             history[at, channel] = history[at - 1, channel] if missing else chunk[row, channel]
         activity = _measure(history, at, state)
+        _note_stillness(history, at, state, plan, units)
         state[SEEN] += 1
         seen = int(state[SEEN])
         if plan[COUNT] and seen % tick_rows == 0 and seen - trail > state[VALID_FROM] + 1:
-            scan(seen - trail, seen // tick_rows, history, state, pending, templates, plan, units)
+            scan(seen - trail, seen // tick_rows, history, state, templates, plan, units)
         if _follow_burst(activity, state, plan):
             return 4 * (row + 1) + BURST_OVER
         if seen >= state[ALARM]:
             return 4 * (row + 1) + DUE
-    return 4 * len(chunk) + RAN_OUT
+    return 0

@@ -27,7 +27,11 @@ _TOO_LONG = f"A movement lasts at most {LONGEST_SECONDS:g} s: label single ones,
 
 
 def segmenter(
-    rate: float, channels: int, model_rate: float, namer: Callable[[], MovementNamer | None], sensitivity: float = 0.5
+    rate: float,
+    channels: int,
+    model_rate: float,
+    namer: Callable[[], MovementNamer | None],
+    sensitivity: float = 0.5,
 ) -> MovementSegmenter:
     return MovementSegmenter(rate, channels, namer, sensitivity)
 
@@ -51,7 +55,9 @@ def harvest(
         warn(f"{len(spans) - len(usable)} of the labels were passed over. {_TOO_LONG}")
     lessons = list(_cut_spans(chunks, rate, usable))
     if len(lessons) < len(usable):
-        warn(f"{len(usable) - len(lessons)} of the labels were passed over: too short, or at a hole in the signal.")
+        warn(
+            f"{len(usable) - len(lessons)} of the labels were passed over: too short, or at a hole in the signal."
+        )
     channels = next(iter(chunks)).shape[1]
     if moments := [label for label in labels if label.start == label.end]:
         bursts = MovementSegmenter(rate, channels, lambda: None)
@@ -104,7 +110,10 @@ def _false_alarms(
     _, classes = np.unique([lesson.label for lesson in named], return_inverse=True)
     eager = MovementNamer(pack([lesson.cut for lesson in named]), classes + 1, "default")
     spotter = MovementSegmenter(rate, channels, lambda: eager, _EAGER_SENSITIVITY)
-    taken = [(label.start, label.end) if label.start < label.end else (label.start - 1, label.end + 1) for label in labels]
+    taken = [
+        (label.start, label.end) if label.start < label.end else (label.start - 1, label.end + 1)
+        for label in labels
+    ]
     taken.sort()
     starts, reach = [start for start, _ in taken], list(accumulate((end for _, end in taken), max))
 

@@ -10,7 +10,7 @@ from streamscdt.arrays import Floats
 from streamscdt.classify.movement_namer import MovementNamer
 from streamscdt.classify.templates import Templates
 from streamscdt.cuts import Cut, pack
-from streamscdt.kernels.movements import BURST_OVER, HOLE, RAN_OUT
+from streamscdt.kernels.movements import BURST_OVER, HOLE
 from streamscdt.segment.protocol import Segments
 from streamscdt.segment.trail import Trail
 
@@ -28,8 +28,8 @@ _OVERLAP = 0.2  # of the shorter, which two events may share
 _LENGTH_BONUS = 0.0
 _WIDEST_REACH = 4.0
 _SURE = 2
-_CONF=0
-_LEADS=(-0.3,-0.1,0.1,0.35)
+_CONF = 0
+_LEADS = (-0.3, -0.1, 0.1, 0.35)
 
 
 class _Span(NamedTuple):
@@ -60,10 +60,9 @@ class MovementSegmenter:
 
     def push(self, chunk: Floats) -> Segments | None:
         namer, row = self._namer(), 0
-        while True:
-            row, why = self._trail.advance(chunk, row, namer.templates if namer else self._untaught)
-            if why == RAN_OUT:
-                return self._take() if self._decided else None
+        templates = self._untaught if namer is None else namer.templates
+        while stop := self._trail.advance(chunk, row, templates):
+            row, why = stop
             if why == HOLE:
                 self._break_off(namer, at_hole=True)
                 continue
@@ -71,6 +70,7 @@ class MovementSegmenter:
                 self._close_burst()
             self._hear(namer)
             self._trail.set_alarm(self._decide(namer))
+        return self._take() if self._decided else None
 
     def flush(self) -> Segments | None:
         namer = self._namer()
@@ -125,10 +125,20 @@ class MovementSegmenter:
         if not spans or namer is None:
             return
         verdicts = namer.name(self._trail.view(spans))
-        for case, ((start, end), confidence) in enumerate(zip(spans, verdicts.confidence.tolist(), strict=True)):
+        for case, ((start, end), confidence) in enumerate(
+            zip(spans, verdicts.confidence.tolist(), strict=True)
+        ):
             if confidence >= self._least_confidence and not verdicts.background[case]:
                 residual = float(verdicts.residuals[case, verdicts.nearest[case]])
-                self._claims.append(_Span(start, end, residual / (end - start) ** _LENGTH_BONUS / confidence ** _CONF, confidence, int(verdicts.nearest[case])))
+                self._claims.append(
+                    _Span(
+                        start,
+                        end,
+                        residual / (end - start) ** _LENGTH_BONUS / confidence**_CONF,
+                        confidence,
+                        int(verdicts.nearest[case]),
+                    )
+                )
 
     def _decide(self, namer: MovementNamer | None) -> float:
         """Emit what is due, and return the count of samples at which to look again."""
@@ -175,7 +185,9 @@ class MovementSegmenter:
         """Whether the span and all since could be the first part of a taught movement."""
         seen = self._trail.seen
         starts = (int(span.start - lead * (seen - span.start)) for lead in _LEADS)
-        return namer.opens_a_movement(self._trail.view([(start, seen) for start in starts]), tolerance, span.kind)
+        return namer.opens_a_movement(
+            self._trail.view([(start, seen) for start in starts]), tolerance, span.kind
+        )
 
     def _emit_claim(self, claim: _Span, now: int) -> None:
         while self._bursts and self._bursts[0].end <= claim.start:

@@ -34,22 +34,22 @@ class Trail:
         self._history = np.zeros((2 * math.ceil((2.4 * LONGEST_SECONDS + 6) * rate), channels))
         self._state = np.zeros(follow.CHANNELS + follow.CHANNEL_CELLS * channels)
         self._state[[follow.RATE, follow.REACH, follow.ALARM]] = rate, reach, math.inf
-        self._pending = np.zeros((32, 3))
         self.seen = self.valid_from = self._base = 0
 
-    def advance(self, chunk: Floats, row: int, templates: Templates) -> tuple[int, int]:
-        """Take rows until something needs a decision. Returns the next row, and why."""
+    def advance(self, chunk: Floats, row: int, templates: Templates) -> tuple[int, int] | None:
+        """Take rows until something needs a decision, and return the next row and why; or take them all."""
         blocks, plan, units = templates.held
-        stop = follow.advance(chunk, row, self._history, self._state, self._pending, blocks, plan, units)
-        if stop % 4 != follow.RAN_OUT:
-            self._read_state()
+        stop = follow.advance(chunk, row, self._history, self._state, blocks, plan, units)
+        if not stop:
+            return None
+        self._read_state()
         return divmod(stop, 4)
 
     def finish(self, templates: Templates) -> None:
         """Propose the windows that end with the last sample."""
         self._read_state()
         if len(templates) and self.seen > self.valid_from + 1:
-            follow.scan(self.seen, 0, self._history, self._state, self._pending, *templates.held)
+            follow.scan(self.seen, 0, self._history, self._state, *templates.held)
 
     def restart(self, skipped: int) -> None:
         """What follows is not continuous with what went before."""
@@ -62,7 +62,8 @@ class Trail:
     def take_proposals(self) -> list[tuple[int, int]]:
         count = int(self._state[PENDING])
         self._state[PENDING] = 0
-        return [(int(start), int(end)) for start, end, _ in self._pending[:count].tolist()] if count else []
+        cells = self._state[follow.PROPOSALS : follow.PROPOSALS + 3 * count].tolist()
+        return [(int(cells[at]), int(cells[at + 1])) for at in range(0, len(cells), 3)]
 
     def take_burst(self) -> tuple[int, int] | None:
         """Close the burst that is open. None if there is none, or if it is no movement."""
