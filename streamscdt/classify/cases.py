@@ -1,6 +1,8 @@
 """What the scikit-learn estimators share: the forms of input, and classes that arrive at any time."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -18,6 +20,7 @@ Cases = Floats | list[Floats]
 """Each item is (channels, time): one 3-D array when all lengths agree, and a list when they differ."""
 
 _FORMS = "Give (cases, time), (cases, channels, time), or a list of (channels, time) arrays."
+_BLOCK_CASES = 128
 _SHORTEST_STRETCHABLE = 4  # fewer values are a row of a table, whose width must not change
 
 
@@ -51,6 +54,8 @@ def _as_input_error(cure: str) -> Iterator[None]:
 
 
 def _numbers(values: Any) -> Floats:
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     with _as_input_error(_FORMS):
         if np.asarray(values).dtype.kind == "c":
             raise ValueError("Complex data not supported")
@@ -105,6 +110,20 @@ def as_labels(y: Any) -> np.ndarray:
         labels = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True)
         check_classification_targets(labels)
     return labels
+
+
+def on_all_cores(work: Callable[[Cases], np.ndarray], cases: Cases) -> np.ndarray:
+    """Join the rows that `work` gives for blocks of cases. OMP_NUM_THREADS limits the threads."""
+    if len(cases) <= _BLOCK_CASES:
+        return work(cases)
+    blocks = [cases[first : first + _BLOCK_CASES] for first in range(0, len(cases), _BLOCK_CASES)]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    threads = min(cores, int(limit) or cores) if limit.isdecimal() else cores
+    if threads == 1:
+        return np.concatenate([work(block) for block in blocks])
+    with ThreadPoolExecutor(threads) as pool:
+        return np.concatenate(list(pool.map(work, blocks)))
 
 
 class CaseClassifier(ClassifierMixin, BaseEstimator):

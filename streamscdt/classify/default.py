@@ -1,75 +1,114 @@
 """The default method: SCDTs of a bank of views, whitened, and projected on local affine hulls."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamscdt.arrays import Ints, Singles
 from streamscdt.classify.bases import Matches
-from streamscdt.kernels import embed as embedding
-from streamscdt.kernels.project import project, whiten
+from streamscdt.classify.metric import Metric, fit_metric
+from streamscdt.classify.views import features_of
+from streamscdt.kernels.lanes import aligned, aligned_zeros
+from streamscdt.kernels.project import PANEL, SPACES, place, project, scan, shelve, standardise
 
+NEIGHBOURS = 6
+RIDGE = 0.05  # times the neighbours' mean squared distance
+
+_BLOCK = 128  # cases whose points stay in the cache together
 _NO_SKIP = np.zeros((0, 2), np.int64)
 
 
-def _bank(scales: Sequence[float]) -> Singles:
-    reach = int(np.ceil(3 * max(scales)))
-    views = []
-    for scale in scales:
-        view = np.exp(-0.5 * (np.arange(-reach, reach + 1) / scale) ** 2)
-        for order in range(4):
-            taps = view - view.mean() * (order > 0)
-            views.append(taps / np.abs(taps).sum())
-            view = np.gradient(view)
-    return np.array(views, np.float32).T
+class _Held(NamedTuple):
+    """The examples. Rows past `size` are spare: filling them disturbs no thread that is matching."""
+
+    metric: Metric
+    points: Singles
+    shelves: Singles
+    norms: Singles
+    kinds: Ints
+    size: int
+    classes: int
 
 
 class DefaultBases:
     """`weights` are those of trailing extra columns, in standard deviations."""
 
-    def __init__(self, weights: Sequence[float] | None = None) -> None:
-        self._weights = np.array(() if weights is None else weights, np.float32)
-        self._taps = np.ascontiguousarray(_bank((0.7, 1.7, 4, 9)))
-        self._reaches = np.array([len(self._taps) // 2], np.int64)
+    def __init__(self, weights: Sequence[float] | None = None, neighbours: int = NEIGHBOURS) -> None:
+        self._weights = np.array(() if weights is None else weights, np.float64)
+        self._neighbours = neighbours
 
     def embed(self, windows: Singles) -> Singles:
-        out = np.empty((len(windows), windows.shape[1] * (embedding.PER_BANK + 3)), np.float32)
-        embedding.embed(np.require(windows, np.float32, "CW"), self._taps, self._reaches, out)
-        return out
+        return features_of(windows)
 
     def fit(self, features: Singles, classes: Ints) -> None:
-        step = -(-len(features) // 512)
-        sample, kinds = features[::step].astype(np.float64), classes[::step]
-        centre, spread = sample.mean(0), sample.std(0)
-        spread = np.sqrt(spread**2 + (0.2 * np.abs(centre)) ** 2 / len(sample) ** 2)
-        scale = 1 / np.where(spread > 1e-12, spread, 1)
-        within = (sample - centre) * scale
-        for kind in np.unique(kinds):
-            within[kinds == kind] -= within[kinds == kind].mean(0)
-        scale[len(scale) - len(self._weights) :] *= self._weights
-        within[:, len(scale) - len(self._weights) :] = 0
-        values, vectors = np.linalg.eigh(within @ within.T)
-        values, vectors = np.maximum(values[-32:], 1e-9), vectors[:, -32:]
-        ridge = 4 * (within**2).sum() / within.shape[1] + len(sample)
-        shrink = 1 - np.sqrt(ridge / (values + ridge))
-        axes = (vectors * np.sqrt(shrink / values)).T @ within
-        self._metric = tuple(np.ascontiguousarray(part, np.float32) for part in (centre, scale, axes))
-        self._held = (np.empty((0, features.shape[1]), np.float32), np.empty(0, np.int64), 0, 0)
-        self.append(features, classes)
-
-    def _whiten(self, features: Singles) -> Singles:
-        centre, scale, axes = self._metric
-        return whiten(np.require(features, np.float32, "CW"), centre, scale, axes)
+        features = _plain(features, np.float32)
+        metric = fit_metric(features, classes, self._weights)
+        self._held = _appended(_empty(metric, len(features)), features, classes)
 
     def append(self, features: Singles, classes: Ints) -> None:
-        points, kinds, count, width = self._held
-        end = count + len(features)
-        if end > len(points):
-            points, kinds = np.resize(points, (2 * end, points.shape[1])), np.resize(kinds, 2 * end)
-        points[count:end], kinds[count:end] = self._whiten(features), classes
-        self._held = (points, kinds, end, max(width, int(np.max(classes, initial=-1)) + 1))
+        self._held = _appended(self._held, _plain(features, np.float32), classes)
 
     def match(self, features: Singles, skip: Ints | None = None) -> Matches:
-        points, kinds, count, width = self._held
-        skip = _NO_SKIP if skip is None else np.require(skip, np.int64, "CW")
-        return Matches(*project(self._whiten(features), points[:count], kinds, width, skip))
+        metric, points, shelves, norms, kinds, size, classes = self._held
+        features, skip = _plain(features, np.float32), _NO_SKIP if skip is None else _plain(skip, np.int64)
+        shape = len(features), classes
+        residuals, closest = np.empty(shape, np.float32), np.empty(shape, np.int64)
+        for first in range(0, len(features), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            cases, heads = _placed(metric, features[block])
+            rows = np.empty((len(cases), SPACES, classes, min(self._neighbours, size)), np.int64)
+            scan(heads, skip[block], shelves, norms, kinds[:size], rows)
+            project(cases, rows, points, metric.bounds, RIDGE, residuals[block], closest[block])
+        return Matches(residuals, closest)
+
+    def __getstate__(self) -> dict[str, Any]:
+        held = getattr(self, "_held", None)
+        return self.__dict__ | ({"_held": _moved(held, held.size)} if held else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copies: unpickled arrays are not aligned, and may be read-only."""
+        self.__dict__.update(state)
+        if held := state.get("_held"):
+            self._held = _moved(held._replace(metric=Metric(*map(aligned, held.metric))), held.size)
+
+
+def _plain(array: np.ndarray, dtype: type) -> np.ndarray:
+    """The one type of array that the kernels are compiled for."""
+    return array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
+
+
+def _placed(metric: Metric, features: Singles) -> tuple[Singles, Singles]:
+    columns, scaling, bounds, axes, gains = metric
+    points = np.empty((len(features), len(columns)), np.float32)
+    heads = np.empty((len(features), gains.size), np.float32)
+    standardise(features, columns, scaling, points)
+    place(points, bounds, axes, gains, heads)
+    return points, heads
+
+
+def _empty(metric: Metric, room: int) -> _Held:
+    panels = -(-room // PANEL)
+    room = panels * PANEL
+    points = aligned_zeros(room, len(metric.columns))
+    shelves = aligned_zeros(SPACES, panels, metric.gains.shape[1], PANEL)
+    return _Held(metric, points, shelves, aligned_zeros(SPACES, room), np.zeros(room, np.int64), 0, 0)
+
+
+def _moved(held: _Held, room: int) -> _Held:
+    new, size, panels = _empty(held.metric, room), held.size, -(-held.size // PANEL)
+    new.points[:size], new.kinds[:size] = held.points[:size], held.kinds[:size]
+    new.shelves[:, :panels], new.norms[:, :size] = held.shelves[:, :panels], held.norms[:, :size]
+    return new._replace(size=size, classes=held.classes)
+
+
+def _appended(held: _Held, features: Singles, classes: Ints) -> _Held:
+    size = held.size + len(features)
+    if size > len(held.kinds):
+        held = _moved(held, size + size // 2)
+    for first in range(0, len(features), _BLOCK):
+        points, heads = _placed(held.metric, features[first : first + _BLOCK])
+        held.points[held.size + first :][: len(points)] = points
+        shelve(heads, held.size + first, held.shelves, held.norms)
+    held.kinds[held.size : size] = classes
+    return _Held(*held[:-2], size, max(held.classes, max(classes.tolist(), default=-1) + 1))

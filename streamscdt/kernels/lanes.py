@@ -5,6 +5,7 @@ fixed by the source, so an answer never depends on how a loop was unrolled or bl
 After changing this file, delete Numba's cache: it does not notice.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -38,10 +39,17 @@ def whole(count: int) -> int:
 
 def aligned_zeros(*shape: int) -> Singles:
     """An array that starts on a cache line: a vector that straddles two costs twice as much to load."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.zeros(size + LANES, np.float32)
     first = -(spare.ctypes.data // 4) % LANES
     return spare[first : first + size].reshape(shape)
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """A copy, on a cache line if it is float32."""
+    copy = aligned_zeros(*array.shape) if array.dtype == np.float32 else np.empty(array.shape, array.dtype)
+    copy[...] = array
+    return copy
 
 
 def _is_singles(array: Any) -> bool:
