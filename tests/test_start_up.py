@@ -33,3 +33,11 @@ def test_the_warm_up_teaches_its_stand_in_and_not_the_model(preset, monkeypatch)
     warm_up(model)
     assert len(model) == 0
     assert taught[0].nearest is None and taught[-1].nearest is not None
+
+
+def test_a_reader_that_leaves_is_no_failure():
+    command = [sys.executable, "-m", "streamscdt", "demo"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        process.stdout.close()
+        assert "Error" not in process.stderr.read()
+        assert process.wait() == 0

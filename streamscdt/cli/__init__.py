@@ -3,10 +3,12 @@
 import os
 import sys
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from streamscdt import __version__
 from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
@@ -28,9 +30,20 @@ def _root(
     """Find and name events in sensor streams. New here? Try: streamscdt demo"""
 
 
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> None:
+        # A reader that leaves has all that it wants. Typer would call that a failure.
+        with suppress(BrokenPipeError):
+            super().invoke(ctx)
+
+
 def _build_app(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(
-        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+        cls=_Commands,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
     )
     app.callback()(_root)
     chosen = [name for name in arguments[:1] if name in COMMANDS]
@@ -56,7 +69,7 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
-        # The reader has all that it wants. Python would complain again when it flushes at exit.
+        # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (StreamSCDTError, OSError) as error:
         sys.exit(f"Error: {error}")

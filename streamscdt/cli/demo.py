@@ -14,7 +14,7 @@ def command(
     ] = False,
     address: options.Address = None,
 ) -> None:
-    """See it work on a simulated sensor: known gestures, an unknown one, and teaching mid-stream."""
+    """See it name and learn gestures on a simulated sensor."""
     from streamscdt.cli import tour
 
     if address is not None and not serve:

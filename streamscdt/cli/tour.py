@@ -4,8 +4,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 
-from rich.console import Console
-from rich.text import Text
+from typer import echo, secho, style
 
 from streamscdt import simulate
 from streamscdt.event import Event
@@ -39,22 +38,19 @@ def _taught_model() -> Model:
 
 
 def on_terminal() -> None:
-    say = Console(highlight=False, markup=False, soft_wrap=True).print
     with _taught_model() as model:
-        say(f"A simulated wrist sensor streams x, y and z at {simulate.RATE:g} Hz.")
-        say(
-            f"The model knows two gestures, '{_KNOWN[0]}' and '{_KNOWN[1]}', from {_EXAMPLES} examples each.\n"
-        )
-        say(_COLUMNS.format("time", "performed") + "streamscdt says", style="bold")
+        echo(f"A simulated wrist sensor streams x, y and z at {simulate.RATE:g} Hz.")
+        echo(f"The model knows '{_KNOWN[0]}' and '{_KNOWN[1]}', from {_EXAMPLES} examples each.\n")
+        secho(_COLUMNS.format("time", "performed") + "streamscdt says", bold=True)
         stream = model.stream()
         for event, performed in _performance(stream):
-            verdict = Text(f"{event.label or 'unknown':<9}", "bold green" if event.label else "bold yellow")
+            verdict = style(f"{event.label or 'unknown':<9}", "green" if event.label else "yellow", bold=True)
             why = f"confidence {event.confidence:.2f}" if event.label else "like nothing that it was taught"
-            say(Text(_COLUMNS.format(f"{event.start:.1f} s", performed)) + verdict + Text(why, "dim"))
+            echo(_COLUMNS.format(f"{event.start:.1f} s", performed) + verdict + style(why, dim=True))
             if event.label is None and performed == _NEW:
                 stream.teach(event, _NEW)
-                say(f"\n  Teaching that one as '{_NEW}'. The stream runs on: no retraining.\n", style="cyan")
-    say(_NEXT)
+                secho(f"\n  Teaching that one as '{_NEW}'. The stream runs on: no retraining.\n", fg="cyan")
+    echo(_NEXT)
 
 
 def _performance(stream: Stream) -> Iterator[tuple[Event, str]]:
