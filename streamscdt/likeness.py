@@ -17,7 +17,7 @@ _QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified fu
 
 
 def groups(cuts: Sequence[Cut], preset: str) -> list[list[int]]:
-    """Positions in `cuts` of events that are alike. The largest group comes first."""
+    """Positions in `cuts` of events that are alike. The largest group comes first, then the latest."""
     if len(cuts) < 2:
         return [[0]] * len(cuts)
     from scipy.cluster.hierarchy import fcluster, linkage
@@ -27,7 +27,7 @@ def groups(cuts: Sequence[Cut], preset: str) -> list[list[int]]:
         distances = np.sqrt(np.nan_to_num(measure(cuts), nan=1e9, posinf=1e9).clip(0))
     kinds = fcluster(linkage(distances, "average"), limit, "distance")
     found = [np.flatnonzero(kinds == kind).tolist() for kind in np.unique(kinds)]
-    return sorted(found, key=lambda group: (-len(group), group[0]))
+    return sorted(found, key=lambda group: (-len(group), -group[-1]))
 
 
 # Each measure gives the squared distance of every pair, in the order of np.triu_indices.
@@ -58,7 +58,7 @@ def _between_spectra(cuts: Sequence[Cut]) -> Floats:
 
 _MEASURES = {
     "ecg": (_between_beats, 0.4),
-    "motion": (_between_movements, 0.55),
+    "motion": (_between_movements, 0.52),
     "vibration": (_between_spectra, 4.0),
 }
 

@@ -35,7 +35,7 @@ def test_warping_agrees_with_the_obvious_loop(band):
 def test_the_number_of_groups_comes_from_the_events():
     assert groups([], "motion") == []
     assert groups(movements(["wave"]), "motion") == [[0]]
-    assert groups(movements(["wave", "lift"]), "motion") == [[0], [1]]
+    assert groups(movements(["wave", "lift"]), "motion") == [[1], [0]]
     assert groups(movements(["wave"] * 9), "motion") == [list(range(9))]
     assert groups(movements(["lift", "wave", "wave", "lift", "wave"]), "motion") == [[1, 2, 4], [0, 3]]
 
@@ -43,7 +43,7 @@ def test_the_number_of_groups_comes_from_the_events():
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_units_and_offsets_do_not_matter(scale):
     cuts = [cut._replace(samples=(cut.samples + 500) * scale) for cut in movements(["wave", "lift"] * 2)]
-    assert groups(cuts, "motion") == [[0, 2], [1, 3]]
+    assert groups(cuts, "motion") == [[1, 3], [0, 2]]
 
 
 def test_steady_signals_group_by_spectrum():
@@ -61,3 +61,15 @@ def test_real_ventricular_beats_make_a_group_of_their_own():
     counts = [Counter(records[row].label for row in group) for group in found]
     assert [list(count) for count in counts[:2]] == [["N"], ["V"]]
     assert len(found[0]) + len(found[1]) > 0.95 * len(records)
+
+
+@pytest.mark.parametrize("name", ["adxl335_05", "gesturelogs_07"])
+def test_real_gestures_make_groups_of_one_kind(name):
+    recording = streamscdt.read(data(f"gestures/{name}.csv"))
+    model = streamscdt.Model.create(None, preset="motion", rate=recording.rate, channels=recording.channels)
+    model.learn(recording, partial_labels=True)
+    records = model._store.records()
+    found = groups([record.cut for record in records], "motion")
+    alike = sum(max(Counter(records[row].label for row in group).values()) for group in found)
+    assert alike >= 0.9 * len(records)
+    assert len(found) <= 2 * len(model.labels)

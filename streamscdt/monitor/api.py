@@ -146,7 +146,7 @@ class Api:
                 "lanes": len(drawn),
                 "values": base64.b64encode(drawn.tobytes()).decode(),
             },
-            "events": self._reports.events(inside[-MAX_LISTED:]),
+            "events": self._reports.events(self._reports.uncovered(inside[-MAX_LISTED:])),
             "newest": next((one.id for one in reversed(entries) if not one.dragged), None),
             "threshold": track.stream._least_confidence,
         }

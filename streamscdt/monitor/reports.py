@@ -31,6 +31,15 @@ class Reports:
     def events(self, entries: Sequence[Entry]) -> list[Json]:
         return [self._event(*seen) for seen in self._seen_now(entries)]
 
+    def uncovered(self, entries: Sequence[Entry]) -> Sequence[Entry]:
+        """Without the events that a dragged span has taken the place of."""
+        spans = [entry.event for entry, _, _ in self._seen_now([one for one in entries if one.dragged])]
+
+        def covered(event: Event) -> bool:
+            return any(one.source == event.source and one.start <= event.anchor <= one.end for one in spans)
+
+        return [entry for entry in entries if entry.taught or not covered(entry.event)] if spans else entries
+
     def explained_event(self, entry: Entry) -> Json:
         self._model._follower.fresh()
         if not (seen := self._seen_now([entry])):
@@ -47,6 +56,7 @@ class Reports:
     def groups(self, entries: Sequence[Entry]) -> list[Json]:
         """Of the latest events that the model still does not know."""
         unknown: list[Entry] = []
+        entries = self.uncovered(entries)
         for end in range(len(entries), 0, -GROUPED_EVENTS):
             seen = self._seen_now(entries[max(end - GROUPED_EVENTS, 0) : end])
             unknown = [entry for entry, label, _ in seen if label is None] + unknown

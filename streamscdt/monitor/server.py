@@ -17,6 +17,7 @@ from streamscdt.monitor.board import Board
 from streamscdt.monitor.player import Emit, Player, Reel
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
+from streamscdt.warmup import warm_up
 
 if TYPE_CHECKING:
     from streamscdt.monitor.api import Api
@@ -53,6 +54,7 @@ class Monitor:
             for recording in recordings:
                 player.add(Reel(self._model, self._board, recording, emit, sensitivity))
             self._api.player = player
+            warm_up(self._model)  # or the first teaching would wait for the compiler
             player.run()
 
 

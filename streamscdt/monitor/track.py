@@ -131,7 +131,7 @@ class Track:
         missing = np.concatenate([[self._in_hole], ~finite.all(axis=1)])
         self.holes += int((missing[1:] & ~missing[:-1]).sum())
         self._in_hole = bool(missing[-1])
-        self._rate_mark = monotonic(), self._ring.end
+        self.measured_rate, self._rate_mark = None, (monotonic(), self._ring.end)
 
     def _measure_rate(self) -> None:
         self.fed_at = now = monotonic()

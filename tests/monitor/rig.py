@@ -1,5 +1,9 @@
 """Clear-cut simulated signals, and a served model to push them through."""
 
+import re
+import signal
+import subprocess
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -11,7 +15,7 @@ from streamscdt import Model
 from streamscdt.monitor.server import serve
 
 RATE = 256
-PATIENCE = 25  # seconds; kernels may have to compile
+PATIENCE = 120  # seconds; kernels may have to compile, on a busy machine
 
 
 def hums(pitches, seed=0):
@@ -32,10 +36,10 @@ def moves(kinds, seed=0, rate=50):
         "wave": [np.sin(3 * phase) * swell, 0.3 * np.cos(3 * phase) * swell, still],
         "lift": [still, 0.4 * np.sin(phase), np.sin(phase)],
     }
-    signal = rng.normal(0, 0.01, (len(kinds), 4 * rate, 3)) + np.array([0, 0, 1])
-    for part, kind in zip(signal, kinds, strict=True):
+    samples = rng.normal(0, 0.01, (len(kinds), 4 * rate, 3)) + np.array([0, 0, 1])
+    for part, kind in zip(samples, kinds, strict=True):
         part[3 * rate // 2 : 5 * rate // 2] += np.transpose(shapes[kind]) * rng.uniform(0.97, 1.03)
-    return signal.reshape(-1, 3)
+    return samples.reshape(-1, 3)
 
 
 def until(condition):
@@ -101,3 +105,19 @@ def served(model, address=None):
         httpx.Client(base_url=monitor.url.partition("?")[0], timeout=PATIENCE, trust_env=False) as client,
     ):
         yield Rig(model, monitor, client)
+
+
+@contextmanager
+def serving(*arguments, stop=signal.SIGINT):
+    """A whole command with --serve, and its page's address. It must end cleanly on `stop`."""
+    command = [sys.executable, "-m", "streamscdt", *map(str, arguments), "--serve"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, text=True, **pipes) as process:
+        try:
+            found = (re.search(r"page is at (\S+)", line) for line in process.stderr)
+            yield process, next(filter(None, found))[1]
+            process.send_signal(stop)
+            assert process.wait(PATIENCE) == 0
+            assert "Traceback" not in process.stderr.read()
+        finally:
+            process.kill()

@@ -62,6 +62,17 @@ def test_a_dragged_span_becomes_an_event_until_it_is_undone(rig):
     rig.get(f"events/{answer['events'][0]}", 404)
 
 
+def test_a_dragged_span_takes_the_place_of_the_unknown_events_under_it(rig):
+    def grouped():
+        return sorted(event["start"] for group in rig.get("groups")["groups"] for event in group["events"])
+
+    rig.push(hums([20, 70, 45, 100]))
+    rig.post("teach", start=0.4, end=2.4, label="both")
+    assert grouped() == [2, 3]
+    rig.post("undo")
+    assert grouped() == [0, 1, 2, 3]
+
+
 def test_undo_walks_back_through_every_kind_of_change(rig):
     rig.push(hums([20, 20, 70, 70]))
     ids, states = rig.ids(), []

@@ -1,12 +1,13 @@
 """The page as a person uses it, in Chromium."""
 
+import json
 import re
 
 import numpy as np
 import pytest
 
 from streamscdt import BACKGROUND, Model, Recording
-from tests.monitor.rig import RATE, hums, moves, served, until
+from tests.monitor.rig import RATE, hums, moves, served, serving, until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -17,30 +18,31 @@ def view(page):
     return page.evaluate("import('/static/view.js').then(module => module.view)")
 
 
-def place_of(page, time):
-    """Where a time lies on the screen, once the plot has come to rest with it."""
-    script = """async time => {
+def place_of(page, time, head=0):
+    """Where a time lies on the screen, once the plot has come to rest with the samples up to `head`."""
+    script = """async ([time, head]) => {
         const [{ plotBox, canvas }, { state }, { view }] = await Promise.all(
             ["plot", "state", "view"].map(name => import(`/static/${name}.js`)));
         const stream = state.frame?.stream, box = plotBox(), { x, y } = canvas.getBoundingClientRect();
-        const rests = stream?.end > time && state.model && view.end !== null
+        const rests = stream?.end > Math.max(time, head - 0.01) && view.chosen && view.end !== null
+            && state.frame.events.length
             && (!view.following || view.end === Math.max(stream.end, stream.start + view.span));
         return rests && [x + box.x(time), y + (box.top + box.bottom) / 2];
     }"""
-    until(lambda: page.evaluate(script, time))
-    page.wait_for_timeout(150)  # a frame or two, in which the page chooses its span
-    return until(lambda: page.evaluate(script, time))
+    return until(lambda: page.evaluate(script, [time, head]))
 
 
-def choose_event(page, time):
-    page.mouse.click(*place_of(page, time))
+def choose_event(page, time, head=0):
+    expect(page.locator("#naming")).to_be_visible()
+    page.mouse.click(*place_of(page, time, head))
     expect(page.locator("#inspector-title")).to_have_text("Event")
 
 
 def type_label(page, label):
-    page.get_by_label("New label").fill(label)
-    page.keyboard.press("Enter")
-    expect(page.locator("#toast")).to_contain_text(f"of “{label}”")
+    """Straight after a click, as people do."""
+    expect(page.locator("#naming")).to_be_visible()
+    page.keyboard.type(f"{label}\n")
+    expect(page.locator("#choices")).to_contain_text(label)
 
 
 def shown_classes(page):
@@ -48,24 +50,44 @@ def shown_classes(page):
 
 
 def test_from_an_empty_model_a_click_teaches_and_the_next_event_is_named(page, tmp_path):
-    with Model.create(tmp_path / "wrist.scdt", "motion", 50, ["x", "y", "z"]) as model, served(model) as rig:
-        page.goto(rig.monitor.url)
+    path, settings = tmp_path / "wrist.scdt", ("--preset", "motion", "--rate", 50, "--channels", "x,y,z")
+    with serving("listen", path, "-", *settings) as (process, url):
+
+        def perform(*kinds, seed):
+            np.savetxt(process.stdin, moves(kinds, seed), "%.4f", ",")
+            process.stdin.flush()
+            return json.loads(process.stdout.readline())
+
+        page.goto(url)
         expect(page.locator("#banner")).to_contain_text("Waiting for the first samples")
-        (event,) = rig.push(moves(["", "wave", ""]))
-        choose_event(page, event.anchor)
+        choose_event(page, perform("", "wave", "", seed=0)["anchor"], head=12)
         expect(page.locator(".chip")).to_have_text("Unknown")
         type_label(page, "wave")
-        assert "wave" in rig.stored().values()
+        with Model.open(path) as stored:
+            assert stored.labels == ["wave"]
 
         page.keyboard.press("Escape")
-        (event,) = rig.push(moves(["wave", ""], seed=1))
-        assert event.label == "wave"
-        expect(page.locator("#inspector-note")).to_contain_text(f"0:{int(event.start)}.")
+        event = perform("wave", "", seed=1)
+        assert event["label"] == "wave"
+        expect(page.locator("#inspector-note")).to_contain_text(f"0:{event['start']:05.2f}")
         expect(page.locator(".chip")).to_have_text("wave")
         expect(page.locator("#evidence button.figure")).to_contain_text(["wave"])
         expect(page.locator(".bars .name").first).to_have_text("wave")
-        rig.push(moves(["lift", ""], seed=2))
+        assert perform("lift", "", "", seed=2)["label"] is None
         expect(page.locator(".chip")).to_have_text("Unknown")
+
+
+def test_in_the_demo_naming_the_unknown_group_names_the_next_of_its_kind(page):
+    with serving("demo") as (_, url):
+        page.goto(url)
+        expect(page.locator("#link")).to_have_text("Replaying")
+        page.get_by_label("Speed").select_option("8")
+        page.locator("#groups button").first.click()
+        type_label(page, "knock")
+        expect(page.locator(".class-head .name")).to_have_text(["wave", "flick", "knock"])
+        until(
+            lambda: "knock" in [one["label"] for one in page.request.get(f"{url}api/events").json()["events"]]
+        )
 
 
 def test_number_keys_arrows_background_and_undo(page, rig):
@@ -96,9 +118,9 @@ def test_dragging_teaches_a_span(page, rig):
     page.mouse.move(*end, steps=3)
     page.mouse.up()
     expect(page.locator("#inspector-title")).to_have_text("Marked span")
-    type_label(page, "rattle")
+    type_label(page, "unusual noise 2")
     (example,) = rig.model.examples()
-    assert example.time == pytest.approx(2.4, abs=0.05)
+    assert (example.label, example.time) == ("unusual noise 2", pytest.approx(2.4, abs=0.05))
     expect(page.locator("#verdict")).to_contain_text("Stored as example")
 
 
@@ -157,6 +179,7 @@ def test_markup_stays_text_and_nothing_comes_from_elsewhere(page):
         rig.monitor.status(MARKUP, notice=MARKUP)
         page.goto(rig.monitor.url)
         choose_event(page, 0.5)
+        page.keyboard.press("Enter")  # no letter starts this one
         type_label(page, MARKUP)
         for selector in (".chip", ".class-head .name", "#source-name", "#notice"):
             expect(page.locator(selector)).to_have_text(MARKUP)
@@ -184,7 +207,7 @@ def test_pausing_scrolling_back_and_choosing_a_stream(page, rig):
 
 
 def test_a_replay_seeks_and_changes_speed(page, rig):
-    with rig.playing([Recording(hums([20] * 120), RATE, ["x"], name="pump.csv")], 0.001) as emitted:
+    with rig.playing([Recording(hums([20] * 120), RATE, ["x"], name="pump.csv")], 0.01) as emitted:
         page.goto(rig.monitor.url)
         expect(page.locator("#link")).to_have_text("Replaying")
         page.locator("#pause").click()
@@ -209,6 +232,8 @@ def test_the_state_of_the_source_shows_and_the_page_reconnects(page, model, monk
         expect(page.locator("#link")).to_have_text("Source lost")
         expect(page.locator(".readouts dd")).to_have_text(["256 Hz", "1", "2.5 s"])
         expect(page.locator("#notice")).to_contain_text("hole")
+        page.get_by_label("Dismiss").click()
+        expect(page.locator("#notices")).to_be_hidden()
         port = rig.client.base_url.port
     expect(page.locator("#link")).to_have_text("Reconnecting")
     with served(model, f"127.0.0.1:{port}") as rig:
@@ -236,3 +261,12 @@ def test_both_themes_draw_and_a_narrow_window_does_not_overflow(page, rig):
     page.get_by_label("Light or dark").click()
     until(lambda: abs(page.evaluate(brightness) - light) > 20)
     expect(page.locator("header")).to_have_css("background-color", "rgb(20, 25, 32)")
+
+
+def test_many_classes_do_not_push_the_drawings_out_of_sight(page, rig):
+    for pitch in range(10, 120, 10):
+        rig.model.add(hums([pitch]), str(pitch))
+    rig.push(hums([20], seed=1))
+    page.goto(rig.monitor.url)
+    expect(page.locator(".bars .bar")).to_have_count(11)
+    expect(page.locator("#evidence .figure").first).to_be_in_viewport(ratio=0.99)

@@ -1,15 +1,12 @@
 import json
-import re
 import signal
-import subprocess
-import sys
 
 import httpx
 import numpy as np
 import pytest
 
 from streamscdt import Recording
-from tests.monitor.rig import PATIENCE, RATE, hums, until
+from tests.monitor.rig import PATIENCE, RATE, hums, serving, until
 
 CRAWL, DASH = 0.001, 1e5
 
@@ -58,18 +55,7 @@ def test_a_replay_goes_no_faster_than_asked(rig):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_the_command_serves_until_it_is_stopped(model, tmp_path, stop):
     np.save(tmp_path / "pump.npy", hums([20, 70, 20]))
-    command = [sys.executable, "-m", "streamscdt", "replay", model.path, tmp_path / "pump.npy", "--serve"]
-    with subprocess.Popen(
-        [*command, "--rate", str(RATE), "--speed", "50"],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
-        try:
-            url = next(filter(None, (re.search(r"http://\S+", line) for line in process.stderr)))[0]
-            assert [json.loads(process.stdout.readline())["start"] for _ in range(3)] == [0, 1, 2]
-            assert len(httpx.get(f"{url}api/events", trust_env=False, timeout=PATIENCE).json()["events"]) == 3
-        finally:
-            process.send_signal(stop)
-        assert process.wait(PATIENCE) == 0
-        assert process.stderr.read() == ""
+    pace = "--rate", RATE, "--speed", 50
+    with serving("replay", model.path, tmp_path / "pump.npy", *pace, stop=stop) as (process, url):
+        assert [json.loads(process.stdout.readline())["start"] for _ in range(3)] == [0, 1, 2]
+        assert len(httpx.get(f"{url}api/events", trust_env=False, timeout=PATIENCE).json()["events"]) == 3

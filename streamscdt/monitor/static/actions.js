@@ -4,6 +4,8 @@ import { byId, counted, el, fill } from "./dom.js";
 import { post } from "./net.js";
 import { BACKGROUND, select, state, tell } from "./state.js";
 
+const SLOW_MS = 600;
+
 let toastTimer;
 let queue = Promise.resolve();
 
@@ -21,7 +23,10 @@ function send(path, fields) {
 }
 
 async function change(path, fields, announce) {
+  clearTimeout(toastTimer);
+  const slow = setTimeout(() => fill(byId("toast"), el("div", {}, "Storing…")), SLOW_MS);
   const answer = await send(path, fields);
+  clearTimeout(slow);
   if (answer) {
     toast(announce(answer), { undoable: path !== "undo" });
     tell("changed");

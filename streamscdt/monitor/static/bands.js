@@ -1,17 +1,17 @@
 // Events on the plot: a shaded band with a tag above it. Unknown ones are hatched.
 
+import { clamp } from "./dom.js";
 import { colour, inkOn, toneOf } from "./palette.js";
 import { BACKGROUND, isSelected, shown, state } from "./state.js";
 
 const TAG_TOP = 7;
 const TAG_HEIGHT = 20;
+const TAG_PADDING = 10;
+const TAG_REACH = 200;
 
 /** Where each event lies on the plot. Neighbours that overlap share the difference. */
 export function layOut(box) {
-  const all = state.frame?.events ?? [];
-  const dragged = all.filter((event) => event.dragged);
-  const replaced = ({ anchor, taught }) => taught === null && dragged.some(({ start, end }) => start <= anchor && anchor <= end);
-  const events = all.filter((event) => !replaced(event)).sort((a, b) => a.anchor - b.anchor);
+  const events = (state.frame?.events ?? []).toSorted((a, b) => a.anchor - b.anchor);
   const bands = events.map((event) => ({ event, left: box.x(event.start), right: box.x(event.end) }));
   bands.slice(1).forEach((band, index) => {
     const before = bands[index];
@@ -52,46 +52,49 @@ function fitted(pen, texts, room) {
   return pen.measureText(letters[0]).width <= room + 6 ? letters[0] : "";
 }
 
-function drawTag(pen, box, { event, left, right }, limit) {
+/** A name may reach beyond its event, into the free space from `low` to `high`. Returns where it ends. */
+function drawTag(pen, box, { event, left, right }, low, high) {
   const label = event.label_now;
   const [tone, solid] = [toneOf(label), label === null || event.taught !== null];
   const name = shown(label);
-  const texts = label === null ? ["? Unknown", "?"] : event.taught === null ? [name] : [`✓ ${name}`, name];
-  // A name may reach beyond its event, into the free space before the next.
-  const reach = label === null ? Math.min(limit - 2, left + 15) : Math.min(limit - 3, left + 200);
-  const text = fitted(pen, texts, Math.max(right, reach) - left - 8);
-  const needed = text ? pen.measureText(text).width + 8 : 0;
-  const end = Math.max(right, Math.min(left + needed, reach));
-  const from = Math.max(left, Math.min(box.left, end - needed)); // it stays in sight while it can
-  const width = end - from;
+  const texts = label === null ? [name, "?"] : event.taught === null ? [name] : [`✓ ${name}`, name];
+  const text = fitted(pen, texts, Math.min(high - low, Math.max(right - left, TAG_REACH)) - TAG_PADDING);
+  const needed = text ? Math.min(pen.measureText(text).width + TAG_PADDING, high - low) : 0;
+  const seen = Math.max(left, Math.min(box.left, right - needed)); // it stays in sight while it can
+  const width = Math.max(right - seen, needed);
+  const from = clamp((seen + right - width) / 2, low, high - width);
   pen.beginPath();
   pen.roundRect(from, TAG_TOP, width, TAG_HEIGHT, 4);
   Object.assign(pen, { fillStyle: colour(tone), globalAlpha: solid ? 1 : 0.3, textAlign: "center" });
   pen.fill();
   Object.assign(pen, { fillStyle: solid ? inkOn(tone) : colour("ink"), globalAlpha: 1 });
   pen.fillText(text, from + width / 2, TAG_TOP + TAG_HEIGHT / 2 + 0.5);
+  return from + width;
 }
 
 function outline(pen, box, left, right) {
   pen.beginPath();
-  pen.roundRect(left - 1.5, TAG_TOP - 3, right - left + 3, box.bottom - TAG_TOP + 2, 5);
-  Object.assign(pen, { strokeStyle: colour("ink"), lineWidth: 1.5 });
+  pen.roundRect(left - 1, box.top - 1, right - left + 2, box.bottom - box.top, 3);
+  Object.assign(pen, { strokeStyle: colour("ink"), lineWidth: 2 });
   pen.stroke();
 }
 
 export function drawBands(pen, box, hovered) {
   const bands = layOut(box);
+  let taken = -Infinity;
   bands.forEach((band, index) => {
     const { event, left, right } = band;
     const label = event.label_now;
     const strength = label === null || label === BACKGROUND ? 0.04 : 0.13;
-    Object.assign(pen, { fillStyle: colour(toneOf(label)), globalAlpha: strength + (event.id === hovered ? 0.08 : 0) });
+    const lit = event.id === hovered || isSelected(event.id);
+    Object.assign(pen, { fillStyle: colour(toneOf(label)), globalAlpha: strength + (lit ? 0.08 : 0) });
     pen.fillRect(left, box.top, right - left, box.bottom - box.top);
     pen.globalAlpha = 1;
     if (label === null) hatch(pen, left, right, box.top, box.bottom);
     else pen.fillRect(left, box.top - 1, right - left, 2);
     if (isSelected(event.id)) outline(pen, box, left, right);
-    drawTag(pen, box, band, bands[index + 1]?.left ?? Infinity);
+    const free = bands[index + 1]?.left ?? Infinity;
+    taken = drawTag(pen, box, band, Math.min(taken + 2, left), Math.max(free - 2, right));
   });
 }
 

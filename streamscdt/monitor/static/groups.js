@@ -4,6 +4,7 @@ import { byId, clock, counted, emptyNote, fill, setText } from "./dom.js";
 import { get, refresher } from "./net.js";
 import { figure, heap } from "./sketch.js";
 import { on, select, state } from "./state.js";
+import { isMoving, reveal } from "./view.js";
 
 const REST_MS = 1500;
 const HEAPED = 16;
@@ -11,13 +12,17 @@ const HEAPED = 16;
 let groups = [];
 let loadedAt; // the newest event when the groups were made
 
+function choose(events) {
+  select(events.length > 1 ? { kind: "group", events, skipped: new Set() } : { kind: "event", id: events[0].id });
+  if (!isMoving()) reveal(events.at(-1));
+}
+
 function tile({ events }) {
   const [first, chosen] = [events[0], state.selection];
-  const onclick = () =>
-    select(events.length > 1 ? { kind: "group", events, skipped: new Set() } : { kind: "event", id: first.id });
   const picture = heap(events.slice(-HEAPED).map(({ sketch }) => sketch));
-  const properties = { onclick, "data-key": first.id, title: `First at ${clock(first.start, 1)}` };
-  const node = figure("button.figure.plain", properties, counted(events.length, "event"), "", picture);
+  const properties = { onclick: () => choose(events), "data-key": first.id, title: `First at ${clock(first.start, 1)}` };
+  const [title, note] = events.length > 1 ? [counted(events.length, "event"), ""] : ["", `at ${clock(first.start)}`];
+  const node = figure("button.figure.plain", properties, title, note, picture);
   const chosenId = chosen?.kind === "group" ? chosen.events[0].id : chosen?.kind === "event" && events.length === 1 && chosen.id;
   node.classList.toggle("chosen", events.some(({ id }) => id === chosenId));
   return node;
@@ -28,6 +33,7 @@ function show() {
   setText(byId("unknown-note"), total ? `${counted(total, "event")} in ${counted(groups.length, "group")}` : "");
   const nothing = emptyNote("Nothing unknown", "Events that are like nothing taught gather here, grouped by likeness.");
   fill(byId("groups"), total ? groups.map(tile) : nothing);
+  byId("groups-hint").hidden = !total;
 }
 
 const load = refresher(async () => {

@@ -70,12 +70,12 @@ function showGroup(group) {
       if (!skipped.delete(id)) skipped.add(id);
       tell("selection");
     };
-    const properties = { onclick, title: clock(start, 2), "data-key": id, "aria-pressed": !skipped.has(id) };
-    return el("button.thumb.plain", properties, drawing(sketch));
+    const properties = { onclick, "data-key": id, "aria-pressed": !skipped.has(id) };
+    return figure("button.figure.plain", properties, "", clock(start, 1), drawing(sketch));
   };
   const verdict = [plainChip(counted(events.length - skipped.size, "event")), sentence("One name teaches them all. Click any to leave it out.")];
   const note = `${clock(events[0].start)} to ${clock(events.at(-1).end)}`;
-  present("Group", note, undefined, verdict, el("div.thumbs.members", {}, events.map(member)));
+  present("Group", note, undefined, verdict, el("div.members", {}, events.map(member)));
 }
 
 function showNothing() {

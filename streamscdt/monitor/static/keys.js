@@ -29,7 +29,7 @@ async function step(direction, unknownOnly) {
 
 function actionFor({ key, code, shiftKey, ctrlKey, metaKey, altKey, repeat, target }) {
   if (target.matches("input:not([type=range])")) return key === "Escape" && (() => target.blur());
-  if (ctrlKey || metaKey || altKey) return !altKey && !shiftKey && key === "z" && (() => inTurn(undo));
+  if (ctrlKey || metaKey || altKey) return !altKey && !shiftKey && key.toLowerCase() === "z" && (() => inTurn(undo));
   // By place as well as by sign: some layouts need Shift for digits.
   const digit = /^\d$/.test(key) ? key : !shiftKey && !"+-".includes(key) && code.match(/^Digit(\d)$/)?.[1];
   if (digit) return labelOfKey(digit) && (() => repeat || inTurn(() => void labelChosen(labelOfKey(digit))));
@@ -40,8 +40,7 @@ function actionFor({ key, code, shiftKey, ctrlKey, metaKey, altKey, repeat, targ
     ArrowRight: () => inTurn(() => step(1, shiftKey)),
     Escape: () => (byId("keys").matches(":popover-open") ? byId("keys").hidePopover() : select(null)),
     " ": togglePause,
-    n: () => byId("label").focus(),
-    u: () => inTurn(undo),
+    Enter: !target.matches("button, select, summary") && (() => byId("label").focus()),
     "+": () => zoom(-1),
     "=": () => zoom(-1),
     "-": () => zoom(1),
@@ -49,15 +48,26 @@ function actionFor({ key, code, shiftKey, ctrlKey, metaKey, altKey, repeat, targ
   }[key.length === 1 ? key.toLowerCase() : key];
 }
 
+/** No letter is a shortcut, so a name can be typed straight after a click. */
+const startsName = ({ key, ctrlKey, metaKey, target }) =>
+  /^(\p{L}|Dead|Process)$/u.test(key) && !ctrlKey && !metaKey && !target.matches("select, input:not([type=range])");
+
 export function startKeys() {
+  let pointing = false;
   byId("previous").onclick = () => inTurn(() => step(-1));
   byId("next").onclick = () => inTurn(() => step(1));
   addEventListener("keydown", (press) => {
     const action = press.key && actionFor(press);
-    if (!action) return;
-    press.preventDefault();
-    action();
+    pointing = false;
+    if (action) {
+      press.preventDefault();
+      action();
+    } else if (startsName(press)) {
+      byId("label").focus(); // in time for the letter to land there
+    }
   });
-  // After a click, Space should pause, and not press that button again.
-  addEventListener("click", ({ detail, target }) => detail && target.closest("button")?.blur());
+  // After the mouse has used a control, Space should pause and the arrows step, and not work that control.
+  addEventListener("pointerdown", () => (pointing = true));
+  addEventListener("click", ({ detail, target }) => detail && target.closest("button, summary")?.blur());
+  addEventListener("change", ({ target }) => pointing && target.matches("select, [type=range]") && target.blur());
 }

@@ -3,7 +3,8 @@
 import { clamp, rounded } from "./dom.js";
 import { colour } from "./palette.js";
 
-const MEMORY_MS = 20000; // a scale outlasts what set it, so that rest does not swell into noise
+const MEMORY_SECONDS = 20; // a scale outlasts what set it, so that rest does not swell into noise
+const MEMORY_FRAMES = 500;
 const EASE_MS = 70;
 
 let trace = null;
@@ -25,7 +26,9 @@ export function takeTrace(sent, moving) {
       if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }
     if (low <= high && (moving || !scale.seen.length || low < scale.target[0] || high > scale.target[1])) {
-      scale.seen = [...scale.seen.filter(({ at }) => now - at < MEMORY_MS), { at: now, low, high }];
+      // By the stream's clock, or a fast replay would keep the scale of what is long gone.
+      const recent = ({ at }) => Math.abs(sent.start - at) < MEMORY_SECONDS;
+      scale.seen = [...scale.seen.filter(recent).slice(-MEMORY_FRAMES), { at: sent.start, low, high }];
       scale.target = [Math.min(...scale.seen.map((one) => one.low)), Math.max(...scale.seen.map((one) => one.high))];
     }
     return scale;

@@ -14,7 +14,6 @@ import { startTransport } from "./transport.js";
 import { chooseSpan, isMoving, question, view } from "./view.js";
 
 let modelVersion = null;
-let spanChosen = false;
 
 const loadModel = refresher(async () => {
   state.model = await get("model").catch((error) => {
@@ -42,10 +41,7 @@ function receive(frame) {
     modelVersion = `${frame.run} ${frame.revision}`;
     loadModel();
   }
-  if (!spanChosen && state.model && frame.stream) {
-    spanChosen = true;
-    chooseSpan(state.model, frame.stream.rate);
-  }
+  if (!view.chosen && state.model && frame.stream) chooseSpan(state.model, frame.stream.rate);
   tell("frame");
 }
 

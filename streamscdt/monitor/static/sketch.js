@@ -47,6 +47,6 @@ export const figure = (selector, properties, title, note, picture) =>
   el(
     selector,
     properties,
-    el("span.caption", {}, el("span.name", {}, title), note && el("span.note", {}, note)),
+    el("span.caption", {}, title && el("span.name", {}, title), note && el("span.note", {}, note)),
     el("span.drawing", {}, picture),
   );

@@ -19,7 +19,8 @@ function condition() {
   if ((stream ?? state.frame).connected === false) return ["bad", "Source lost", !stream && "Waiting for the source…"];
   if (!stream) return ["wait", "Waiting", "Waiting for the first samples…"];
   if (stream.replay?.ended) return ["wait", "Ended"];
-  if (stream.replay) return stream.replay.paused ? ["wait", "Paused"] : ["good", "Replaying"];
+  if (stream.replay?.paused) return ["wait", "Paused"];
+  if (stream.replay) return stream.end > stream.start ? ["good", "Replaying"] : ["wait", "Starting", "Getting ready…"];
   return stream.silence > SILENT_SECONDS ? ["warn", `Silent for ${duration(Math.floor(stream.silence))}`] : ["good", "Live"];
 }
 
@@ -30,8 +31,8 @@ function readout(id, text, alarm) {
 
 const hertz = (rate) => (rate >= 1e4 ? `${rounded(rate / 1000, 4)} kHz` : `${rounded(rate, 4)} Hz`);
 
-function showReadouts({ rate, measured_rate: measured, holes, lag, replay }) {
-  const off = !replay && measured !== null && Math.abs(measured / rate - 1) > RATE_TOLERANCE;
+function showReadouts({ rate, measured_rate: measured, holes, lag, replay, silence }) {
+  const off = !replay && silence < SILENT_SECONDS && measured !== null && Math.abs(measured / rate - 1) > RATE_TOLERANCE;
   readout("rate", off ? `${hertz(rate)}, ${hertz(+measured.toPrecision(3))} arriving` : hertz(rate), off);
   readout("holes", holes.toLocaleString("en"), holes);
   readout("lag", lag === null ? "–" : duration(Math.max(+lag.toFixed(3), 0)), lag > LATE_SECONDS);
@@ -70,6 +71,7 @@ function show() {
 
 export function startStatus() {
   byId("undo").onclick = undo;
+  byId("dismiss").onclick = () => (byId("notices").hidden = true); // until the next one
   byId("source").onchange = ({ target }) => {
     state.source = target.value;
     tell("source");

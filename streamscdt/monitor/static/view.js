@@ -10,6 +10,7 @@ const GLIDE_MS = 110;
 
 export const view = {
   span: 10,
+  chosen: false, // whether the span has been suited to the model
   end: null, // the time at the right edge
   following: true,
   held: false, // a pointer is down, and the plot must not move under it
@@ -46,7 +47,7 @@ export function glide(elapsed) {
 export function chooseSpan(model, rate) {
   const seconds = { ecg: 10, motion: 30 }[model.preset] ?? clamp(20000 / rate, 0.1, 20);
   const wanted = seconds * clamp(view.width / 1000, 0.4, 1);
-  view.span = SPANS.find((span) => span >= wanted);
+  Object.assign(view, { span: SPANS.find((span) => span >= wanted), chosen: true, end: null });
   tell("view");
 }
 

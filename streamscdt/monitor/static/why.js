@@ -3,7 +3,7 @@
 import { clamp, el, emptyNote, rounded } from "./dom.js";
 import { toned } from "./palette.js";
 import { drawing, figure } from "./sketch.js";
-import { select, shown } from "./state.js";
+import { select, shown, state } from "./state.js";
 
 const share = (part) => ({ "--share": `${100 * clamp(part, 0, 1)}%` });
 
@@ -27,10 +27,14 @@ function distanceBars(distances) {
 export function why({ sketch, why: { closest, distances } }, title, alone) {
   const example = ({ id, label, sketch: own }) => {
     const properties = { ...toned(label), title: `Example ${id}: ${label}`, onclick: () => select({ kind: "example", id }) };
-    return figure("button.figure", properties, label, `#${id}`, drawing(own, sketch));
+    return figure("button.figure", properties, label, "", drawing(own, sketch));
   };
-  const itself = figure(closest.length ? "div.figure.plain" : "div.figure.plain.wide", {}, title, "", drawing(sketch));
+  const spectra = state.model?.preset === "vibration";
+  const itself = closest.length
+    ? figure("div.figure.plain", {}, title, "", drawing(sketch))
+    : figure("div.figure.plain.wide", {}, title, spectra && "spectrum", drawing(sketch));
   const figures = el("div.figures", {}, itself, closest.length ? closest.map(example) : emptyNote(...alone));
-  const pictures = el("div", {}, closest.length > 0 && el("h3", {}, "Why this label? Closest examples"), figures);
+  const heading = el("h3", {}, `Why this label? Closest ${spectra ? "spectra" : "examples"}`);
+  const pictures = el("div", {}, closest.length > 0 && heading, figures);
   return distances.length ? el("div.why", {}, pictures, distanceBars(distances)) : el("div.why.alone", {}, pictures);
 }
