@@ -1,5 +1,7 @@
 """streamscdt replay"""
 
+import atexit
+import gc
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +44,7 @@ def command(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Find and name the events in recordings, just as if they were live."""
+    _spare_the_collector()
     from streamscdt.batch.task import source_names
     from streamscdt.cli import many
     from streamscdt.model import Model
@@ -86,6 +89,12 @@ def command(
         finally:
             if plot is not None and sketches:
                 draw(sketches, plot)
+
+
+def _spare_the_collector() -> None:
+    """Searching Numba's many lasting objects for cycles, at import and at exit, takes longer than a replay."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _check_together(

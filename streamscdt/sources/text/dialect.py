@@ -26,8 +26,9 @@ _STAMP = r"(?:[\d/.-]{8,10}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 # What serial monitors put before each line: "12:00:00.123 -> ", "[12:00:00.123] ".
 _PREFIX = re.compile(rf"\s?(?:\[({_STAMP})\]:?(?![,;])|({_STAMP})(?: ?->| >|:?\s(?![AP]M)))")
 _NUMERIC_START = re.compile(r"[\s\"'(\[,;]*[-+−]?[.,]?\d")
+_DIGIT = re.compile(r"\d")
 _WORD = re.compile(r"[^\W\d_]{2}")
-_TRIAL_CHARACTERS = 12_000
+_TRIAL_CHARACTERS = 6_000
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def is_value(cell: str) -> bool:
 
 def find_dialect(lines: Sequence[str], name: str) -> tuple[Dialect, str]:
     """The dialect under which most digits fall into valid cells, and a caution if another fits as well."""
-    rows = [line for line in lines if not is_comment(line) and re.search(r"\d", line)]
+    rows = [line for line in filter(_DIGIT.search, lines) if not is_comment(line)]
     trial = spread(rows[len(rows) // 4 :], _TRIAL_CHARACTERS)
     prefixed = 2 * sum(_PREFIX.match(line) is not None for line in trial) > len(trial)
     marked = any(">" in line or "]" in line for line in trial[-1:])
@@ -123,6 +124,8 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> int:
 def _comma_or_decimal(dialect: Dialect, lines: Sequence[str]) -> tuple[Dialect, str]:
     """Tell two columns of whole numbers from one column with decimal commas."""
     bodies = [(_PREFIX.sub("", line, count=1) if dialect.prefixed else line).strip() for line in lines]
+    if 2 * sum("." in body for body in bodies) > len(bodies) > 200:
+        return dialect, ""
     numeric = [
         index for index, body in enumerate(bodies) if starts_with_number(body) and not _WORD.search(body)
     ]

@@ -15,7 +15,7 @@ from streamscdt.sources.text.fields import Field, find_fields
 from streamscdt.sources.text.header import find_header
 from streamscdt.sources.text.numbers import is_missing, parse_number
 
-_TRIAL_CHARACTERS = 16_000
+_TRIAL_CHARACTERS = 10_000
 _OWN_FIRST_LINE = re.compile(r"# rate: \S+ Hz")
 
 
@@ -104,7 +104,7 @@ def _example(lines: Sequence[str]) -> str:
 
 def _typical_rows(lines: Sequence[str], dialect: Dialect) -> list[list[str]]:
     """Rows of the width that holds most values, or of a narrower one that is common among them."""
-    filled = [line for line in lines if re.search(r"\d|nan", line, re.I) and not is_comment(line)]
+    filled = [line for line in filter(re.compile(r"\d|nan", re.I).search, lines) if not is_comment(line)]
     rows = [dialect.split(line) for line in spread(filled, _TRIAL_CHARACTERS)]
     scored = [(row, count) for row in rows if len(row) <= 2000 and (count := _count_values(row))]
     weights: Counter[int] = Counter()
@@ -127,7 +127,8 @@ def _count_values(cells: list[str]) -> int:
 
 def _first_row(lines: Sequence[str], dialect: Dialect, fields: list[Field]) -> int | None:
     """The first row of data that no banner or header line follows closely."""
-    filled = [index for index, line in enumerate(lines) if not is_comment(line) and re.search(r"\w", line)]
+    has_word = re.compile(r"\w").search
+    filled = [index for index, line in enumerate(lines) if has_word(line) and not is_comment(line)]
     for place, index in enumerate(filled):
         cells = dialect.split(lines[index])
         stray = any(

@@ -26,6 +26,8 @@ def parse_number(text: str, decimal: str = "") -> float | None:
     """
     if len(text) > _LONGEST:
         return None
+    if decimal != "," and _PLAIN.fullmatch(text):
+        return float(text)
     text = _normal(text)
     if not (decimal and decimal not in text and _EITHER.fullmatch(text)):
         pointed = text.replace(",", ".")
@@ -46,7 +48,9 @@ def decimal_mark(cells: Iterable[str]) -> str:
     """The decimal mark that most of these cells show beyond doubt, or "" if none does."""
     votes = {".": 0, ",": 0}
     for cell in cells:
-        if ("." in cell or "," in cell) and parse_number(cell) is not None:
+        if _PLAIN.fullmatch(cell):
+            votes["."] += "." in cell and not _EITHER.fullmatch(cell)
+        elif ("." in cell or "," in cell) and parse_number(cell) is not None:
             text = _normal(cell)
             if not _EITHER.fullmatch(text):
                 last = text[max(text.rfind("."), text.rfind(","))]
