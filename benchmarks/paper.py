@@ -2,14 +2,13 @@
 
     python -m benchmarks.paper [--accuracy] [--data DIR] [--cache DIR]
 
-PyTransKit declares no dependencies. It needs six, scikit-image and matplotlib.
+It needs the peers in benchmarks/requirements.txt.
 """
 
 import argparse
 import contextlib
 import io
 import json
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,6 +17,7 @@ from typing import Any
 import numpy as np
 
 import streamscdt
+from benchmarks.timing import best_seconds, row
 from demos.paper.datasets import DATA, Split, load
 from streamscdt.classify.paper_tuning import NEIGHBOURS
 
@@ -73,31 +73,20 @@ def accuracy(data: Path, cache: Path) -> None:
     print("| Mean | {:.1f} | {:.1f} |".format(*np.mean(rows, axis=0)))
 
 
-def _seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
-
-
 def run(data: Path = DATA) -> list[dict[str, Any]]:
-    """Processor time for the same test cases, k and N, on one thread."""
+    """The same test cases, k and N. So few cases stay on one thread."""
     train, test = load(data, "TwoPatterns")
     split = Split(train, test.at_most(TIMED_CASES))
-    peer, cases, rows = fitted_peer(split, tuned=False), split.test.padded(split.longest), []
-    for k, harmonics in SETTINGS:
-        ours = streamscdt.NearestLocalSubspace(k, harmonics).fit(*train)
-        rows.append(
-            {
-                "work": f"NearestLocalSubspace.predict on TwoPatterns, k={k}, N={harmonics}",
-                "against": "PyTransKit",
-                "ours_seconds": _seconds(partial(ours.predict, cases), 10),
-                "peer_seconds": _seconds(partial(peer, k=k, N=harmonics), 2),
-            }
+    peer, cases = fitted_peer(split, tuned=False), split.test.padded(split.longest)
+    return [
+        row(
+            f"NearestLocalSubspace.predict on TwoPatterns, k={k}, N={harmonics}",
+            "PyTransKit",
+            best_seconds(partial(streamscdt.NearestLocalSubspace(k, harmonics).fit(*train).predict, cases)),
+            best_seconds(partial(peer, k=k, N=harmonics), repeats=1),
         )
-    return rows
+        for k, harmonics in SETTINGS
+    ]
 
 
 def main() -> None:
@@ -109,9 +98,8 @@ def main() -> None:
     if options.accuracy:
         accuracy(options.data, options.cache)
         return
-    for row in run(options.data):
-        ours, peer = row["ours_seconds"], row["peer_seconds"]
-        print(f"{row['work']}: {ours:.4f} s, {row['against']} {peer:.2f} s, {peer / ours:.0f} times faster")
+    for timing in run(options.data):
+        print(f"{timing['work']}: {timing['peer_seconds'] / timing['ours_seconds']:.0f} times faster")
 
 
 if __name__ == "__main__":

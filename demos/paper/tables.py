@@ -24,7 +24,7 @@ DIFFERENCES = {
     "UWaveGestureLibrary": "120 examples; the paper's UWaveGestureLibraryAll has 896",
     "Wafer": "balanced, by our own draw",
     "ECG5000": "swapped; normal against the rest",
-    "Sonar": "another split in halves",
+    "Sonar": "split in halves; the paper names no split",
 }
 MISSING = {"StarLightCurves": (84.20, 77.40, 83.80), "ECG (MLII)": (68.83, 56.67, 45.67)}
 PAPER_GEARBOX = {"time": (57.25, 52.75, 75.75), "frequency": (89.50, 91.50, 93.50)}

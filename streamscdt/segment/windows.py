@@ -16,7 +16,7 @@ def mended(window: Floats) -> Floats | None:
     """A copy with stray lost samples filled in. None if the window holds a hole or a flat stretch."""
     if _longest_run((window[1:] == window[:-1]).all(axis=1)) >= _STUCK_SHARE * len(window):
         return None
-    lost, zeros = ~np.isfinite(window).all(axis=1), ~window.any(axis=1)
+    lost, zeros = np.asarray(~np.isfinite(window).all(axis=1)), ~window.any(axis=1)
     rest = window[~lost & ~zeros] if zeros.any() else window[:0]
     # A logger's zeros are told from the signal's own by lying far from a level, such as gravity's.
     if len(rest) and (np.abs(rest.mean(axis=0)) > 4 * rest.std(axis=0)).any() and np.ptp(rest, axis=0).any():
