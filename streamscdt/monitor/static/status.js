@@ -1,7 +1,7 @@
 // The header: which stream this is, and how its source is doing.
 
 import { undo } from "./actions.js";
-import { byId, duration, el, fill, rounded, setText } from "./dom.js";
+import { byId, counted, duration, el, fill, rounded, setText } from "./dom.js";
 import { on, state, tell } from "./state.js";
 
 const SILENT_SECONDS = 3;
@@ -54,6 +54,7 @@ function showSources(sources) {
   fill(byId("source"), sorted.map((value) => el("option", { value, selected: value === state.source }, value)));
   byId("source").hidden = sources.length < 2;
   byId("source-name").hidden = sources.length > 1;
+  setText(byId("source-count"), sources.length > 1 ? `of ${counted(sources.length, "stream")}` : "");
 }
 
 function show() {

@@ -17,10 +17,12 @@ export function confidenceMeter({ nearest, confidence }, threshold) {
   return bar("div.bar.confidence", { ...toned(nearest), title }, "Confidence", `${Math.round(100 * confidence)}%`, ...marks);
 }
 
+const aligned = (distance) => (distance >= 0.001 && distance < 999 ? distance.toPrecision(3) : rounded(distance));
+
 function distanceBars(distances) {
   const longest = distances.at(-1).distance || 1;
   const row = ({ label, distance }) =>
-    bar("div.bar", toned(label), shown(label), rounded(distance), el("i", share(distance / longest)));
+    bar("div.bar", toned(label), shown(label), aligned(distance), el("i", share(distance / longest)));
   return el("div", {}, el("h3", { title: "Shorter is closer" }, "Distance to class"), el("div.bars", {}, distances.map(row)));
 }
 
