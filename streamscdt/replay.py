@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.arrays import Floats
 from streamscdt.batch.parts import parts_of
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, warn
 from streamscdt.event import Event
 from streamscdt.model import Model
-from streamscdt.sources.files import read
+from streamscdt.sources.channels import by_name
+from streamscdt.sources.files import NoRateError, read
 from streamscdt.sources.recording import Recording
 from streamscdt.text import counted, printable
 
@@ -34,7 +35,22 @@ class Reading(NamedTuple):
         return read(path, self.rate, self.channels, start=self.start, end=self.end)
 
     def open(self, path: Path, model: Model) -> Recording:
-        return self.fit(self.read(path), model)
+        try:
+            recording = self.read(path)
+        except NoRateError as error:
+            recording = self.at_rate_of(model, error, path).read(path)
+        return self.fit(recording, model)
+
+    def at_rate_of(self, model: Model | None, error: NoRateError, path: Path, tell: bool = True) -> "Reading":
+        """A file without a rate takes the model's, if the names of its channels show the same sensor."""
+        if model is None or by_name(error.channels, model.channels) is None:
+            raise error
+        if tell:
+            warn(
+                f"{path.name} does not tell its rate, and is read at the model's {model.rate:g} Hz. "
+                "If that is wrong, give --rate."
+            )
+        return self._replace(rate=model.rate)
 
     def fit(self, recording: Recording, model: Model) -> Recording:
         """The recording with the model's channels."""

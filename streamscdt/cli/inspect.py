@@ -18,7 +18,10 @@ def command(
     end: End = None,
 ) -> None:
     """Show how a recording is understood: its rate, its channels, and what is left out and why."""
+    from streamscdt.cli.progress import Progress
     from streamscdt.sources.summary import summarise
     from streamscdt.text import say
 
-    say(summarise(recording, rate, channels, start, end))
+    with Progress(1):
+        summary = summarise(recording, rate, channels, start, end)
+    say(summary)

@@ -36,15 +36,16 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
     if model_path.exists():
         with Model.open(model_path) as model:
             _check_settings(model, request)
-            material = Material(paths, request.labels, request.label, request.reading)
+            material = Material(paths, request.labels, request.label, request.reading, model)
             return _store(model, material, len(material.files), request)
     if request.preset is None:
         raise InputError(
             f"There is no model {model_path} yet. To create it, add --preset {'|'.join(PRESETS)}."
         )
-    material = Material(paths, request.labels, request.label, request.reading)
+    material = Material(paths, request.labels, request.label, request.reading, None)
     items = iter(material)
-    first = next(items)
+    with Progress(len(material.files)):
+        first = next(items)
     take, method = first.takes[0], request.method or "default"
     model = Model.create(model_path, request.preset, take.rate, take.channels, method=method)
     try:

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamscdt.errors import InputError
+from streamscdt.model import Model
 from streamscdt.replay import Reading
 from streamscdt.sources.examples import files_in, is_named_like_an_example, name_examples, read_examples
+from streamscdt.sources.files import NoRateError
 from streamscdt.sources.labels import check_serves_several
 from streamscdt.sources.labels.finding import is_edf, label_files, without_label_files
 from streamscdt.sources.recording import Recording
@@ -24,9 +26,15 @@ class Item(NamedTuple):
 
 class Material:
     def __init__(
-        self, paths: Sequence[Path], labels: Path | None, label: str | None, reading: Reading
+        self,
+        paths: Sequence[Path],
+        labels: Path | None,
+        label: str | None,
+        reading: Reading,
+        model: Model | None,
     ) -> None:
         self._labels, self._label, self._reading = labels, label, reading
+        self._model = model
         self._folders = [path for path in paths if path.is_dir()]
         self._named = without_label_files([path for path in paths if not path.is_dir()])
         found = [file for folder in self._folders for file in files_in(folder)]
@@ -38,10 +46,17 @@ class Material:
             check_serves_several(labels)
 
     def __iter__(self) -> Iterator[Item]:
-        return map(self._item, self.files)
+        told = False
+        for path in self.files:
+            try:
+                item = self._item(path, self._reading)
+            except NoRateError as error:
+                item = self._item(path, self._reading.at_rate_of(self._model, error, path, tell=not told))
+                told = True
+            yield item
 
-    def _item(self, path: Path) -> Item:
-        reading, in_folder = self._reading, path in self._in_folders
+    def _item(self, path: Path, reading: Reading) -> Item:
+        in_folder = path in self._in_folders
         whole_file = reading.start is None and reading.end is None
         if path not in self._bare or (is_edf(path) and not in_folder):
             return Item(path, [reading.read(path)], None)

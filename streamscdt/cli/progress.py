@@ -6,6 +6,7 @@ import time
 import warnings
 from typing import Any, Self
 
+from streamscdt.sources.source import on_scan
 from streamscdt.text import printable, width
 
 QUIET_SECONDS = 1.0
@@ -25,9 +26,11 @@ class Progress:
     def __enter__(self) -> Self:
         self._show_warning = warnings.showwarning
         warnings.showwarning = self._warn
+        self._token = on_scan.set(lambda rows: self._draw(f"Reading: {rows:,} rows"))
         return self
 
     def __exit__(self, *_: object) -> None:
+        on_scan.reset(self._token)
         warnings.showwarning = self._show_warning
         self.clear()
 
@@ -36,11 +39,13 @@ class Progress:
         self._show_warning(*arguments, **options)
 
     def show(self, files_done: float, name: str) -> None:
+        share = min(1.0, files_done / self._files)
+        self._draw(f"[{'#' * round(share * BAR_COLUMNS):-<{BAR_COLUMNS}}] {share:4.0%}  {printable(name)}")
+
+    def _draw(self, line: str) -> None:
         if not self._wanted or time.monotonic() < self._due:
             return
         self._due = time.monotonic() + REDRAW_SECONDS
-        share = min(1.0, files_done / self._files)
-        line = f"[{'#' * round(share * BAR_COLUMNS):-<{BAR_COLUMNS}}] {share:4.0%}  {printable(name)}"
         while width(line) >= max(2, shutil.get_terminal_size().columns):
             line = line[:-1]
         self.clear()

@@ -92,7 +92,7 @@ def command(
 
 
 def _spare_the_collector() -> None:
-    """Searching Numba's many lasting objects for cycles, at import and at exit, takes longer than a replay."""
+    """Searching Numba's many objects for cycles, at import and at exit, takes longer than a replay."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

@@ -1,7 +1,7 @@
 """Choosing mistakes to show, and fetching the signal around them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeVar
 
@@ -25,9 +25,10 @@ class Mistake(NamedTuple):
     signal: Envelope
 
 
-def is_mistake(cell: tuple[object, object]) -> bool:
-    """An unknown event where there is no label claims nothing, so it is none."""
-    return cell[0] != cell[1] and cell != (Nothing.NO_LABEL, Nothing.UNKNOWN)
+def is_mistake(cell: tuple[object, object], taught: Collection[object]) -> bool:
+    """Unknown is the right answer for a class that was not taught, and where there is no label."""
+    truth, answer = cell
+    return truth != answer and (answer is not Nothing.UNKNOWN or truth in taught)
 
 
 def varied(items: Sequence[T], kind: Callable[[T], Hashable]) -> list[T]:
@@ -46,10 +47,10 @@ def varied(items: Sequence[T], kind: Callable[[T], Hashable]) -> list[T]:
     return [items[index] for index in sorted(chosen)]
 
 
-def fetch(pairs: Sequence[Pair], recording: Recording, source: str) -> list[Mistake]:
+def fetch(pairs: Sequence[Pair], recording: Recording, source: str, taught: Collection[str]) -> list[Mistake]:
     """A choice of the mistakes among `pairs`. This reads the recording once more, in bounded memory."""
     mistakes = []
-    for pair in varied([pair for pair in pairs if is_mistake(verdict(pair))], verdict):
+    for pair in varied([pair for pair in pairs if is_mistake(verdict(pair), taught)], verdict):
         start, end = pair.span
         margin = max(_MIN_MARGIN_SECONDS, 0.6 * (end - start))
         mistakes.append(Mistake(source, pair, Envelope(recording, _BINS, start - margin, end + margin)))

@@ -76,7 +76,8 @@ def _matrix(summary: Summary) -> str:
             if not count:
                 row += "<td></td>"
                 continue
-            colour = "right" if truth == answer else "wrong" if is_mistake((truth, answer)) else "neutral"
+            wrong = is_mistake((truth, answer), summary.taught)
+            colour = "right" if truth == answer else "wrong" if wrong else "neutral"
             strength = 0.14 + 0.4 * count / sum(counts)
             row += f'<td style="background:rgb(var(--{colour})/{strength:.2f})">{count:,}</td>'
         rows.append(row)
@@ -86,7 +87,7 @@ def _matrix(summary: Summary) -> str:
 
 def _mistakes(summary: Summary) -> str:
     confusion = summary.total.confusion
-    count = sum(number for cell, number in confusion.items() if is_mistake(cell))
+    count = sum(number for cell, number in confusion.items() if is_mistake(cell, summary.taught))
     if not count:
         return "<p>None.</p>"
     fetched = [mistake for result in summary.results for mistake in result.mistakes]

@@ -59,7 +59,17 @@ class Summary(NamedTuple):
             ("Found", f"{total.found:,} of {counted(labels, 'label')}{share}, under any name"),
             ("False alarms", alarms),
             ("Delay", delay),
+            *self._strangers(),
         ]
+
+    def _strangers(self) -> list[tuple[str, str]]:
+        names = [name for name in self.total.classes if name not in self.taught]
+        labels = sum(self.total.score(name).labels for name in names)
+        unknown = sum(self.total.confusion[name, Nothing.UNKNOWN] for name in names)
+        fact = (
+            f"{unknown:,} of {counted(labels, 'label')} of classes that the model lacks came out as unknown"
+        )
+        return [("Not taught", fact)] if labels else []
 
 
 def shown(name: Name) -> str:

@@ -47,7 +47,7 @@ class Evaluate(NamedTuple):
         if model.preset != "motion":
             labels = one_for_each_event(labels, events)
         pairs = match(labels, events, self.partial)
-        mistakes = fetch(pairs, recording, source) if self.with_mistakes else []
+        mistakes = fetch(pairs, recording, source, model.labels) if self.with_mistakes else []
         yield Result(source, Tally.of(pairs, recording.duration), mistakes)
 
     def inputs(self, path: Path) -> list[Path]:

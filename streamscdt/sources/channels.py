@@ -101,8 +101,8 @@ def match(available: Sequence[str], model_channels: Sequence[str]) -> list[int]:
         return list(range(len(available)))
     order = _names_then_positions(available, model_channels)
     warn(
-        f"The model's channels are {listed(model_channels)}; {listed([available[i] for i in order])} "
-        "of the input stand in for them, in this order."
+        f"The input does not have the model's {listed(model_channels)}, "
+        f"so it gives {listed([available[i] for i in order])} instead{', in this order' * (len(order) > 1)}."
     )
     return order
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from streamscdt.errors import InputError, warn
@@ -16,6 +17,8 @@ _EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D\d\d")
 
 class NoRateError(InputError):
     """The file does not tell its sampling rate, and none was given."""
+
+    channels: Sequence[str] = ()
 
 
 def read(
@@ -91,7 +94,9 @@ def as_recording(
     columns = chosen_columns(source, channels, path.name)
     own = source.rate(columns)
     if rate is None and own is None:
-        raise NoRateError(f"{path.name} {source.no_rate}. Give the samples a second with --rate.")
+        error = NoRateError(f"{path.name} {source.no_rate}. Give the samples a second with --rate.")
+        error.channels = [source.columns[column].name for column in columns]
+        raise error
     if rate is not None and own is not None and abs(rate - own) > RATE_TOLERANCE * own:
         warn(f"{path.name} has {own:g} Hz by its own account, but is read at {rate:g} Hz, as asked.")
     for caution in source.cautions:

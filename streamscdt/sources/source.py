@@ -1,7 +1,8 @@
 """What a reader of one file format offers to `Recording`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,9 @@ MAX_HOLE = 50_000_000
 """Samples, in all holes together. A longer jump is a clock being set, not a pause."""
 BLOCK_VALUES = 1 << 18
 """About how many numbers a reader holds at once."""
+
+on_scan: ContextVar[Callable[[int], None]] = ContextVar("on_scan", default=lambda rows: None)
+"""Told the rows so far, while a reader goes through a whole file to open it."""
 
 
 @dataclass

@@ -2,7 +2,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from tests.cli.hearts import call, heart, taught_model, write_heart, write_labels
+from streamscdt import Model
+from tests.cli.hearts import RATE, call, heart, taught_model, write_heart, write_labels
 
 HOSTILE = "<script>alert(1)</script>"
 
@@ -66,6 +67,14 @@ def test_the_report_draws_each_mistake_loads_nothing_and_keeps_labels_as_text(mo
     assert page.tags.count("svg") == page.tags.count("path") == 3
     assert all(text in page.text for text in (f"{HOSTILE} called N", "N missed", "False alarm: N"))
     assert "script" not in page.tags and not page.attributes & {"src", "href"} and "url(" not in page.text
+
+
+def test_unknown_is_no_mistake_for_a_class_that_was_not_taught(tmp_path):
+    model, recording = tmp_path / "empty.scdt", write_heart(tmp_path / "a.csv", 1)
+    Model.create(model, "ecg", RATE, ["lead"]).close()
+    lines, _ = evaluate(model, recording, "--report", tmp_path / "r.html")
+    assert any(line.startswith("Not taught: 34 of 34 labels") for line in lines)
+    assert "svg" not in Page((tmp_path / "r.html").read_text(encoding="utf-8")).tags
 
 
 def test_the_report_never_replaces_the_labels(model, tmp_path):

@@ -108,6 +108,7 @@ def test_takes_parted_by_blank_lines(tmp_path):
     assert "--rate" in call("learn", tmp_path / "m.scdt", path, *MOTION, ok=False).stderr
     call("learn", tmp_path / "m.scdt", path, *MOTION, "--rate", 119)
     call("learn", tmp_path / "n.scdt", path, *MOTION, "--rate", 119, "--label", "jab")
+    assert "the model's 119 Hz" in call("learn", tmp_path / "n.scdt", path, "--label", "jab").stderr
     assert (stored(tmp_path / "m.scdt"), stored(tmp_path / "n.scdt")) == (["punch"] * 3, ["jab"] * 3)
 
 

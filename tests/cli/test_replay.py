@@ -48,6 +48,14 @@ def test_a_file_without_a_rate_needs_one(model, tmp_path):
     assert len(call("replay", model, path, "--rate", RATE).events) == len(heart(1)[1])
 
 
+def test_a_file_with_the_channels_of_the_model_takes_its_rate(model, tmp_path):
+    path = tmp_path / "bare.csv"
+    np.savetxt(path, heart(1)[0], fmt="%.4f", header="lead", comments="")
+    done = call("replay", model, path)
+    assert f"read at the model's {RATE} Hz" in done.stderr
+    assert done.events == call("replay", model, path, "--rate", RATE).events
+
+
 def test_speed_paces_the_same_events(model, recording, monkeypatch):
     clock = [100.0]
     fake = SimpleNamespace(monotonic=lambda: clock[0], sleep=lambda s: clock.__setitem__(0, clock[0] + s))
@@ -123,3 +131,13 @@ def test_progress_shows_on_a_terminal_and_makes_way_for_warnings(monkeypatch):
         warn("hole")
         line, blank, _ = terminal.getvalue().split("\r")
     assert line == "[#####---------------]  25%  a.csv" and blank == " " * len(line)
+
+
+def test_opening_a_text_file_shows_progress(tmp_path, monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    with progress.Progress(1):
+        replay.Reading().read(write_signal(tmp_path / "a.csv", heart(1)[0]))
+    assert "Reading: 6,000 rows" in terminal.getvalue()

@@ -146,7 +146,7 @@ def test_match(available, wanted, positions):
 
 
 def test_match_warns_of_other_names_and_refuses_other_counts():
-    with pytest.warns(StreamSCDTWarning, match="stand in"):
+    with pytest.warns(StreamSCDTWarning, match="instead, in this order"):
         assert match(["V5", "MLII"], ["MLII", "V1"]) == [1, 0]
     with pytest.raises(StreamSCDTError, match=r"needs 3 channels .* has 2"):
         match(["x", "y"], ["x", "y", "z"])

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamscdt.arrays import Floats
+from streamscdt.sources.source import on_scan
 from streamscdt.sources.text.compound import Clock
 from streamscdt.sources.text.course import Course
 from streamscdt.sources.text.decode import Block
@@ -43,6 +44,7 @@ class Scan:
             self.count = row + rows.sound if rows.sound else self.count
             self.block_rows.append(len(rows.table))
             line, row = line + len(block.lines), row + len(rows.table)
+            on_scan.get()(row)
             if self.tables is not None and row * width <= _KEPT_VALUES:
                 self.tables.append(rows.table)
             else:
