@@ -14,13 +14,13 @@ from demos.paper.simulated import NARROW, ONE_TEMPLATE, TWO_TEMPLATES, WIDE, sim
 from streamscdt import StreamSCDTError
 
 CURVE_SETS = ("TwoPatterns", "UWaveGestureLibrary")
-# Recordings 0 to 9 are healthy and 10 to 19 have a broken tooth, each at loads from 0 to 90%.
+# Recordings 0 to 9 are healthy and 10 to 19 have a broken tooth, each at its own load.
 GEARBOX_LESSONS = {
-    "every second load": range(0, 20, 2),
-    "the five lowest loads": [*range(5), *range(10, 15)],
-    "the five highest loads": [*range(5, 10), *range(15, 20)],
-    "40% load alone": [4, 14],
-    "healthy alone, every second load": range(0, 10, 2),
+    "every second recording": range(0, 20, 2),
+    "the first five of each condition": [*range(5), *range(10, 15)],
+    "the last five of each condition": [*range(5, 10), *range(15, 20)],
+    "one of each condition": [4, 14],
+    "five healthy ones alone": range(0, 10, 2),
 }
 
 

@@ -9,7 +9,7 @@ from streamscdt.arrays import Floats
 from streamscdt.kernels.jit import kernel
 
 _WINDOWS = (0.0, 0.03, 0.1, 0.3, 1.0)  # shares of the length
-_VALIDATION_CASES = 100
+_VALIDATION_CASES = 256
 
 
 @kernel

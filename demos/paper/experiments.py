@@ -92,7 +92,7 @@ def archive_curves(data: Path, name: str, effort: Effort) -> Curves:
 
 
 class Gearbox(NamedTuple):
-    recordings: Floats  # (recordings, sensors, time): each condition at ten rising loads
+    recordings: Floats  # (recordings, sensors, time): each condition at ten loads
     conditions: list[str]
 
     @classmethod

@@ -22,7 +22,7 @@ _AXIS_LABELS = {
 
 def _panels(columns: int) -> Any:
     figure = require("matplotlib.figure", "plot", "Plotting").Figure(
-        (3.3 * columns, 2.9), layout="constrained"
+        (3.5 * columns, 3.1), layout="constrained"
     )
     return figure.subplots(1, columns)
 
@@ -61,7 +61,9 @@ def plot_curves(path: Path, wanted: Sequence[tuple[str, Curves, str]]) -> None:
         panel.set_xticks(list(curve), map(str, curve))
         scale = "linear" if field == "accuracy" else "log"
         panel.set(title=title, xlabel="examples a class", ylabel=_AXIS_LABELS[field], yscale=scale)
-    panels[0].legend(frameon=False)
+    panel.figure.legend(
+        *panel.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
     _save(panels, path)
 
 
