@@ -42,3 +42,12 @@ Jobs = Annotated[int, typer.Option(metavar="N", help="Work on this many recordin
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")
 ]
+Format = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="table, jsonl, csv, audacity or wfdb. [default: table on a terminal, else jsonl]"
+    ),
+]
+Output = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the events here. Its suffix picks a format.")
+]

@@ -17,16 +17,8 @@ MIN_SPEED = 0.001
 def command(
     model_path: options.ModelPath,
     recordings: options.RecordingPaths,
-    format: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="table, jsonl, csv, audacity or wfdb. [default: table on a terminal, else jsonl]",
-        ),
-    ] = None,
-    output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the events here. Its suffix picks a format.")
-    ] = None,
+    format: options.Format = None,
+    output: options.Output = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the signal and its events: .png, .svg or .pdf.")
     ] = None,

@@ -66,9 +66,7 @@ class Summary(NamedTuple):
         names = [name for name in self.total.classes if name not in self.taught]
         labels = sum(self.total.score(name).labels for name in names)
         unknown = sum(self.total.confusion[name, Nothing.UNKNOWN] for name in names)
-        fact = (
-            f"{unknown:,} of {counted(labels, 'label')} of classes that the model lacks came out as unknown"
-        )
+        fact = f"{unknown:,} of {counted(labels, 'label')} of such classes came out as unknown"
         return [("Not taught", fact)] if labels else []
 
 

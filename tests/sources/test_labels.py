@@ -52,6 +52,10 @@ def labels_in(tmp_path):
         ",start,end,label\n0,1.5,2.25,big wave\n1,61,62.5,café\n",
         "index,start,end,label\n0,1.5,2.25,big wave\n1,61,62.5,café\n",
         "onset\tduration\ttrial_type\n1.5\t0.75\tbig wave\n61\t1.5\tcafé\n",
+        "t0,t1,label\n1.5,2.25,big wave\n61,62.5,café\n",
+        "Start (ms);Ende (ms);Label\n1500;2250;big wave\n61000;62500;café\n",
+        "Begin Time - ss.msec,End Time - ss.msec,tier\n1.5,2.25,big wave\n61,62.5,café\n",
+        "Behavior,Behavior type,Start (s),Stop (s)\nbig wave,STATE,1.5,2.25\ncafé,STATE,61,62.5\n",
         "start_ms,end_ms,label\n1500,2250,big wave\n61000,62500,café\n",
         "start,end,label\nms,ms,\n1500,2250,big wave\n61000,62500,café\n",
         "start,end,label\n-,-,\n1.5,2.25,big wave\n61,62.5,café\n",
@@ -72,6 +76,9 @@ def test_spans_in_any_dialect(labels_in, text):
         "1.5\tN\n61\tV\n",
         "1,5 N\n61,0 V\n",
         "sample,symbol\n15,N\n610,V\n",
+        "onset\tduration\ttrial_type\n1.5\tn/a\tN\n61\tn/a\tV\n",
+        " Time  Sample #  Type  Sub Chan  Num\tAux\n"
+        "0:00.1 1 + 0 0 0\t(N\n0:01.5 15 L 0 0 0\n1:01.0 610 V 0 0 0",
         "start,end,label\n1.5,,N\n61,61,V\n61,61,V\n",
         "Time,Sample #,Type\n0:01.500,15,N\n1:01.000,610,V\n",
     ],
@@ -248,3 +255,16 @@ def test_edf_annotations(tmp_path):
         tmp_path / "a.edf"
     )
     assert read_labels(None, read(tmp_path / "a.edf")) == [SPANS[0], (61, 61, "café")]
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt", "first"),
+    [
+        ("1,5.5,a\n2,11,b\n3,20,a\n", "counts 1, 2, 3", Label(1, 5.5, "a")),
+        ("start_frame,end_frame,label\n15,25,a\n", "frames are taken to be samples", Label(1.5, 2.5, "a")),
+        ("start,koniec,label\n1,2,a\n5,7,b\n", "'koniec' is not used", Label(1, 1, "a")),
+    ],
+)
+def test_doubtful_columns_draw_a_warning(labels_in, text, doubt, first):
+    with pytest.warns(StreamSCDTWarning, match=doubt):
+        assert labels_in(text)[0] == first

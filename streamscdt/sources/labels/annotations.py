@@ -9,7 +9,7 @@ from streamscdt.extras import require
 from streamscdt.sources.labels.entry import Entry
 
 # The five classes of ANSI/AAMI EC57.
-_AAMI = {
+AAMI = {
     **dict.fromkeys("NLRBej", "N"),
     **dict.fromkeys("AaJSn", "S"),
     **dict.fromkeys("VEr", "V"),
@@ -36,9 +36,9 @@ def read_wfdb(path: Path, rate: float) -> list[Entry]:
     entries, flutter = [], None
     for number, (time, symbol, note) in enumerate(zip(times, found.symbol, found.aux_note, strict=False), 1):
         place = f"annotation {number}"
-        if symbol in _AAMI:
+        if symbol in AAMI:
             own_name = _decoded(note) if symbol == "Q" else ""  # as `replay` writes other labels
-            entries.append(Entry(time, time, own_name or _AAMI[symbol], place))
+            entries.append(Entry(time, time, own_name or AAMI[symbol], place))
         elif symbol == "[":
             flutter = time
         elif symbol == "]" and flutter is not None:

@@ -1,7 +1,7 @@
 """Which file holds a recording's labels, and in which format."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from streamscdt.errors import InputError
 
@@ -36,6 +36,22 @@ def labels_beside(recording: Path | None) -> Path:
         f"{recording.name} has no labels. Put {expected} beside it, with the columns start,end,label, "
         "or name a file with --labels."
     )
+
+
+def own_sources(sources: set[str], path: Path) -> set[str]:
+    """The sources in a labels file that agree with the longest end of a path, or else with its stem."""
+    depths = {}
+    for source in sources:
+        parts = PurePosixPath(source.replace("\\", "/")).parts
+        pairs = zip(reversed(parts), reversed(path.parts), strict=False)
+        depth = next((i for i, (a, b) in enumerate(pairs) if a != b), min(len(parts), len(path.parts)))
+        if depth:
+            depths[source] = depth, depth == len(parts)
+    best = max(depths.values(), default=None)
+    own = {source for source, depth in depths.items() if depth == best}
+    if len(own) > 1 and best and not best[1]:
+        return set()  # several folders have a file of this name, and none is this one
+    return own or sources & {path.stem}
 
 
 def is_edf(path: Path) -> bool:

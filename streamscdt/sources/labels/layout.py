@@ -17,26 +17,29 @@ _DECIMAL_COMMA_AND_SPACE = re.compile(r"\s*\d+,\d+\s+[^\s,]")
 # For each role, the words that name it, the more telling first.
 _ROLES = {
     "anchor": ("anchor",),
-    "duration": ("duration", "length", "dur"),
-    "end": ("end", "stop", "offset", "finish", "until", "to"),
-    "start": ("start", "begin", "onset", "from", "time", "timestamp", "datetime", "t", "sample", "index"),
+    "duration": ("duration", "length", "dur", "dauer", "durée", "duración"),
+    "end": ("end", "stop", "offset", "finish", "until", "to", "tend", "tmax", "ende", "fin"),
+    "start": (
+        "start", "begin", "onset", "from", "tstart", "tmin", "beginn", "anfang", "début", "inicio", "time",
+        "timestamp", "datetime", "t", "sample", "index",
+    ),
     "source": ("source", "recording", "file", "filename"),
     "label": (
-        "label", "class", "gesture", "activity", "annotation", "symbol", "type", "category", "event", "name",
-        "description", "text", "tag",
+        "label", "class", "gesture", "activity", "behavior", "behaviour", "annotation", "symbol", "type",
+        "category", "event", "name", "description", "text", "tag",
     ),
 }  # fmt: skip
 TIME_ROLES = ("start", "end", "duration", "anchor")
 SAMPLES = 0.0
 """The unit of a column that counts samples."""
 _UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("s", "ss", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "mins", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
-    **dict.fromkeys(("sample", "samples", "index", "idx"), SAMPLES),
+    **dict.fromkeys(("sample", "samples", "index", "idx", "row", "rows", "frame", "frames"), SAMPLES),
 }
 
 
@@ -102,7 +105,10 @@ def _words(cell: str) -> list[str]:
 
 
 def _unit(cell: str) -> float | None:
-    return next((_UNITS[word] for word in reversed(_words(cell)) if word in _UNITS), None)
+    words = _words(cell)
+    if "ss" in words:  # as in hh:mm:ss.ms
+        return 1.0
+    return next((_UNITS[word] for word in reversed(words) if word in _UNITS), None)
 
 
 def _roles(header: Sequence[str]) -> dict[str, int]:
@@ -121,6 +127,10 @@ def _roles(header: Sequence[str]) -> dict[str, int]:
             ]
         if offers:
             columns[role] = min(offers)[2]
+    after = columns.get("start", len(words)) + 1
+    twin = after < len(words) and words[after] == words[after - 1] and not header[after].strip()[:1].isdigit()
+    if twin and "duration" not in columns:  # as in t0,t1
+        columns.setdefault("end", after)
     others = [index for index, cell in enumerate(words) if cell and index not in columns.values()]
     if "label" not in columns and len(others) == 1:
         columns["label"] = others[0]
@@ -130,7 +140,7 @@ def _roles(header: Sequence[str]) -> dict[str, int]:
 def _by_header(lines: Sequence[str], separator: str) -> Layout | None:
     found = None
     for index, line in enumerate(lines[:_LINES_TO_JUDGE]):
-        header = split(line.lstrip("#/ "), separator)
+        header = split(line.lstrip("#/ ").replace("Sample #", "Sample"), separator)
         if any(map(is_time, header)):
             if found and not is_remark(line):
                 break

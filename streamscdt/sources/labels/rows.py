@@ -2,14 +2,16 @@
 
 import math
 import re
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.errors import InputError, warn
+from streamscdt.sources.labels.annotations import AAMI
 from streamscdt.sources.labels.entry import Entry
+from streamscdt.sources.labels.finding import own_sources
 from streamscdt.sources.labels.layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
 from streamscdt.sources.text.decode import open_text
-from streamscdt.sources.text.numbers import decimal_mark, parse_number
+from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
 from streamscdt.sources.text.stamps import day_order, parse_stamp
 from streamscdt.text import printable, unguard_cell
 
@@ -53,6 +55,10 @@ def read_entries(path: Path, recording: "Recording") -> list[Entry]:
         name = unguard_cell(name.strip()) if name.strip().startswith("'") and not is_audacity else name
         entries.append(Entry(start, end, name, f"line {row.line}", is_output or is_audacity))
         anchors.append(anchor)
+    if {"Type", "Sub", "Chan"} <= set(
+        map(str.strip, layout.header)
+    ):  # WFDB annotations, as rdann prints them
+        return [e._replace(name=AAMI[e.name.strip()]) for e in entries if e.name.strip() in AAMI]
     return _by_anchors(entries, anchors, recording) if is_output else entries
 
 
@@ -105,6 +111,7 @@ def _read_rows(path: Path) -> tuple[Layout, list[_Row]]:
             raise InputError(f"{path.name}, line {number}: a quote is not closed. A label fits on one line.")
         rows.append(_Row(number, by_role))
     _check_names(path.name, layout, lines, rows)
+    _warn_of_doubtful_times(path.name, layout, lines, rows[:_ROWS_TO_JUDGE])
     return layout, rows
 
 
@@ -121,9 +128,28 @@ def _check_names(file: str, layout: Layout, lines: list[str], rows: list[_Row]) 
         warn(f"{file}: the header '{heading}' is taken to mean {','.join(layout.columns)}, in seconds.")
 
 
+def _warn_of_doubtful_times(file: str, layout: Layout, lines: list[str], rows: list[_Row]) -> None:
+    starts, column = [parse_number(row.cells["start"]) for row in rows], layout.columns["start"]
+    if not layout.header:
+        if "end" in layout.columns and len(rows) > 2 and starts == list(range(1, len(rows) + 1)):
+            warn(f"{file}: the first column counts 1, 2, 3, but is taken as the start. Add a header.")
+    elif "frame" in layout.header[column].lower():
+        warn(f"{file}: frames are taken to be samples of the recording. If they are a video's, give seconds.")
+    elif rows and not {"end", "duration"} & set(layout.columns) and column + 1 not in layout.columns.values():
+        ends = [
+            parse_number("".join(layout.cells(lines[row.line - 1])[column + 1 : column + 2])) for row in rows
+        ]
+        following = [*starts[1:], None]
+        if all(
+            a is not None and b and a < b <= (c or b) for a, b, c in zip(starts, ends, following, strict=True)
+        ):
+            unused = printable(layout.header[column + 1].strip()[:60])
+            warn(f"{file}: the column '{unused}' is not used. If it holds each label's end, name it 'end'.")
+
+
 def _rows_of(recording: "Recording", rows: list[_Row], file: str) -> list[_Row]:
     sources = {row.source for row in rows} - {""}
-    own = _own_sources(sources, recording)
+    own = own_sources(sources, recording.path.absolute() if recording.path else Path(recording.name))
     if len(sources) < 2:
         if sources and not own and recording.name:
             warn(f"{file} names the source {min(sources)!r}, but its labels are used for {recording.name}.")
@@ -134,23 +160,6 @@ def _rows_of(recording: "Recording", rows: list[_Row], file: str) -> list[_Row]:
         some = ", ".join(map(repr, sorted(sources)[:5])) + (", ..." if len(sources) > 5 else "")
         raise InputError(f"{file} has no rows for {recording.name or 'this recording'}, only for {some}.")
     return [row for row in rows if row.source in own]
-
-
-def _own_sources(sources: set[str], recording: "Recording") -> set[str]:
-    """Those that agree with the longest end of the recording's path, or else with its stem."""
-    path = recording.path.absolute() if recording.path else Path(recording.name)
-    depths = {}
-    for source in sources:
-        parts = PurePosixPath(source.replace("\\", "/")).parts
-        pairs = zip(reversed(parts), reversed(path.parts), strict=False)
-        depth = next((i for i, (a, b) in enumerate(pairs) if a != b), min(len(parts), len(path.parts)))
-        if depth:
-            depths[source] = depth, depth == len(parts)
-    best = max(depths.values(), default=None)
-    own = {source for source, depth in depths.items() if depth == best}
-    if len(own) > 1 and best and not best[1]:
-        return set()  # several folders have a file of this name, and none is this one
-    return own or sources & {path.stem}
 
 
 class _Clock:
@@ -168,7 +177,7 @@ class _Clock:
 
     def seconds(self, row: _Row, role: str, required: bool = False) -> float | None:
         cell = row.cells.get(role, "").strip()
-        if not cell and not required:
+        if not required and (not cell or (role == "duration" and is_missing(cell))):
             return None
         number = parse_number(_THOUSANDS_SPACE.sub("", cell), self._decimal)
         seconds = parse_stamp(cell, self._day_first) if number is None else number * self._units[role]
