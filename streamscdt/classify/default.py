@@ -41,9 +41,11 @@ class DefaultBases:
     def embed(self, windows: Singles) -> Singles:
         return features_of(windows)
 
-    def fit(self, features: Singles, classes: Ints) -> None:
+    def fit(self, features: Singles, classes: Ints, variants: Sequence[Singles] = ()) -> None:
+        """Each of `variants` is `features` with the examples deformed. They count in the statistics alone."""
         features = _plain(features, np.float32)
-        metric = fit_metric(features, classes, self._weights)
+        seen = np.concatenate([features, *variants]) if variants else features
+        metric = fit_metric(seen, np.tile(classes, 1 + len(variants)), self._weights)
         self._held = _appended(_empty(metric, len(features)), features, classes)
 
     def append(self, features: Singles, classes: Ints) -> None:

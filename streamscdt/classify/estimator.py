@@ -1,19 +1,24 @@
 """The default method as a scikit-learn estimator."""
 
+import math
 import threading
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Ints, Singles
+from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.classify.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.classify.default import NEIGHBOURS, DefaultBases
-from streamscdt.classify.views import features_of
+from streamscdt.classify.views import deformed, features_of
 from streamscdt.errors import InputError
 
-REFRESH_GROWTH = 1.1
+REFRESH_GROWTH = 0.1
+# While examples are few, copies with these shifts and stretches show how a class may vary.
+DEFORMATIONS = ((-0.08, 1.0), (0.08, 1.0), (0.0, 0.89), (0.0, 1.12))
+FEW_A_CLASS, FEW_IN_ALL = 10, 200
+
 _MOST_NEIGHBOURS = 1000
-_CHANGING = threading.Lock()  # shared by all classifiers, since a lock cannot be pickled
 
 
 class SCDTClassifier(CaseClassifier):
@@ -36,10 +41,10 @@ class SCDTClassifier(CaseClassifier):
     def _start(self, cases: Cases, classes: Ints) -> None:
         if not isinstance(self.k, Integral) or not 1 <= self.k <= _MOST_NEIGHBOURS:
             raise InputError(f"k must be a whole number from 1 to {_MOST_NEIGHBOURS}, not {self.k!r}.")
-        self._examples = _Examples(int(self.k), on_all_cores(features_of, cases), classes)
+        self._examples = _Examples(int(self.k), cases, classes)
 
     def _add(self, cases: Cases, classes: Ints) -> None:
-        self._examples.add(on_all_cores(features_of, cases), classes)
+        self._examples.add(cases, classes)
 
     def _scores(self, cases: Cases) -> Singles:
         bases = self._examples.bases()
@@ -49,31 +54,43 @@ class SCDTClassifier(CaseClassifier):
 class _Examples:
     """Adding never pays for statistics: once they are stale, the next prediction takes them afresh."""
 
-    def __init__(self, k: int, features: Singles, classes: Ints) -> None:
-        self._bases = DefaultBases(neighbours=k)
-        self._features, self._classes = [features], [classes]
-        self._refresh()
+    def __init__(self, k: int, cases: Cases, classes: Ints) -> None:
+        self._bases, self._lock = DefaultBases(neighbours=k), threading.Lock()
+        self._features: list[Singles] = []
+        self._classes: list[Ints] = []
+        self._few: list[Floats] = []
+        self._count = self._stale_at = 0
+        self.add(cases, classes)
+        self.bases()
 
-    def add(self, features: Singles, classes: Ints) -> None:
-        with _CHANGING:
+    def add(self, cases: Cases, classes: Ints) -> None:
+        features = on_all_cores(features_of, cases)
+        with self._lock:
+            if self._count + len(classes) < self._stale_at:
+                self._bases.append(features, classes)
             self._features.append(features)
             self._classes.append(classes)
-            self._added += len(classes)
-            if not self._stale():
-                self._bases.append(features, classes)
+            self._count += len(classes)
+            self._few = self._few + [case.copy() for case in cases] if self._count <= FEW_IN_ALL else []
 
     def bases(self) -> DefaultBases:
-        if self._stale():
-            with _CHANGING:
-                if self._stale():
+        if self._count >= self._stale_at:
+            with self._lock:
+                if self._count >= self._stale_at:
                     self._refresh()
         return self._bases
-
-    def _stale(self) -> bool:
-        return self._added >= (REFRESH_GROWTH - 1) * self._fitted
 
     def _refresh(self) -> None:
         if len(self._features) > 1:
             self._features, self._classes = [np.concatenate(self._features)], [np.concatenate(self._classes)]
-        self._bases.fit(self._features[0], self._classes[0])
-        self._added, self._fitted = 0, len(self._classes[0])
+        classes, variants = self._classes[0], []
+        if self._few and self._count <= FEW_A_CLASS * (classes.max() + 1):
+            variants = [features_of([deformed(case, *how) for case in self._few]) for how in DEFORMATIONS]
+        self._bases.fit(self._features[0], classes, variants)
+        self._stale_at = self._count + math.ceil(REFRESH_GROWTH * self._count)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.Lock())

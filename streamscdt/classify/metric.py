@@ -28,11 +28,11 @@ SQUASH = 2.5  # standard deviations that no feature passes
 WITHIN_SHARE = 0.9  # of a feature's variance is taken within the classes, once they can tell it
 RELEVANCE = 0.4  # the power of a feature's share of variance between classes, in its weight
 WHITENING_RIDGE = 3.0  # times the mean variance within classes
-POOLED_EXAMPLES = 2.0  # a feature borrows this many examples' worth of its family's variance
+POOLED_EXAMPLES = 1.0  # a feature borrows this many examples' worth of its family's variance
 RANK = 96
 
 _SAMPLE = 1024
-_GUESSED_SPREAD, _LEAST_SPREAD = 0.2, 0.005  # of a feature's size: for one example, and for any number
+_GUESSED_SPREAD, _LEAST_SPREAD = 0.6, 0.005  # of a feature's size: for one example, and for any number
 _SPARE_AXES = 8
 
 

@@ -49,6 +49,14 @@ def _bank() -> tuple[Singles, Floats]:
     return taps, np.array(bands, np.float64)
 
 
+def deformed(case: Floats, shift: float, stretch: float) -> Floats:
+    """`case` (channels, time) stretched about its middle, and delayed by a share of its length."""
+    last = case.shape[1] - 1
+    times = np.clip((np.arange(last + 1) - last / 2) / stretch + last / 2 - round(shift * last), 0, last)
+    before = times.astype(np.int64)
+    return case[:, before] + (times - before) * (case[:, np.minimum(before + 1, last)] - case[:, before])
+
+
 def features_of(cases: Singles | Floats | Sequence[Floats]) -> Singles:
     """(cases, features) from (cases, channels, time), or from a list of (channels, time) of any lengths."""
     lengths: Ints
