@@ -67,4 +67,4 @@ class Templates:
         count = int(plan[movements.COUNT])
         distances = np.empty((len(sketches), -(-count // LANES), LANES), np.float32)
         compare_all(sketches, blocks, limit, distances)
-        return distances.reshape(len(sketches), -1)[:, :count].copy()
+        return distances.reshape(len(sketches), distances.shape[1] * LANES)[:, :count].copy()

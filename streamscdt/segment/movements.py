@@ -15,7 +15,7 @@ from streamscdt.segment.protocol import Segments
 from streamscdt.segment.trail import Trail
 
 _WAIT_SECONDS = 0.9  # after a window's end, for a better one
-_LONGEST_WAIT_SECONDS = 4.0  # for one that may be the first part of a longer movement
+_LONGEST_WAIT_SECONDS = 3.0  # for one that may be the first part of a longer movement
 _BURST_WAIT_SECONDS = 1.3  # for a class to claim a burst
 _LONGEST_BURST_WAIT_SECONDS = 8.0
 _AGAIN_SECONDS = 0.3  # between looks at an event that is held back
@@ -27,7 +27,9 @@ _CLAIM_GOES_ON, _BURST_GOES_ON = 2.0, 2.0  # how like an opening each must be, a
 _OVERLAP = 0.2  # of the shorter, which two events may share
 _LENGTH_BONUS = 0.0
 _WIDEST_REACH = 4.0
-_SURE = 2
+_SLOPE=1.0
+_LEAST_WAIT=0.5
+_MOST_WAIT=1.4
 _CONF = 0
 _LEADS = (-0.3, -0.1, 0.1, 0.35)
 
@@ -163,12 +165,15 @@ class MovementSegmenter:
 
     def _claim_due(self, claim: _Span, namer: MovementNamer | None) -> int:
         seen, swing = self._trail.seen, self._trail.swing
-        size, due = swing(claim.start, claim.end), claim.end + self._rows(_WAIT_SECONDS)
-        if swing(seen - self._rows(_STILL_SECONDS), seen) < _STILL * size:
+        size, waited = swing(claim.start, claim.end), (seen - claim.end) / self._trail.rate
+        if swing(seen - self._rows(_STILL_SECONDS), seen) < _STILL * size or waited >= _LONGEST_WAIT_SECONDS:
             return seen
-        if due > seen or seen >= claim.end + self._rows(_LONGEST_WAIT_SECONDS) or claim.confidence > _SURE:
+        # A window that is short for its class may be only the start of the movement.
+        wait = _WAIT_SECONDS + _SLOPE * (namer.usual_seconds(claim.kind) - (claim.end - claim.start) / self._trail.rate)
+        due = claim.end + self._rows(min(max(wait, _LEAST_WAIT), _MOST_WAIT))
+        if due > seen:
             return due
-        moving = swing(seen - self._rows(0.6), seen) > _MOVING * size
+        moving = waited < _WAIT_SECONDS or swing(seen - self._rows(0.6), seen) > _MOVING * size
         if moving and namer and self._may_go_on(claim, namer, _CLAIM_GOES_ON):
             return seen + self._rows(_AGAIN_SECONDS)
         return seen
