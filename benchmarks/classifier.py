@@ -1,6 +1,6 @@
 """SCDTClassifier beside aeon's MiniRocket, its scan beside a matrix product, and its cost as it grows.
 
-    python -m benchmarks classifier
+python -m benchmarks classifier
 """
 
 import copy
@@ -73,7 +73,9 @@ def scan_share(examples: int = 10_240, cases: int = 128) -> float:
     """The scan's rate of multiplications, with its choice of neighbours, over that of NumPy's product."""
     rng = np.random.default_rng(0)
     shelves = aligned(rng.standard_normal((SPACES, examples // PANEL, RANK, PANEL), np.float32))
-    heads, square = (rng.standard_normal(shape, np.float32) for shape in ((cases, SPACES * RANK), (1024, 1024)))
+    heads, square = (
+        rng.standard_normal(shape, np.float32) for shape in ((cases, SPACES * RANK), (1024, 1024))
+    )
     norms, kinds = np.square(shelves).sum(axis=2).reshape(SPACES, -1) / 2, rng.integers(4, size=examples)
     rows, skip = np.empty((cases, SPACES, 4, NEIGHBOURS), np.int64), np.empty((0, 2), np.int64)
     ours = cases * shelves.size / best_seconds(partial(scan, heads, skip, shelves, norms, kinds, rows), 15)

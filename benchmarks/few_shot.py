@@ -91,7 +91,9 @@ def dtw(train: Cases, choices: list[Ints], test: Cases) -> list[float]:
         padded = [np.pad(train.signals[row], [(0, 0), (0, lengths[-1])])[:, : lengths[-1]] for row in rows]
         examples = np.array(padded).T.copy()
         distances[:, rows] = [_warping_distances(case.copy(), examples, lengths) for case in test.signals]
-    return [float(np.mean(train.labels[rows[distances[:, rows].argmin(1)]] == test.labels)) for rows in choices]
+    return [
+        float(np.mean(train.labels[rows[distances[:, rows].argmin(1)]] == test.labels)) for rows in choices
+    ]
 
 
 METHODS: dict[str, Method] = {"SCDTClassifier": ours, "MiniRocket": minirocket, "1NN-DTW": dtw}

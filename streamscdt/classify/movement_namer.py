@@ -12,22 +12,18 @@ from streamscdt.kernels.movements import swing
 from streamscdt.kernels.sketches import LOG_SECONDS, UNLIKE
 
 _POINTS = 48
-_TRAIL=0.2
-_SHIFTS = np.array(
-    [0.0, -0.08, 0.08]
-)  # each example is also held moved a little, since spans are never exact
+_SHIFTS = np.array([0.0, -0.08, 0.08])  # examples are also held moved a little, since spans are never exact
 _OPENINGS = (0.4, 0.55, 0.7, 0.85)  # shares of an example by which it is known before it ends
 _SHORTEST_OPENING_SECONDS = 1.0
-_STILL_TO_COME = 0.55
-_CLASS_SHARE = 0.2
-_MODEL_SHARE=0.5
+_STILL_TO_COME = 0.55  # of an example's swing: with less left, there is nothing to wait for
 _ELASTIC_SHARE = 0.35  # in the choice between classes
 _ELASTIC_SHARE_AGAINST_BACKGROUND = 0.1
 _CLEAR_OF_BACKGROUND = 0.87
 _AMBIGUITY_COST = 0.5
 _USUAL_DISTANCE = 0.14  # between two tries of one movement, until the examples tell their own
-_TOLERANCE = 2.0
+_TOLERANCE = 2.0  # times the usual distance
 _WITH_BACKGROUND = 1.4
+_MODEL_SHARE, _CLASS_SHARE = 0.5, 0.2  # how far a limit follows the spread of all examples, and of its class
 _DURATION_WEIGHT = 1.0
 _SAMPLED_EXAMPLES = 256
 _NONE = np.empty(0, np.int64)
@@ -100,11 +96,15 @@ class MovementNamer:
         long = lengths >= _SHORTEST_OPENING_SECONDS * rates
         for row in np.flatnonzero(long):
             start, end = bounds[row, 1:3].tolist()
-            long[row] = swing(cuts.samples, start + lengths[row], end) > _STILL_TO_COME * swing(cuts.samples, start, end)
+            long[row] = swing(cuts.samples, start + lengths[row], end) > _STILL_TO_COME * swing(
+                cuts.samples, start, end
+            )
         bounds[:, 2] = bounds[:, 3] = bounds[:, 1] + lengths
         self._opening_classes += classes[named].repeat(len(_OPENINGS))[long].tolist()
         self._openings.append(sketch(cuts._replace(bounds=bounds[long], rates=rates[long]), self._units))
-        for kind, seconds in zip(classes.tolist(), np.exp(trait(sketches, LOG_SECONDS)).tolist(), strict=True):
+        for kind, seconds in zip(
+            classes.tolist(), np.exp(trait(sketches, LOG_SECONDS)).tolist(), strict=True
+        ):
             count, mean = self._lengths.get(kind, (0, 0.0))
             self._lengths[kind] = count + 1, mean + (seconds - mean) / (count + 1)
         self.templates.append(sketches[named])
@@ -125,7 +125,8 @@ class MovementNamer:
         usual = _typical(own, _USUAL_DISTANCE)
         # Background examples guard against false alarms too, so with many the limit can be wider.
         guarded = min((classes == BACKGROUND_CLASS).sum() / 50, 1.0)
-        limit = _TOLERANCE * _WITH_BACKGROUND**guarded * _USUAL_DISTANCE * (usual / _USUAL_DISTANCE) ** _MODEL_SHARE
+        limit = _TOLERANCE * _USUAL_DISTANCE * (usual / _USUAL_DISTANCE) ** _MODEL_SHARE
+        limit *= _WITH_BACKGROUND**guarded
         each = np.array([_typical(own[kinds == kind], usual) for kind in range(width)])
         return float(limit), limit * (each / usual) ** _CLASS_SHARE
 
@@ -134,7 +135,7 @@ class MovementNamer:
         windows = np.empty((len(sketches) * len(shifts), len(self._units), _POINTS), np.float32)
         # The level tells which way is down; the paper's transform would be swamped by it.
         cut_windows(
-            cuts.samples, cuts.bounds, cuts.rates, shifts, self._units, sketches, not self._paper, _TRAIL, windows
+            cuts.samples, cuts.bounds, cuts.rates, shifts, self._units, sketches, not self._paper, windows
         )
         features = self._bases.embed(windows)
         if self._paper:

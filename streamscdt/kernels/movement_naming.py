@@ -27,7 +27,6 @@ def cut_windows(
     units: Floats,
     sketches: Singles,
     with_level: bool,
-    trail: float,
     windows: Singles,
 ) -> None:
     """Fill a window for each shift of each cut. A shift is a share of the cut's length."""
@@ -38,7 +37,7 @@ def cut_windows(
         shift = shifts[at % len(shifts)] * length
         limits[at, 0], limits[at, 1] = bounds[case, 0], bounds[case, 3]
         spans[at, 0] = bounds[case, 1] + shift - LEAD * length
-        spans[at, 1] = bounds[case, 2] + shift + min(LEAD * length, trail * rates[case])
+        spans[at, 1] = bounds[case, 2] + shift + min(LEAD * length, TRAIL_SECONDS * rates[case])
     resample_spans(samples, limits, spans, windows)
     levels = sketches.shape[1] - len(units)
     for at in range(len(windows)):
@@ -74,7 +73,13 @@ def class_distances(distances: Singles, classes: Ints, without: Ints, out: Singl
 
 @kernel
 def weigh(
-    subspace: Singles, rows: Ints, elastic: Singles, rules: Floats, limits: Floats, confidence: Floats, found: Ints
+    subspace: Singles,
+    rows: Ints,
+    elastic: Singles,
+    rules: Floats,
+    limits: Floats,
+    confidence: Floats,
+    found: Ints,
 ) -> None:
     """Fill `confidence`, and found (3, cases) with the nearest class, its closest row, and 1 for background.
 
@@ -101,6 +106,10 @@ def weigh(
         if nearest > 0:
             # A clear winner may fit less well than one with a close rival.
             ambiguity = max(best / second / 0.6, 0.6) ** rules[AMBIGUITY_COST] if second < math.inf else 1.0
-            misfit = ambiguity * elastic[case, nearest] / (limits[nearest] if nearest < len(limits) else rules[LIMIT])
+            misfit = (
+                ambiguity
+                * elastic[case, nearest]
+                / (limits[nearest] if nearest < len(limits) else rules[LIMIT])
+            )
             misfit = max(misfit, (own / to_background / rules[CLEAR_OF_BACKGROUND]) ** 3)
             found[1, case], confidence[case] = rows[case, nearest], 1 / (1 + misfit * misfit)

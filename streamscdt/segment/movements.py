@@ -15,6 +15,7 @@ from streamscdt.segment.protocol import Segments
 from streamscdt.segment.trail import Trail
 
 _WAIT_SECONDS = 0.9  # after a window's end, for a better one
+_LEAST_WAIT_SECONDS, _MOST_WAIT_SECONDS = 0.5, 1.4  # for a window that is long, or short, for its class
 _LONGEST_WAIT_SECONDS = 3.0  # for one that may be the first part of a longer movement
 _BURST_WAIT_SECONDS = 1.3  # for a class to claim a burst
 _LONGEST_BURST_WAIT_SECONDS = 8.0
@@ -25,20 +26,14 @@ _STILL = 0.2
 _STILL_SECONDS = 1.0
 _CLAIM_GOES_ON, _BURST_GOES_ON = 2.0, 2.0  # how like an opening each must be, as a multiple of the limit
 _OVERLAP = 0.2  # of the shorter, which two events may share
-_LENGTH_BONUS = 0.0
 _WIDEST_REACH = 4.0
-_SLOPE=1.0
-_LEAST_WAIT=0.5
-_MOST_WAIT=1.4
-_CONF = 0
-_LEADS = (-0.3, -0.1, 0.1, 0.35)
+_LEADS = (-0.3, -0.1, 0.1, 0.35)  # shares by which a longer movement may have begun before a span
 
 
 class _Span(NamedTuple):
     start: int
     end: int
     cost: float = math.inf  # finite for a window that a class claims
-    confidence: float = 0.0
     kind: int = -1
 
     def overlaps(self, other: "_Span") -> bool:
@@ -131,16 +126,8 @@ class MovementSegmenter:
             zip(spans, verdicts.confidence.tolist(), strict=True)
         ):
             if confidence >= self._least_confidence and not verdicts.background[case]:
-                residual = float(verdicts.residuals[case, verdicts.nearest[case]])
-                self._claims.append(
-                    _Span(
-                        start,
-                        end,
-                        residual / (end - start) ** _LENGTH_BONUS / confidence**_CONF,
-                        confidence,
-                        int(verdicts.nearest[case]),
-                    )
-                )
+                kind = int(verdicts.nearest[case])
+                self._claims.append(_Span(start, end, float(verdicts.residuals[case, kind]), kind))
 
     def _decide(self, namer: MovementNamer | None) -> float:
         """Emit what is due, and return the count of samples at which to look again."""
@@ -166,15 +153,16 @@ class MovementSegmenter:
     def _claim_due(self, claim: _Span, namer: MovementNamer | None) -> int:
         seen, swing = self._trail.seen, self._trail.swing
         size, waited = swing(claim.start, claim.end), (seen - claim.end) / self._trail.rate
-        if swing(seen - self._rows(_STILL_SECONDS), seen) < _STILL * size or waited >= _LONGEST_WAIT_SECONDS:
+        still = swing(seen - self._rows(_STILL_SECONDS), seen) < _STILL * size
+        if still or namer is None or waited >= _LONGEST_WAIT_SECONDS:
             return seen
         # A window that is short for its class may be only the start of the movement.
-        wait = _WAIT_SECONDS + _SLOPE * (namer.usual_seconds(claim.kind) - (claim.end - claim.start) / self._trail.rate)
-        due = claim.end + self._rows(min(max(wait, _LEAST_WAIT), _MOST_WAIT))
+        wait = _WAIT_SECONDS + namer.usual_seconds(claim.kind) - (claim.end - claim.start) / self._trail.rate
+        due = claim.end + self._rows(min(max(wait, _LEAST_WAIT_SECONDS), _MOST_WAIT_SECONDS))
         if due > seen:
             return due
         moving = waited < _WAIT_SECONDS or swing(seen - self._rows(0.6), seen) > _MOVING * size
-        if moving and namer and self._may_go_on(claim, namer, _CLAIM_GOES_ON):
+        if moving and self._may_go_on(claim, namer, _CLAIM_GOES_ON):
             return seen + self._rows(_AGAIN_SECONDS)
         return seen
 
