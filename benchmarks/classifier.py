@@ -35,7 +35,7 @@ def _arrays(name: str) -> tuple[Floats, Any, Floats, Any]:
 
 
 def _times(classifier: Any, name: str) -> list[float]:
-    """For `fit`, a batch and one event. Successive single events differ, so that they find no warmer cache."""
+    """For `fit`, a batch and one event. Successive single events differ, to find no warmer cache."""
     examples, labels, cases, _ = _arrays(name)
     singles = cycle(cases[:, None])
     return [

@@ -3,7 +3,7 @@
     python -m benchmarks.few_shot [--data DIR] [--cache DIR] [--verbose]
 
 Every method gets the same random examples and the same test cases. MiniRocket needs equal lengths, so
-unequal cases are stretched to their set's median length for it. DTW is unconstrained, on the cases as they are.
+unequal cases are stretched to their set's median length for it. DTW is unconstrained, on the raw cases.
 """
 
 import argparse

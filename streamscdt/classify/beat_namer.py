@@ -131,7 +131,7 @@ class BeatNamer:
 
     def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
         held = self._held
-        without = _NONE if without is None else np.require(without, np.int64, "CW")
+        without = _NONE if without is None else np.require(without, np.int64, ("C", "W"))
         residuals, scores, closest = _match(held, self.embed(cuts), _timings(cuts), without)
         beats, nearest = np.arange(len(scores)), scores[:, 1:].argmin(axis=1) + 1
         closest = closest[beats, nearest]
@@ -157,14 +157,11 @@ class BeatNamer:
         held = self._held
         start, end = held.size, held.size + len(classes)
         if end > len(held.classes):
-            roomy = (
-                aligned_zeros(2 * end, shapes.shape[1]),
-                aligned_zeros(2 * end, 2),
-                np.zeros(2 * end, np.int64),
-            )
-            for new, old in zip(roomy, held[:3], strict=True):
-                new[:start] = old[:start]
-            held = _Held(*roomy, start, held.limits)
+            old, rows = held, 2 * end
+            roomy = aligned_zeros(rows, shapes.shape[1]), aligned_zeros(rows, 2), np.zeros(rows, np.int64)
+            held = _Held(*roomy, start, old.limits)
+            held.shapes[:start], held.timings[:start] = old.shapes[:start], old.timings[:start]
+            held.classes[:start] = old.classes[:start]
         held.shapes[start:end], held.timings[start:end], held.classes[start:end] = shapes, timings, classes
         self._held = held._replace(size=end, limits=self._limits(held.classes[:end]))
 

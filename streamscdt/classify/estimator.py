@@ -35,6 +35,8 @@ class SCDTClassifier(CaseClassifier):
         k: How many of a class's nearest examples span its local subspace.
     """
 
+    _examples: "_Examples"
+
     def __init__(self, k: int = NEIGHBOURS) -> None:
         self.k = k
 

@@ -21,8 +21,8 @@ _ELASTIC_SHARE_AGAINST_BACKGROUND = 0.1
 _CLEAR_OF_BACKGROUND = 0.87
 _AMBIGUITY_COST = 0.5
 _USUAL_DISTANCE = 0.14  # between two tries of one movement, until the examples tell their own
-_TOLERANCE = 2.0  # times the usual distance
-_WITH_BACKGROUND = 1.4
+_TOLERANCE = 1.6  # times the usual distance
+_WITH_BACKGROUND = 1.75
 _MODEL_SHARE, _CLASS_SHARE = 0.5, 0.2  # how far a limit follows the spread of all examples, and of its class
 _DURATION_WEIGHT = 1.0
 _SAMPLED_EXAMPLES = 256
@@ -153,7 +153,7 @@ def _sampled(rows: Ints) -> Ints:
 
 
 def _measure_channels(cuts: Cuts, classes: Ints) -> tuple[Floats, float]:
-    """Each channel's weight and centre, which put any units on one footing, and the least activity of note."""
+    """Each channel's weight and centre, which make units irrelevant, and the least activity of note."""
     rows = np.flatnonzero(classes != BACKGROUND_CLASS) if classes.any() else np.arange(len(classes))
     events = [cuts.samples[start:end] for start, end in cuts.bounds[_sampled(rows), 1:3].tolist()]
     each = np.array([event.var(axis=0) for event in events])

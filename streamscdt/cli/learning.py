@@ -5,6 +5,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from streamscdt.cli.creating import check_settings, remove_if_empty
 from streamscdt.cli.material import Item, Material
 from streamscdt.cli.progress import Progress
 from streamscdt.errors import InputError, warn
@@ -35,7 +36,7 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
         request = request._replace(label=checked_name(request.label.strip()))
     if model_path.exists():
         with Model.open(model_path) as model:
-            _check_settings(model, request)
+            check_settings(model, request.preset, request.method)
             material = Material(paths, request.labels, request.label, request.reading, model)
             return _store(model, material, len(material.files), request)
     if request.preset is None:
@@ -52,29 +53,8 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
         with model:
             return _store(model, chain([first], items), len(material.files), request)
     except BaseException:
-        _remove_if_empty(model_path)
+        remove_if_empty(model_path)
         raise
-
-
-def _remove_if_empty(model_path: Path) -> None:
-    """Another process may have stored something since the model was made."""
-    with Model.open(model_path) as model:
-        empty = not model._store.counts()
-    if empty:
-        for suffix in ("", "-wal", "-shm", "-journal"):
-            Path(f"{model_path}{suffix}").unlink(missing_ok=True)
-
-
-def _check_settings(model: Model, request: Request) -> None:
-    for option, asked, own in (
-        ("preset", request.preset, model.preset),
-        ("method", request.method, model.method),
-    ):
-        if asked not in (None, own):
-            raise InputError(
-                f"{model.path} has the {option} {own}, not {asked}. "
-                f"Leave --{option} out, or make another model."
-            )
 
 
 def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:

@@ -17,16 +17,8 @@ def command(
     method: options.Method = None,
     rate: options.Rate = None,
     channels: options.Channels = None,
-    format: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="table, jsonl, csv, audacity or wfdb. [default: table on a terminal, else jsonl]",
-        ),
-    ] = None,
-    output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the events here. Its suffix picks a format.")
-    ] = None,
+    format: options.Format = None,
+    output: options.Output = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the samples in a new CSV file, one a stream.")
     ] = None,

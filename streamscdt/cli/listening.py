@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from streamscdt import presets
-from streamscdt.cli.learning import _check_settings, _remove_if_empty
+from streamscdt.cli.creating import check_settings, remove_if_empty
 from streamscdt.cli.many import check_destination, check_options
 from streamscdt.cli.signals import stopped_by_signals
 from streamscdt.errors import InputError, StreamSCDTError, warn
@@ -142,7 +142,7 @@ class _Session:
                     f"{self._path} was made meanwhile, with other channels. Listen again."
                 ) from None
         else:
-            self._stack.callback(lambda: None if self._streams else _remove_if_empty(self._path))
+            self._stack.callback(lambda: None if self._streams else remove_if_empty(self._path))
             self._stack.enter_context(model)
             _say(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
         self._model = model
@@ -151,7 +151,7 @@ class _Session:
 
     def _open_model(self) -> Model:
         model = self._stack.enter_context(Model.open(self._path))
-        _check_settings(model, self._wishes)  # type: ignore[arg-type]
+        check_settings(model, self._wishes.preset, self._wishes.method)
         return model
 
     def _serve(self) -> None:

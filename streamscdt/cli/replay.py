@@ -28,6 +28,7 @@ def command(
     sensitivity: options.Sensitivity = 0.5,
     serve: options.Serve = False,
     address: options.Address = None,
+    preset: options.PresetName = None,
     rate: options.Rate = None,
     channels: options.Channels = None,
     start: options.Start = None,
@@ -56,6 +57,10 @@ def command(
 
         check_plot(plot, len(recordings))
     reading, sources = Reading(rate, channels, start, end), source_names(recordings)
+    if preset is not None:
+        from streamscdt.cli.creating import start_empty
+
+        start_empty(model_path, preset, serve, lambda: reading.read(recordings[0]))
     with (
         Model.open(model_path) as model,
         open_writer(format, output, many=len(sources) > 1, labels=model.labels, sources=sources) as writer,

@@ -28,6 +28,7 @@ DUE_SHARE = 1.1
 EARLY_CLEARANCE = 2.5  # times the envelope's floor
 DUE_CLEARANCE = 2.0
 NOISE_MARGIN = 0.3
+DISTRUST_PENALTY = 0.6  # while few beats stand clear, the signal may be noise alone
 SURE_HEIGHT = 0.7  # counts however noisy the signal is
 LIKENESS_BONUS = 0.2
 
@@ -79,6 +80,7 @@ def _needed(heart: Any, silence: float, noise: float, sharp: float, like: float)
     due = _ramp(silence / heart.pace, EARLY_SHARE, DUE_SHARE)
     needed = heart.level * (EARLY_HEIGHT + due * (DUE_HEIGHT - EARLY_HEIGHT))
     clear = noise * (EARLY_CLEARANCE + due * (DUE_CLEARANCE - EARLY_CLEARANCE))
+    clear *= 1 + DISTRUST_PENALTY * _ramp(heart.trust, 0.5, 0.25)
     needed = max(needed, min(clear, heart.level * SURE_HEIGHT / _ramp(heart.trust, -0.01, 0.3)))
     needed += (1 - due) * NOISE_MARGIN * noise
     t_end = T_END_S * math.sqrt(heart.pace / 0.8)
@@ -138,7 +140,7 @@ def judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
         if dropped:
             heart.upset = heart.base + at
         return NO_BEAT
-    if sharp < 0.75 * heart.sharpness and height < 1.5 * heart.level:
+    if sharp < 0.75 * heart.sharpness and height < SURE_HEIGHT * heart.level:
         # A hole may hide the QRS complex to which this P or T wave belongs.
         first = at - int(T_END_S * rate)
         hidden = heart.upset - heart.base > first or beside_hole(heart, leads, first, at + int(0.3 * rate))

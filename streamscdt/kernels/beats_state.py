@@ -19,6 +19,7 @@ BEFORE_S = 0.25  # a beat's span, about the centre of its QRS complex
 AFTER_S = 0.36
 
 # What a beat's samples do not show, in seconds. Intervals are NaN where they are not known.
+# Model files hold these by position: add new ones at the end alone.
 CENTRE, INTERVAL, INTERVAL_BEFORE, USUAL_INTERVAL = range(4)
 CONTEXT_SIZE = 4
 

@@ -1,7 +1,11 @@
 """How every kernel is compiled."""
 
 import logging
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -32,12 +36,22 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+@cache
+def _checksum_of_kernels() -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the cache: compile in each process
         return cast(Function, numba.njit(**options)(function))
+    # Numba watches a kernel's own file alone, and would keep old copies of those that it calls.
+    with suppress(AttributeError):
+        index = dispatcher._cache._cache_file
+        index._source_stamp = index._source_stamp, _checksum_of_kernels()
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:

@@ -2,7 +2,6 @@
 
 LLVM maps a vector to one AVX-512 register, two of AVX2 or four of NEON. Each lane's arithmetic is
 fixed by the source, so an answer never depends on how a loop was unrolled or blocked.
-After changing this file, delete Numba's cache: it does not notice.
 """
 
 import math
@@ -52,6 +51,11 @@ def aligned(array: np.ndarray) -> np.ndarray:
     return copy
 
 
+def _intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """Callers leave out the typer's first argument, which Numba's own annotations do not say."""
+    return intrinsic(typer)
+
+
 def _is_singles(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
@@ -71,7 +75,7 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, _INDICES(None))
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """Sixteen values from position `at` of the flattened array. Nothing checks the bounds."""
 
@@ -81,7 +85,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     return (_lanes(array, types.intp), build) if _is_singles(array) else None
 
 
-@intrinsic
+@_intrinsic
 def load_one(_: Any, array: Any, at: Any) -> Any:
     """The value at position `at` of the flattened array, in every lane."""
 
@@ -91,7 +95,7 @@ def load_one(_: Any, array: Any, at: Any) -> Any:
     return (_lanes(array, types.intp), build) if _is_singles(array) else None
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments)
@@ -100,13 +104,13 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     return (types.none(array, types.intp, _lanes), build) if _is_singles(array) else None
 
 
-@intrinsic
+@_intrinsic
 def splat(_: Any, value: Any) -> Any:
     """`value` in every lane."""
     return _lanes(types.float32), lambda _, builder, __, arguments: _spread(builder, arguments[0])
 
 
-@intrinsic
+@_intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, taken by halves."""
 
@@ -120,18 +124,18 @@ def total(_: Any, vector: Any) -> Any:
     return types.float32(_lanes), build
 
 
-@intrinsic
+@_intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
     return _lanes(_lanes, _lanes, _lanes), lambda _, builder, __, abc: _call(builder, "fmuladd", *abc)
 
 
-@intrinsic
+@_intrinsic
 def root(_: Any, vector: Any) -> Any:
     return _lanes(_lanes), lambda _, builder, __, arguments: _call(builder, "sqrt", *arguments)
 
 
-@intrinsic
+@_intrinsic
 def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """Lane by lane, `then` where a > b, and `otherwise` elsewhere."""
 

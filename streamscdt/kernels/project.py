@@ -98,7 +98,7 @@ def shelve(heads: Singles, first: int, shelves: Singles, norms: Singles) -> None
 
 
 @inline
-def _insert(near: Singles, rows: Ints, kind: int, distance: float, row: int) -> None:
+def _insert(near: Singles, rows: Ints, kind: int | np.uint64, distance: float, row: int) -> None:
     at = near.shape[1] - 1
     while at and distance < near[kind, at - 1]:
         near[kind, at], rows[kind, at] = near[kind, at - 1], rows[kind, at - 1]
@@ -122,13 +122,14 @@ def scan(heads: Singles, skip: Ints, shelves: Singles, norms: Singles, kinds: In
     near, dots = np.empty(rows.shape, np.float32), np.empty((_TILE_CASES, _TILE_ROWS), np.float32)
     near.fill(np.inf)
     rows.fill(-1)
+    zero = len(heads) * 0  # a literal would have `multiply` compiled a second time
     for tile in range(0, len(heads), _TILE_CASES):
         some = heads[tile : tile + _TILE_CASES]
         for space in range(SPACES):
             for first in range(0, len(kinds), _TILE_ROWS):
                 stop = min(first + _TILE_ROWS, len(kinds))
                 panels = shelves[space][first // PANEL : (stop + PANEL - 1) // PANEL]
-                multiply(some, space * shelves.shape[2], panels, dots, np.int64(len(heads) * 0))
+                multiply(some, space * shelves.shape[2], panels, dots, zero)
                 for case in range(tile, tile + len(some)):
                     own = dots[case - tile][: stop - first]
                     if len(skip):

@@ -19,7 +19,7 @@ from streamscdt.segment.beats import BeatSegmenter, centre_of
 MIN_RATE = 60.0
 WHY_MIN_RATE = "a QRS complex lasts under a tenth of a second"
 
-_PAPER_TOLERANCE = 20.0
+_PAPER_TOLERANCE = 60.0  # wide, as the transform of the raw signal moves with the baseline
 _LABEL_TOLERANCE_S = 0.15
 _LONGEST_BEAT_S = 1.5  # a longer span labels a stretch of beats
 

@@ -54,10 +54,8 @@ def harvest(
     if len(usable) < len(spans):
         warn(f"{len(spans) - len(usable)} of the labels were passed over. {_TOO_LONG}")
     lessons = list(_cut_spans(chunks, rate, usable))
-    if len(lessons) < len(usable):
-        warn(
-            f"{len(usable) - len(lessons)} of the labels were passed over: too short, or at a hole in the signal."
-        )
+    if uncut := len(usable) - len(lessons):
+        warn(f"{uncut} of the labels were passed over: too short, or at a hole in the signal.")
     channels = next(iter(chunks)).shape[1]
     if moments := [label for label in labels if label.start == label.end]:
         bursts = MovementSegmenter(rate, channels, lambda: None)
@@ -93,7 +91,7 @@ def _cut(samples: Floats, start: int, end: int, rate: float) -> Cut | None:
     before, after = margins(end - start, rate)
     first = max(start - before, 0)
     rows, start, end = samples[first : end + after].copy(), start - first, end - first
-    lost = ~np.isfinite(rows).all(axis=1)
+    lost = np.count_nonzero(~np.isfinite(rows), axis=1) > 0
     if end - start < 2 or lost[start:end].mean() > 0.1:
         return None
     if lost.any():

@@ -14,8 +14,8 @@ from streamscdt.kernels.movements import BURST_OVER, HOLE
 from streamscdt.segment.protocol import Segments
 from streamscdt.segment.trail import Trail
 
-_WAIT_SECONDS = 0.9  # after a window's end, for a better one
-_LEAST_WAIT_SECONDS, _MOST_WAIT_SECONDS = 0.5, 1.4  # for a window that is long, or short, for its class
+_WAIT_SECONDS = 0.7  # after a window's end, for a better one
+_LEAST_WAIT_SECONDS, _MOST_WAIT_SECONDS = 0.5, 1.2  # for a window that is long, or short, for its class
 _LONGEST_WAIT_SECONDS = 3.0  # for one that may be the first part of a longer movement
 _BURST_WAIT_SECONDS = 1.3  # for a class to claim a burst
 _LONGEST_BURST_WAIT_SECONDS = 8.0

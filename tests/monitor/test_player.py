@@ -5,7 +5,8 @@ import httpx
 import numpy as np
 import pytest
 
-from streamscdt import Recording
+from streamscdt import Model, Recording
+from tests.helpers import run
 from tests.monitor.rig import PATIENCE, RATE, hums, serving, until
 
 CRAWL, DASH = 0.001, 1e5
@@ -59,3 +60,15 @@ def test_the_command_serves_until_it_is_stopped(model, tmp_path, stop):
     with serving("replay", model.path, tmp_path / "pump.npy", *pace, stop=stop) as (process, url):
         assert [json.loads(process.stdout.readline())["start"] for _ in range(3)] == [0, 1, 2]
         assert len(httpx.get(f"{url}api/events", trust_env=False, timeout=PATIENCE).json()["events"]) == 3
+
+
+def test_a_preset_starts_an_empty_model_for_the_page(tmp_path):
+    np.save(tmp_path / "pump.npy", hums([20, 70]))
+    command = "replay", tmp_path / "new.scdt", tmp_path / "pump.npy", "--rate", RATE, "--speed", 50
+    assert "Add --serve" in run(*command, "--preset", "vibration", ok=False).stderr
+    assert not (tmp_path / "new.scdt").exists()
+    with serving(*command, "--preset", "vibration") as (process, _):
+        assert json.loads(process.stdout.readline())["nearest"] is None
+    with Model.open(tmp_path / "new.scdt") as model:
+        assert (model.preset, model.rate, len(model)) == ("vibration", RATE, 0)
+    assert "has the preset vibration" in run(*command, "--preset", "ecg", ok=False).stderr

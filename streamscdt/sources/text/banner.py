@@ -30,7 +30,8 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
 
 _RATE = _statement(
     r"(?:sampl[a-z]*|update|output|data|frame|measurement|acquisition|recording|logging|scan)[ _-]?"
-    r"(?:rate|freq[a-z]*\.?)|(?:re|down|up)?sampled(?: to)?|(?<!\d )samples per sec(?:ond|\.)?|fs|sfreq|srate|sr|odr"
+    r"(?:rate|freq[a-z]*\.?)|(?:re|down|up)?sampled(?: to)?"
+    r"|(?<!\d )samples per sec(?:ond|\.)?|fs|sfreq|srate|sr|odr"
     r"|abtast(?:rate|frequenz)|messrate|meetfrequentie|sampl[a-z]*frekvens"
     r"|fr[a-zé]+ d.échantillonnage|(?:frecuencia|tasa) de muestreo|frequenza di campionamento"
     r"|taxa de amostragem|частота дискретизации|采样频?率|サンプリング(?:周波数|レート)",
