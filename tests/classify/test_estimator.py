@@ -17,7 +17,7 @@ SHAPES = {"bump": lambda t: np.exp(-(t**2)), "wiggle": lambda t: t * np.exp(-(t*
 
 
 def cases(each, seed, lengths=(40, 90)):
-    """Simulated two-channel events of uneven length, place and width."""
+    """Simulated events of uneven length, place and width. The second channel is noise alone."""
     rng, names = np.random.default_rng(seed), np.tile(list(SHAPES), each)
     times = [
         np.linspace(-4, 4, rng.integers(*lengths)) * rng.uniform(0.8, 1.2) + rng.uniform(-0.5, 0.5)
@@ -32,7 +32,9 @@ def test_scikit_learns_checks(estimator, check):
 
 
 def test_one_example_a_class_is_enough():
-    assert SCDTClassifier().fit(*cases(1, 0)).score(*cases(20, 1)) == 1
+    (examples, names), (others, truth) = cases(1, 0), cases(20, 1)
+    classifier = SCDTClassifier().fit([case[0] for case in examples], names)
+    assert classifier.score([case[0] for case in others], truth) == 1
 
 
 def test_one_example_at_a_time_gives_what_fit_gives():
