@@ -1,21 +1,18 @@
 """The paper's method and its single-template baseline, as scikit-learn estimators."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from streamscdt.arrays import Floats, Ints, Singles
-from streamscdt.classify.cases import CaseClassifier, Cases
+from streamscdt.classify.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.classify.paper import Columns, kept, transforms
 from streamscdt.classify.paper_tuning import tuned_bases
 from streamscdt.errors import InputError
 
 QUANTILES = 128
 _REFIT_GROWTH = 1.25
-_BLOCK_CASES = 256
 
 
 def _features(cases: Cases) -> Singles:
@@ -54,11 +51,7 @@ class _PaperClassifier(CaseClassifier):
             self._count += len(classes)
 
     def _scores(self, cases: Cases) -> Floats:
-        if len(cases) <= _BLOCK_CASES:
-            return -self._residuals(cases)
-        blocks = [cases[first : first + _BLOCK_CASES] for first in range(0, len(cases), _BLOCK_CASES)]
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            return -np.concatenate(list(pool.map(self._residuals, blocks)))
+        return -on_all_cores(self._residuals, cases)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
