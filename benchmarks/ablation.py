@@ -45,7 +45,7 @@ def _changes() -> dict[str, list[Any]]:
         "Whitening": [patch.object(metric, "WHITENING_RIDGE", 1e9)],
         "Weighting by relevance": [patch.object(metric, "RELEVANCE", 0.0)],
         "Two spaces: one with all features": [patch.object(metric, "WEIGHTS", (one_space, one_space))],
-        "Deformed copies": [patch.object(estimator, "DEFORMATIONS", ())],
+        "Deformed copies": [patch.object(estimator, "FEW_A_CLASS", 0)],
     }
 
 

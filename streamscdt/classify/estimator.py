@@ -16,6 +16,7 @@ from streamscdt.errors import InputError
 REFRESH_GROWTH = 0.1
 # While examples are few, copies with these shifts and stretches show how a class may vary.
 DEFORMATIONS = ((-0.08, 1.0), (0.08, 1.0), (0.0, 0.89), (0.0, 1.12))
+RESIZINGS = ((0.0, 1.0, 0.8), (0.0, 1.0, 1.25))  # and these, where lengths differ
 FEW_A_CLASS, FEW_IN_ALL = 10, 200
 
 _MOST_NEIGHBOURS = 1000
@@ -87,7 +88,9 @@ class _Examples:
             self._features, self._classes = [np.concatenate(self._features)], [np.concatenate(self._classes)]
         classes, variants = self._classes[0], []
         if self._few and self._count <= FEW_A_CLASS * (classes.max() + 1):
-            variants = [features_of([deformed(case, *how) for case in self._few]) for how in DEFORMATIONS]
+            uneven = len({case.shape for case in self._few}) > 1
+            ways = DEFORMATIONS + RESIZINGS if uneven else DEFORMATIONS
+            variants = [features_of([deformed(case, *how) for case in self._few]) for how in ways]
         self._bases.fit(self._features[0], classes, variants)
         self._stale_at = self._count + math.ceil(REFRESH_GROWTH * self._count)
 

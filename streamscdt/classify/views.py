@@ -49,10 +49,11 @@ def _bank() -> tuple[Singles, Floats]:
     return taps, np.array(bands, np.float64)
 
 
-def deformed(case: Floats, shift: float, stretch: float) -> Floats:
-    """`case` (channels, time) stretched about its middle, and delayed by a share of its length."""
+def deformed(case: Floats, shift: float, stretch: float, size: float = 1.0) -> Floats:
+    """`case` (channels, time) stretched about its middle, delayed by a share of its length, and resized."""
     last = case.shape[1] - 1
-    times = np.clip((np.arange(last + 1) - last / 2) / stretch + last / 2 - round(shift * last), 0, last)
+    times = np.linspace(0, last, round(size * (last + 1)))
+    times = np.clip((times - last / 2) / stretch + last / 2 - round(shift * last), 0, last)
     before = times.astype(np.int64)
     return case[:, before] + (times - before) * (case[:, np.minimum(before + 1, last)] - case[:, before])
 

@@ -32,9 +32,7 @@ def test_scikit_learns_checks(estimator, check):
 
 
 def test_one_example_a_class_is_enough():
-    (examples, names), (others, truth) = cases(1, 0), cases(20, 1)
-    classifier = SCDTClassifier().fit([case[0] for case in examples], names)
-    assert classifier.score([case[0] for case in others], truth) == 1
+    assert [SCDTClassifier().fit(*cases(1, seed)).score(*cases(20, 99)) for seed in range(5)] == [1] * 5
 
 
 def test_one_example_at_a_time_gives_what_fit_gives():
