@@ -39,3 +39,17 @@ def test_the_first_python_example_names_gestures(page, tmp_path, monkeypatch, ca
         np.savetxt(f"{name}.labels.csv", labels, "%s", ",", header="start,end,label", comments="")
     exec(re.search(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1], {})
     assert re.findall("None|wave|knock", capsys.readouterr().out) == ["None", "wave", "knock"]
+
+
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [
+        ("estimators.md", "['spike' 'rise']"),
+        ("paper.md", "[ 0.  0.  2. -1.]"),
+        ("vibration.md", "['running', 'running', 'running', None, None, None]"),
+    ],
+)
+def test_an_example_that_needs_no_file(page, printed, capsys):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    assert capsys.readouterr().out.strip() == printed

@@ -29,7 +29,10 @@ def command(
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Score a model on labelled recordings: hits, misses, false alarms and delay."""
+    """Score a model on labelled recordings.
+
+    It gives hits, misses, false alarms and delay.
+    """
     from streamscdt.cli import many
     from streamscdt.evaluation.report import as_html
     from streamscdt.evaluation.summary import Summary, as_text

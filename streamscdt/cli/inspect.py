@@ -17,7 +17,10 @@ def command(
     start: Start = None,
     end: End = None,
 ) -> None:
-    """Show how a recording is understood: its rate, its channels, and what is left out and why."""
+    """Show how a recording is understood.
+
+    It gives the rate, the channels, and what is left out and why.
+    """
     from streamscdt.cli.progress import Progress
     from streamscdt.sources.summary import summarise
     from streamscdt.text import say

@@ -36,7 +36,7 @@ def command(
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Find and name the events in recordings, just as if they were live."""
+    """Find and name the events in recordings, as if they were live."""
     _spare_the_collector()
     from streamscdt.batch.task import source_names
     from streamscdt.cli import many

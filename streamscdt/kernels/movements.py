@@ -185,7 +185,7 @@ def advance(
     plan: Floats,
     units: Floats,
 ) -> int:
-    """Take rows from `first` until a decision is needed. Returns 4 times the next row plus why, or 0."""
+    """Take rows from `first` until a decision is needed. Return 4 times the next row plus why, or 0."""
     rate = state[RATE]
     tick_rows, trail = max(1, int(rate / _TICKS_A_SECOND)), math.ceil(TRAIL_SECONDS * rate)
     bridge = max(1, int(_BRIDGE_SECONDS * rate))
