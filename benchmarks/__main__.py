@@ -14,7 +14,8 @@ def main(names: list[str]) -> None:
     # Before NumPy and Numba load, which read these once.
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    from benchmarks.timing import DATA, spell
+    from benchmarks.timing import spell
+    from demos.paper.datasets import DATA
 
     if unknown := set(names) - set(NAMES):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(NAMES)}.")

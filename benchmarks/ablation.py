@@ -11,8 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.few_shot import set_names, table_row
-from benchmarks.timing import DATA
-from demos.paper.datasets import Split, load
+from demos.paper.datasets import DATA, Split, load
 from streamscdt import NearestLocalSubspace, SCDTClassifier
 from streamscdt.classify import estimator, metric, views
 from streamscdt.kernels.lanes import LANES

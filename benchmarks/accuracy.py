@@ -11,8 +11,7 @@ from sleepecg import detect_heartbeats
 
 import streamscdt
 from benchmarks.few_shot import minirocket, ours, set_names, table_row
-from benchmarks.timing import DATA
-from demos.paper.datasets import load
+from demos.paper.datasets import DATA, load
 from streamscdt.arrays import Floats
 from streamscdt.sources.labels import read_labels
 

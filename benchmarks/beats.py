@@ -8,7 +8,8 @@ import numpy as np
 from sleepecg import detect_heartbeats
 
 import streamscdt
-from benchmarks.timing import DATA, best_seconds, row
+from benchmarks.timing import best_seconds, row
+from demos.paper.datasets import DATA
 from streamscdt.arrays import Floats
 
 _RECORD = DATA / "beats" / "119.hea"

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.few_shot import new_minirocket, table_row
-from benchmarks.timing import DATA, best_seconds, row, spell
-from demos.paper.datasets import load
+from benchmarks.timing import best_seconds, row, spell
+from demos.paper.datasets import DATA, load
 from streamscdt import SCDTClassifier
 from streamscdt.arrays import Floats
 from streamscdt.classify.default import NEIGHBOURS

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import streamscdt
-from benchmarks.timing import DATA, spell
+from benchmarks.timing import spell
+from demos.paper.datasets import DATA
 from streamscdt.arrays import Floats
 
 SIZES = (100, 1000, 10_000, 100_000)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import streamscdt
-from benchmarks.timing import DATA
+from demos.paper.datasets import DATA
 
 _RECORDINGS = {"ecg": DATA / "beats" / "119.hea", "motion": DATA / "gestures" / "adxl335_01.csv"}
 # A go-between with little memory of its own: a child's peak starts from its parent's size.

@@ -9,7 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.timing import DATA, best_seconds, row, spell
+from benchmarks.timing import best_seconds, row, spell
+from demos.paper.datasets import DATA
 
 _COMMAND = ("-m", "streamscdt")
 _PEER = "import numba\n\n@numba.njit(cache=True)\ndef one(x):\n    return x + 1\n\none(1.0)\n"

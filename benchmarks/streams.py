@@ -8,7 +8,8 @@ import numba
 import numpy as np
 
 import streamscdt
-from benchmarks.timing import DATA, best_seconds, row
+from benchmarks.timing import best_seconds, row
+from demos.paper.datasets import DATA
 from streamscdt.arrays import Floats
 from streamscdt.sources.labels import read_labels
 

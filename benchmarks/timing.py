@@ -2,10 +2,7 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
-
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 7, calls: int = 1) -> float:

@@ -9,9 +9,6 @@ from streamscdt.classify.bases import Bases, Matches
 from streamscdt.classify.namer import BACKGROUND_CLASS, Verdicts
 from streamscdt.cuts import Cuts
 
-Describe = Callable[[Cuts], tuple[Singles, Singles | None]]
-"""Gives windows (cases, channels, points), and any further columns (cases, values)."""
-
 _CALIBRATION_EXAMPLES = 64
 
 
@@ -23,7 +20,7 @@ def new_bases(method: str, weights: Sequence[float] = ()) -> Bases:
         return PaperBases()
     from streamscdt.classify.default import DefaultBases
 
-    return DefaultBases(weights=weights) if weights else DefaultBases()
+    return DefaultBases(weights)
 
 
 def confidence_of(residuals: Singles | Floats, limit: float | Floats) -> Floats:
@@ -47,35 +44,27 @@ def verdicts_of(matches: Matches, limit: float) -> Verdicts:
 class SubspaceNamer:
     """Rejects an event whose residual is `tolerance` times what is typical of an example left out.
 
-    `lone_limit` is the limit while no class has two examples.
+    `windows_of` gives (cases, channels, points). Nothing is rejected while no class has two examples.
     """
 
     def __init__(
-        self,
-        describe: Describe,
-        bases: Bases,
-        cuts: Cuts,
-        classes: Ints,
-        tolerance: float,
-        lone_limit: float = np.inf,
+        self, windows_of: Callable[[Cuts], Singles], bases: Bases, cuts: Cuts, classes: Ints, tolerance: float
     ) -> None:
-        self._describe, self._bases = describe, bases
+        self._windows_of, self._bases = windows_of, bases
         features = self.embed(cuts)
         bases.fit(features, classes)
         rows = np.arange(0, len(classes), -(-len(classes) // _CALIBRATION_EXAMPLES))
         left_out = bases.match(features[rows], np.stack([rows, rows + 1], axis=1))
         own = left_out.residuals[np.arange(len(rows)), classes[rows]]
         own = np.sort(own[np.isfinite(own) & (own > 0)])
-        self.limit = min(tolerance * float(own[len(own) // 2]) if len(own) else lone_limit, 1e30)
+        self._limit = min(tolerance * float(own[len(own) // 2]) if len(own) else np.inf, 1e30)
 
     def embed(self, cuts: Cuts) -> Singles:
-        windows, columns = self._describe(cuts)
-        features = self._bases.embed(windows)
-        return features if columns is None else np.concatenate([features, columns], axis=1)
+        return self._bases.embed(self._windows_of(cuts))
 
     def append(self, cuts: Cuts, classes: Ints) -> None:
         self._bases.append(self.embed(cuts), classes)
 
     def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
         skip = None if without is None else np.stack([without, without + 1], axis=1)
-        return verdicts_of(self._bases.match(self.embed(cuts), skip), self.limit)
+        return verdicts_of(self._bases.match(self.embed(cuts), skip), self._limit)

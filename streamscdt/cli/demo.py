@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from streamscdt.cli import options
-from streamscdt.errors import InputError
 
 
 def command(
@@ -17,8 +16,7 @@ def command(
     """See it name and learn gestures on a simulated sensor."""
     from streamscdt.cli import tour
 
-    if address is not None and not serve:
-        raise InputError("--address says where the page listens. Add --serve.")
+    options.check_address(address, serve)
     if serve:
         tour.on_page(address)
     else:

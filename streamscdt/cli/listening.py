@@ -12,6 +12,7 @@ import numpy as np
 from streamscdt import presets
 from streamscdt.cli.creating import check_settings, remove_if_empty
 from streamscdt.cli.many import check_destination, check_options
+from streamscdt.cli.options import check_address
 from streamscdt.cli.signals import stopped_by_signals
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.extras import require
@@ -55,8 +56,7 @@ def run(model_path: Path, source: str, wishes: Wishes) -> None:
 
 def _check(model_path: Path, wishes: Wishes) -> None:
     check_options(wishes.sensitivity, 1, None)
-    if wishes.address is not None and not wishes.serve:
-        raise InputError("--address says where the page listens. Add --serve.")
+    check_address(wishes.address, wishes.serve)
     if wishes.serve:
         require("uvicorn", "serve", "The live page")
     files = [path.resolve() for path in (model_path, wishes.output, wishes.record) if path is not None]

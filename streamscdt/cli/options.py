@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from streamscdt.errors import InputError
+
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
 RecordingPaths = Annotated[
     list[Path], typer.Argument(metavar="RECORDING...", help="CSV or other text, WFDB, EDF, .npy or WAV.")
@@ -51,3 +53,8 @@ Format = Annotated[
 Output = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the events here. Its suffix picks a format.")
 ]
+
+
+def check_address(address: str | None, serve: bool) -> None:
+    if address is not None and not serve:
+        raise InputError("--address says where the page listens. Add --serve.")

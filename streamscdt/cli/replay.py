@@ -108,7 +108,6 @@ def _check_together(
         raise InputError("--serve and --speed play in this process. Leave out --jobs and --scheduler.")
     if serve and plot is not None:
         raise InputError("--serve draws the signal on its page. Leave out --plot, or --serve.")
-    if address is not None and not serve:
-        raise InputError("--address says where the page listens. Add --serve.")
+    options.check_address(address, serve)
     if output is not None and plot is not None and output.resolve() == plot.resolve():
         raise InputError("--output and --plot need a file each.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.kernels.beats_state import INTERVAL, INTERVAL_BEFORE, USUAL_INTERVAL
+from streamscdt.kernels.hull import hull_distance
 from streamscdt.kernels.jit import inline, kernel
 from streamscdt.kernels.lanes import LANES, fma, load, splat, total
 
@@ -48,26 +49,16 @@ def _distance(left: Singles, i: int, right: Singles, j: int) -> float:
 
 
 @inline
-def _residual(shapes: Singles, rows: Ints, near: Singles, kind: int, count: int, factor: Floats) -> float:
-    """The squared distance to the affine hull of a class's nearest examples, by a Cholesky solve."""
-    ridge, inverse = 1e-9, 0.0
+def _residual(shapes: Singles, rows: Ints, near: Singles, kind: int, count: int, gram: Floats) -> float:
+    """The squared distance to the affine hull of a class's nearest examples."""
+    ridge = 1e-9
     for i in range(count):
         ridge += RIDGE * near[kind, i] / count
-    for i in range(count):
-        rest = 1.0
-        diagonal = near[kind, i] + ridge
+        gram[i, i] = near[kind, i]
         for j in range(i):
             between = _distance(shapes, rows[kind, i], shapes, rows[kind, j])
-            value = 0.5 * (near[kind, i] + near[kind, j] - between)
-            for m in range(j):
-                value -= factor[i, m] * factor[j, m]
-            factor[i, j] = value = value * factor[j, j]
-            diagonal -= value * value
-            rest -= value * factor[NEIGHBOURS, j]
-        factor[i, i] = 1 / math.sqrt(max(diagonal, ridge))
-        factor[NEIGHBOURS, i] = rest * factor[i, i]
-        inverse += factor[NEIGHBOURS, i] ** 2
-    return 1 / inverse
+            gram[i, j] = 0.5 * (near[kind, i] + near[kind, j] - between)
+    return hull_distance(gram, count, ridge)
 
 
 @kernel
@@ -85,7 +76,7 @@ def match(
     """Fill the last three, each (beats, classes). A score is a residual, raised by unlikely timing."""
     width = residuals.shape[1]
     rows, near = np.empty((width, NEIGHBOURS), np.int64), np.empty((width, NEIGHBOURS), np.float32)
-    tally, factor = np.empty((width, 2), np.float32), np.empty((NEIGHBOURS + 1, NEIGHBOURS), np.float64)
+    tally, gram = np.empty((width, 2), np.float32), np.empty((NEIGHBOURS + 1, NEIGHBOURS), np.float64)
     one = np.float32(1)
     for beat in range(len(beats)):
         for kind in range(width):
@@ -111,7 +102,7 @@ def match(
             closest[beat, kind] = rows[kind, 0]
             residual = score = math.inf
             if rows[kind, 0] >= 0:
-                residual = _residual(shapes, rows, near, kind, min(int(count), NEIGHBOURS), factor)
+                residual = _residual(shapes, rows, near, kind, min(int(count), NEIGHBOURS), gram)
                 likeness = tally[kind, 1] / count + LEAST_LIKENESS
                 score = residual * count**COUNT_POWER / likeness**TIMING_POWER
             residuals[beat, kind], scores[beat, kind] = residual, score

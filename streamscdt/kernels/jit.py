@@ -65,5 +65,5 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small step of a kernel in the same file, merged into its caller."""
+    """A small step of a kernel, merged into its caller."""
     return cast(Function, numba.njit(inline="always")(function))

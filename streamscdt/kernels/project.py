@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from streamscdt.arrays import Floats, Ints, Singles
+from streamscdt.kernels.hull import hull_distance
 from streamscdt.kernels.jit import inline, kernel
 from streamscdt.kernels.lanes import LANES, fma, load, load_one, root, splat, store, total
 
@@ -172,25 +173,6 @@ def _add_products(
                 gram[i + pair // 3, j + pair % 3] += sign * total(sums[pair])
 
 
-@inline
-def _hull_distance(gram: Floats, count: int, ridge: float) -> float:
-    """The least of w'(G + ridge)w over weights that sum to 1, by a Cholesky solve in place."""
-    inverse, solved = 0.0, len(gram) - 1
-    for i in range(count):
-        diagonal, rest = gram[i, i] + ridge, 1.0
-        for j in range(i):
-            value = gram[i, j]
-            for m in range(j):
-                value -= gram[i, m] * gram[j, m]
-            gram[i, j] = value = value * gram[j, j]
-            diagonal -= value * value
-            rest -= value * gram[solved, j]
-        gram[i, i] = 1 / math.sqrt(max(diagonal, ridge))
-        gram[solved, i] = rest * gram[i, i]
-        inverse += gram[solved, i] ** 2
-    return 1 / inverse
-
-
 @kernel
 def project(
     cases: Singles, rows: Ints, points: Singles, bounds: Ints, ridge: float, residuals: Singles, closest: Ints
@@ -215,5 +197,5 @@ def project(
                     nearest = i if gram[i, i] < gram[nearest, nearest] else nearest
                 if space == 0:
                     closest[case, kind] = own[nearest]
-                product *= _hull_distance(gram, count, ridge * mean + 1e-12)
+                product *= hull_distance(gram, count, ridge * mean + 1e-12)
             residuals[case, kind] = product ** (1 / SPACES)

@@ -33,9 +33,7 @@ def segmenter(
 def namer(cuts: Cuts, classes: Ints, method: str, model_rate: float) -> Namer:
     if method == "default":
         return BeatNamer(cuts, classes)
-    return SubspaceNamer(
-        lambda beats: (beat_windows(beats), None), new_bases(method), cuts, classes, _PAPER_TOLERANCE
-    )
+    return SubspaceNamer(beat_windows, new_bases(method), cuts, classes, _PAPER_TOLERANCE)
 
 
 def _bare(samples: Floats, rate: float, centre: float) -> Cut:
