@@ -13,8 +13,10 @@ import numpy as np
 from benchmarks.few_shot import set_names, table_row
 from demos.paper.datasets import DATA, Split, load
 from streamscdt import NearestLocalSubspace, SCDTClassifier
-from streamscdt.classify import estimator, metric, views
-from streamscdt.kernels.lanes import LANES
+from streamscdt.common.lanes import LANES
+from streamscdt.embed import filter_bank as views
+from streamscdt.estimators import default as estimator
+from streamscdt.project import metric
 
 _SCDT = ("centre", "spacing", "mass")
 

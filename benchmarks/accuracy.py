@@ -12,7 +12,7 @@ from sleepecg import detect_heartbeats
 import streamscdt
 from benchmarks.few_shot import minirocket, ours, set_names, table_row
 from demos.paper.datasets import DATA, load
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 from streamscdt.sources.labels import read_labels
 
 _RATE = 360

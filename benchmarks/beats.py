@@ -10,7 +10,7 @@ from sleepecg import detect_heartbeats
 import streamscdt
 from benchmarks.timing import best_seconds, row
 from demos.paper.datasets import DATA
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 
 _RECORD = DATA / "beats" / "119.hea"
 _RATE, _CHUNK = 360, 36

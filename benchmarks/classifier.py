@@ -16,11 +16,11 @@ from benchmarks.few_shot import new_minirocket, table_row
 from benchmarks.timing import best_seconds, row, spell
 from demos.paper.datasets import DATA, load
 from streamscdt import SCDTClassifier
-from streamscdt.arrays import Floats
-from streamscdt.classify.default import NEIGHBOURS
-from streamscdt.classify.metric import RANK
-from streamscdt.kernels.lanes import aligned
-from streamscdt.kernels.project import PANEL, SPACES, scan
+from streamscdt.common.arrays import Floats
+from streamscdt.common.lanes import aligned
+from streamscdt.project.affine_hull import NEIGHBOURS
+from streamscdt.project.hull_kernels import PANEL, SPACES, scan
+from streamscdt.project.metric import RANK
 
 SETS = ("TwoPatterns", "ECG5000", "UWaveGestureLibrary")
 SIZES = (100, 1000, 10_000, 100_000)

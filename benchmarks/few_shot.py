@@ -17,8 +17,8 @@ import numpy as np
 
 from demos.paper.datasets import DATA, Cases, load
 from streamscdt import SCDTClassifier
-from streamscdt.arrays import Floats, Ints
-from streamscdt.kernels.jit import kernel
+from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.jit import kernel
 
 SHOTS = (1, 2, 5, 10)
 DRAWS = 3

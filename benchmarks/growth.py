@@ -15,7 +15,7 @@ import numpy as np
 import streamscdt
 from benchmarks.timing import spell
 from demos.paper.datasets import DATA
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 
 SIZES = (100, 1000, 10_000, 100_000)
 _ADDS = 50

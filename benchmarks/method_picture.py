@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from streamscdt import scdt
-from streamscdt.classify.views import filters
+from streamscdt.embed.filter_bank import filters
 
 BLUE, ORANGE, GREY = "#0072b2", "#e69f00", "#555555"
 _TIMES = np.linspace(0, 1, 128)

@@ -19,7 +19,7 @@ import numpy as np
 import streamscdt
 from benchmarks.timing import best_seconds, row
 from demos.paper.datasets import DATA, Split, load
-from streamscdt.classify.paper_tuning import NEIGHBOURS
+from streamscdt.estimators.paper_tuning import NEIGHBOURS
 
 SETTINGS = ((16, 0), (16, 1), (4, 2))  # k and N
 TIMED_CASES = 200

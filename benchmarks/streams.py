@@ -10,7 +10,7 @@ import numpy as np
 import streamscdt
 from benchmarks.timing import best_seconds, row
 from demos.paper.datasets import DATA
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 from streamscdt.sources.labels import read_labels
 
 _IDLE_ROWS = 4

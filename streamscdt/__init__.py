@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from streamscdt.classify.estimator import SCDTClassifier
-    from streamscdt.classify.paper_estimators import NearestLocalSubspace, NearestSubspace
-    from streamscdt.classify.transform import inverse_scdt, scdt
+    from streamscdt.common.labels import BACKGROUND
+    from streamscdt.embed.transform import inverse_scdt, scdt
     from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
+    from streamscdt.estimators.default import SCDTClassifier
+    from streamscdt.estimators.paper import NearestLocalSubspace, NearestSubspace
     from streamscdt.event import Event
-    from streamscdt.labels import BACKGROUND
-    from streamscdt.model import Model
-    from streamscdt.sources.files import read
+    from streamscdt.model.model import Model
+    from streamscdt.sources.files.reading import read
     from streamscdt.sources.live import listen
     from streamscdt.sources.recording import Recording
     from streamscdt.stream import Stream
@@ -40,20 +40,20 @@ __all__ = [
 
 # Loaded on first use: Numba and scikit-learn would make every command slow to start.
 _HOMES = {
-    "BACKGROUND": "labels",
+    "BACKGROUND": "common.labels",
     "Event": "event",
-    "Model": "model",
-    "NearestLocalSubspace": "classify.paper_estimators",
-    "NearestSubspace": "classify.paper_estimators",
+    "Model": "model.model",
+    "NearestLocalSubspace": "estimators.paper",
+    "NearestSubspace": "estimators.paper",
     "Recording": "sources.recording",
-    "SCDTClassifier": "classify.estimator",
+    "SCDTClassifier": "estimators.default",
     "Stream": "stream",
     "StreamSCDTError": "errors",
     "StreamSCDTWarning": "errors",
-    "inverse_scdt": "classify.transform",
+    "inverse_scdt": "embed.transform",
     "listen": "sources.live",
-    "read": "sources.files",
-    "scdt": "classify.transform",
+    "read": "sources.files.reading",
+    "scdt": "embed.transform",
 }
 
 

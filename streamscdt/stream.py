@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscdt import presets
-from streamscdt.checks import checked_number, checked_rate, checked_samples
+from streamscdt.common.labels import checked_name
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event
-from streamscdt.faults import FaultWatch
-from streamscdt.kernels.faults import scan_faults
-from streamscdt.labels import checked_name
-from streamscdt.scale import ScaleCheck
-from streamscdt.segment.protocol import Segments
-from streamscdt.store.schema import Record
+from streamscdt.model.checks import checked_number, checked_rate, checked_samples
+from streamscdt.model.scale import ScaleCheck
+from streamscdt.model.schema import Record
+from streamscdt.segment.fault_kernel import scan_faults
+from streamscdt.segment.faults import FaultWatch
+from streamscdt.segment.protocol import Detections
 
 if TYPE_CHECKING:
-    from streamscdt.model import Model
+    from streamscdt.model.model import Model
 
 _FLOAT = np.dtype(np.float64)
 
@@ -48,8 +48,8 @@ class Stream:
         self._notify = on_notice or (lambda message: warn(f"{source}: {message}" if source else message))
         self._channels = model.channels
         self._width = len(self._channels)
-        self._knowledge = knowledge = model._follower.current
-        scale = model._follower.fresh().scale
+        self._knowledge = knowledge = model._sync.current
+        scale = model._sync.fresh().scale
         self._scale_check = scale and ScaleCheck(scale, self._rate, by_level=model.preset == "motion")
         # A still accelerometer may repeat a value for a while; a heart does not.
         flat_seconds = 0.5 if model.preset == "ecg" else 2.0
@@ -115,7 +115,7 @@ class Stream:
         if notice:
             self._notify(notice)
 
-    def _events(self, segments: Segments) -> list[Event]:
+    def _events(self, segments: Detections) -> list[Event]:
         cuts, source = segments.cuts, self._source
         times = (segments.marks / self._rate + self._start).T.tolist()
         knowledge = self._knowledge()

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from streamscdt import Model, Stream
-from streamscdt.warmup import warm_up
+from streamscdt.run.warmup import warm_up
 from tests.helpers import ROOT
 
 
@@ -47,7 +47,7 @@ def test_a_reader_that_leaves_is_no_failure():
 def test_a_changed_kernel_reaches_its_callers_in_other_files(tmp_path):
     kernels = tmp_path / "own_kernels"
     kernels.mkdir()
-    (kernels / "jit.py").write_text((ROOT / "streamscdt" / "kernels" / "jit.py").read_text())
+    (kernels / "jit.py").write_text((ROOT / "streamscdt" / "common" / "jit.py").read_text())
     head = "from .jit import kernel\n"
     (kernels / "outer.py").write_text(f"{head}from .inner import inner\n@kernel\ndef outer(): return inner()")
     for value in ("1", "22"):

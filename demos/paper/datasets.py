@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamscdt.arrays import Floats, Ints
+from streamscdt.common.arrays import Floats, Ints
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 

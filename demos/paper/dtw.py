@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from demos.paper.datasets import Names
-from streamscdt.arrays import Floats
-from streamscdt.kernels.jit import kernel
+from streamscdt.common.arrays import Floats
+from streamscdt.common.jit import kernel
 
 _WINDOWS = (0.0, 0.03, 0.1, 0.3, 1.0)  # shares of the length
 _VALIDATION_CASES = 256

@@ -11,7 +11,7 @@ import streamscdt
 from demos.paper.datasets import Cases, Split, load_as_in_paper
 from demos.paper.dtw import NearestWarped
 from demos.paper.simulated import NARROW, Template, Warps, simulate
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 
 METHODS: dict[str, Callable[[], Any]] = {
     "SCDT-NLS": streamscdt.NearestLocalSubspace,

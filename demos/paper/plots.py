@@ -9,7 +9,7 @@ import numpy as np
 from demos.paper.experiments import Curves, Gearbox
 from demos.paper.simulated import NARROW, TIMES, TWO_TEMPLATES, warped
 from streamscdt import scdt
-from streamscdt.extras import require
+from streamscdt.common.extras import require
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73")
 _MARKERS = "os^"

@@ -8,7 +8,7 @@ from scipy.signal import sawtooth, square
 from scipy.special import ndtr
 
 from demos.paper.datasets import Cases
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 
 Template = Callable[[Floats], Floats]
 

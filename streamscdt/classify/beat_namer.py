@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.classify.namer import BACKGROUND_CLASS, Verdicts
 from streamscdt.classify.subspace_namer import confidence_of
-from streamscdt.cuts import Cuts
-from streamscdt.kernels import beats_embed, beats_match
-from streamscdt.kernels.beats_embed import PER_LEAD, POINTS, SIZE, VIEWS
-from streamscdt.kernels.beats_state import AFTER_S, BEFORE_S, CENTRE
-from streamscdt.kernels.lanes import LANES, aligned_zeros
-from streamscdt.kernels.resample import resample_spans
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.lanes import LANES, aligned_zeros
+from streamscdt.common.segments import Segments
+from streamscdt.embed import beat_kernels as beats_embed
+from streamscdt.embed.beat_kernels import PER_LEAD, POINTS, SIZE, VIEWS
+from streamscdt.embed.resample import resample_spans
+from streamscdt.project import beat_kernels as beats_match
+from streamscdt.segment.qrs.state import AFTER_S, BEFORE_S, CENTRE
 
 
 class _View(NamedTuple):
@@ -45,7 +46,7 @@ _CALIBRATION_EXAMPLES = 32  # a class
 _NONE = np.zeros(0, np.int64)
 
 
-def beat_windows(cuts: Cuts) -> Singles:
+def beat_windows(cuts: Segments) -> Singles:
     """(beats, leads, POINTS), over the same span about each beat's centre whatever its rate."""
     centres = cuts.bounds[:, 1] + 0.5 + cuts.contexts[:, CENTRE] * cuts.rates
     spans = centres[:, None] + cuts.rates[:, None] * (-BEFORE_S, AFTER_S)
@@ -73,14 +74,14 @@ def _bank() -> tuple[Singles, Singles, Singles]:
     return taps, tapers, settings
 
 
-def _features(cuts: Cuts) -> Singles:
+def _features(cuts: Segments) -> Singles:
     windows = beat_windows(cuts)
     features = np.empty((*windows.shape[:2], PER_LEAD), np.float32)
     beats_embed.embed(windows, *_bank(), features)
     return features
 
 
-def _timings(cuts: Cuts) -> Singles:
+def _timings(cuts: Segments) -> Singles:
     timings = np.empty((len(cuts.rates), 2), np.float32)
     beats_match.time_beats(cuts.contexts, timings)
     return timings
@@ -97,7 +98,7 @@ class _Held(NamedTuple):
 
 
 class BeatNamer:
-    def __init__(self, cuts: Cuts, classes: Ints) -> None:
+    def __init__(self, cuts: Segments, classes: Ints) -> None:
         features = _features(cuts)
         leads = features.shape[1]
         self._sizes = np.sort(features[:, :, SIZE], axis=0)[len(features) // 2].astype(np.float64)
@@ -123,13 +124,13 @@ class BeatNamer:
                 self._typical[kind] = np.sort(left_out[:, kind])[len(rows) // 2]
         self._held = self._held._replace(limits=self._limits(classes))
 
-    def embed(self, cuts: Cuts) -> Singles:
+    def embed(self, cuts: Segments) -> Singles:
         return self._whiten(_features(cuts))
 
-    def append(self, cuts: Cuts, classes: Ints) -> None:
+    def append(self, cuts: Segments, classes: Ints) -> None:
         self._hold(self.embed(cuts), _timings(cuts), classes)
 
-    def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
+    def name(self, cuts: Segments, without: Ints | None = None) -> Verdicts:
         held = self._held
         without = _NONE if without is None else np.require(without, np.int64, ("C", "W"))
         residuals, scores, closest = _match(held, self.embed(cuts), _timings(cuts), without)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints, Singles
 from streamscdt.classify.namer import BACKGROUND_CLASS, Verdicts
 from streamscdt.classify.subspace_namer import new_bases
-from streamscdt.classify.templates import Templates, sketch, trait
-from streamscdt.cuts import Cuts
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.segments import Segments
 from streamscdt.kernels.movement_naming import class_distances, cut_windows, weigh
-from streamscdt.kernels.movements import swing
-from streamscdt.kernels.sketches import LOG_SECONDS, UNLIKE
+from streamscdt.project.dtw_kernels import LOG_SECONDS, UNLIKE
+from streamscdt.project.templates import Templates, sketch, trait
+from streamscdt.segment.spans.kernels import swing
 
 _POINTS = 48
 _SHIFTS = np.array([0.0, -0.08, 0.08])  # examples are also held moved a little, since spans are never exact
@@ -30,7 +30,7 @@ _NONE = np.empty(0, np.int64)
 
 
 class MovementNamer:
-    def __init__(self, cuts: Cuts, classes: Ints, method: str) -> None:
+    def __init__(self, cuts: Segments, classes: Ints, method: str) -> None:
         self._paper = method == "paper"
         self._bases = new_bases(method, [_DURATION_WEIGHT])
         self._units, least_activity = _measure_channels(cuts, classes)
@@ -50,16 +50,16 @@ class MovementNamer:
         """Of the labelled examples: what the segmenter looks for."""
         self._look_for(cuts, sketches, classes)
 
-    def append(self, cuts: Cuts, classes: Ints) -> None:
+    def append(self, cuts: Segments, classes: Ints) -> None:
         sketches = sketch(cuts, self._units)
         self._hold(sketches, classes)
         self._bases.append(self._features(cuts, sketches, _SHIFTS), np.repeat(classes, len(_SHIFTS)))
         self._look_for(cuts, sketches, classes)
 
-    def embed(self, cuts: Cuts) -> Singles:
+    def embed(self, cuts: Segments) -> Singles:
         return self._features(cuts, sketch(cuts, self._units), _SHIFTS[:1])
 
-    def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
+    def name(self, cuts: Segments, without: Ints | None = None) -> Verdicts:
         sketches, copies = sketch(cuts, self._units), len(_SHIFTS)
         skip = None if without is None else np.stack([without, without + 1], axis=1) * copies
         residuals, rows = self._bases.match(self._features(cuts, sketches, _SHIFTS[:1]), skip)
@@ -71,7 +71,7 @@ class MovementNamer:
     def usual_seconds(self, kind: int) -> float:
         return self._lengths.get(kind, (0, 0.0))[1]
 
-    def opens_a_movement(self, cuts: Cuts, tolerance: float, other_than: int) -> bool:
+    def opens_a_movement(self, cuts: Segments, tolerance: float, other_than: int) -> bool:
         """Whether the cuts are like an example's first part, to `tolerance` times the limit, and
         most like that of another class than the one given."""
         limit = tolerance * self._limit
@@ -89,7 +89,7 @@ class MovementNamer:
         self._classes = held
         self._all.append(sketches)
 
-    def _look_for(self, cuts: Cuts, sketches: Singles, classes: Ints) -> None:
+    def _look_for(self, cuts: Segments, sketches: Singles, classes: Ints) -> None:
         named = classes != BACKGROUND_CLASS
         bounds, rates = (np.repeat(part[named], len(_OPENINGS), axis=0) for part in (cuts.bounds, cuts.rates))
         lengths = ((bounds[:, 2] - bounds[:, 1]) * np.resize(_OPENINGS, len(bounds))).astype(np.int64)
@@ -130,7 +130,7 @@ class MovementNamer:
         each = np.array([_typical(own[kinds == kind], usual) for kind in range(width)])
         return float(limit), limit * (each / usual) ** _CLASS_SHARE
 
-    def _features(self, cuts: Cuts, sketches: Singles, shifts: Floats) -> Singles:
+    def _features(self, cuts: Segments, sketches: Singles, shifts: Floats) -> Singles:
         """A row for each shift of each cut."""
         windows = np.empty((len(sketches) * len(shifts), len(self._units), _POINTS), np.float32)
         # The level tells which way is down; the paper's transform would be swamped by it.
@@ -152,7 +152,7 @@ def _sampled(rows: Ints) -> Ints:
     return rows[:: len(rows) // _SAMPLED_EXAMPLES + 1]
 
 
-def _measure_channels(cuts: Cuts, classes: Ints) -> tuple[Floats, float]:
+def _measure_channels(cuts: Segments, classes: Ints) -> tuple[Floats, float]:
     """Each channel's weight and centre, which make units irrelevant, and the least activity of note."""
     rows = np.flatnonzero(classes != BACKGROUND_CLASS) if classes.any() else np.arange(len(classes))
     events = [cuts.samples[start:end] for start, end in cuts.bounds[_sampled(rows), 1:3].tolist()]

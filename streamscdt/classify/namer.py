@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from streamscdt.arrays import Floats, Ints, Singles
-from streamscdt.cuts import Cuts
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.segments import Segments
 
 BACKGROUND_CLASS = 0
 """Labels are the classes from 1."""
@@ -20,11 +20,11 @@ class Verdicts(NamedTuple):
 class Namer(Protocol):
     """Built on one example or more, from which it takes its statistics. Deterministic."""
 
-    def append(self, cuts: Cuts, classes: Ints) -> None:
+    def append(self, cuts: Segments, classes: Ints) -> None:
         """Add examples, leaving the statistics as they are. Safe while other threads name."""
 
-    def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
+    def name(self, cuts: Segments, without: Ints | None = None) -> Verdicts:
         """Name events. `without` gives for each an example that it must not use."""
 
-    def embed(self, cuts: Cuts) -> Singles:
+    def embed(self, cuts: Segments) -> Singles:
         """(events, features), in which alike events are close."""

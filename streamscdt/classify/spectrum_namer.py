@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints, Singles
-from streamscdt.classify.bases import Matches
 from streamscdt.classify.namer import BACKGROUND_CLASS, Verdicts
-from streamscdt.classify.spectra import band_spectra, bands_within, outlines
 from streamscdt.classify.subspace_namer import confidence_of, new_bases, verdicts_of
-from streamscdt.cuts import Cuts
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.segments import Segments
+from streamscdt.embed.spectra import band_spectra, bands_within, outlines
+from streamscdt.project.subspaces import Matches
 
 _MAX_WINDOWS = 32  # taken from one long example
 _CALIBRATION_WINDOWS = 64
@@ -72,7 +72,7 @@ class SpectrumNamer:
     is far outside their spread. A slower stream is compared in the bands that it has.
     """
 
-    def __init__(self, cuts: Cuts, classes: Ints, method: str, model_rate: float, window: int) -> None:
+    def __init__(self, cuts: Segments, classes: Ints, method: str, model_rate: float, window: int) -> None:
         self._method, self._model_rate, self._window = method, model_rate, window
         self._lock = threading.Lock()
         self._taught: list[_Rows] = []
@@ -83,7 +83,7 @@ class SpectrumNamer:
         self.append(cuts, classes)
         self._matcher(model_rate)
 
-    def append(self, cuts: Cuts, classes: Ints) -> None:
+    def append(self, cuts: Segments, classes: Ints) -> None:
         spectra, owners, scatter = self._spectra(cuts, _MAX_WINDOWS)
         rows = _Rows(spectra, classes[owners], scatter)
         with self._lock:
@@ -96,10 +96,10 @@ class SpectrumNamer:
             for matcher in self._matchers.values():
                 matcher.append(rows)
 
-    def embed(self, cuts: Cuts) -> Singles:
+    def embed(self, cuts: Segments) -> Singles:
         return outlines(self._spectra(cuts, 1)[0])
 
-    def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
+    def name(self, cuts: Segments, without: Ints | None = None) -> Verdicts:
         spectra, _, scatter = self._spectra(cuts, 1)
         matcher, skip = self._matcher(float(cuts.rates.min())), None
         if without is not None:
@@ -124,7 +124,7 @@ class SpectrumNamer:
                     matcher.append(rows)
             return self._matchers[bands]
 
-    def _spectra(self, cuts: Cuts, most: int) -> tuple[Singles, Ints, Floats]:
+    def _spectra(self, cuts: Segments, most: int) -> tuple[Singles, Ints, Floats]:
         """For up to `most` windows of each cut: the spectrum, the cut's number, and the chance scatter."""
         windows = [
             (rate, window, number)

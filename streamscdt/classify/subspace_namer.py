@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints, Singles
-from streamscdt.classify.bases import Bases, Matches
 from streamscdt.classify.namer import BACKGROUND_CLASS, Verdicts
-from streamscdt.cuts import Cuts
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.segments import Segments
+from streamscdt.project.subspaces import Bases, Matches
 
 _CALIBRATION_EXAMPLES = 64
 
@@ -15,10 +15,10 @@ _CALIBRATION_EXAMPLES = 64
 def new_bases(method: str, weights: Sequence[float] = ()) -> Bases:
     """`weights` are for the further columns, which the paper's method does without."""
     if method == "paper":
-        from streamscdt.classify.paper import PaperBases
+        from streamscdt.project.enriched import PaperBases
 
         return PaperBases()
-    from streamscdt.classify.default import DefaultBases
+    from streamscdt.project.affine_hull import DefaultBases
 
     return DefaultBases(weights)
 
@@ -48,7 +48,12 @@ class SubspaceNamer:
     """
 
     def __init__(
-        self, windows_of: Callable[[Cuts], Singles], bases: Bases, cuts: Cuts, classes: Ints, tolerance: float
+        self,
+        windows_of: Callable[[Segments], Singles],
+        bases: Bases,
+        cuts: Segments,
+        classes: Ints,
+        tolerance: float,
     ) -> None:
         self._windows_of, self._bases = windows_of, bases
         features = self.embed(cuts)
@@ -59,12 +64,12 @@ class SubspaceNamer:
         own = np.sort(own[np.isfinite(own) & (own > 0)])
         self._limit = min(tolerance * float(own[len(own) // 2]) if len(own) else np.inf, 1e30)
 
-    def embed(self, cuts: Cuts) -> Singles:
+    def embed(self, cuts: Segments) -> Singles:
         return self._bases.embed(self._windows_of(cuts))
 
-    def append(self, cuts: Cuts, classes: Ints) -> None:
+    def append(self, cuts: Segments, classes: Ints) -> None:
         self._bases.append(self.embed(cuts), classes)
 
-    def name(self, cuts: Cuts, without: Ints | None = None) -> Verdicts:
+    def name(self, cuts: Segments, without: Ints | None = None) -> Verdicts:
         skip = None if without is None else np.stack([without, without + 1], axis=1)
         return verdicts_of(self._bases.match(self.embed(cuts), skip), self._limit)

@@ -14,7 +14,7 @@ def command(
     address: options.Address = None,
 ) -> None:
     """See it name and learn gestures on a simulated sensor."""
-    from streamscdt.cli import tour
+    from streamscdt.run import tour
 
     options.check_address(address, serve)
     if serve:

@@ -10,7 +10,7 @@ from streamscdt.cli import options
 from streamscdt.errors import warn
 
 if TYPE_CHECKING:
-    from streamscdt.model import Model
+    from streamscdt.model.model import Model
 
 
 def command(
@@ -33,16 +33,16 @@ def command(
 
     It gives hits, misses, false alarms and delay.
     """
-    from streamscdt.cli import many
+    from streamscdt.common.text import say
     from streamscdt.evaluation.report import as_html
     from streamscdt.evaluation.summary import Summary, as_text
     from streamscdt.evaluation.tally import Tally
     from streamscdt.evaluation.task import Evaluate
-    from streamscdt.model import Model
-    from streamscdt.replay import Reading
+    from streamscdt.model.model import Model
+    from streamscdt.run import many
+    from streamscdt.run.replay import Reading
     from streamscdt.sources.labels import check_serves_several
     from streamscdt.sources.labels.finding import without_label_files
-    from streamscdt.text import say
 
     many.check_options(sensitivity, jobs, scheduler)
     recordings = without_label_files(recordings)

@@ -21,9 +21,9 @@ def command(
 
     It gives the rate, the channels, and what is left out and why.
     """
-    from streamscdt.cli.progress import Progress
+    from streamscdt.common.text import say
+    from streamscdt.run.progress import Progress
     from streamscdt.sources.summary import summarise
-    from streamscdt.text import say
 
     with Progress(1):
         summary = summarise(recording, rate, channels, start, end)

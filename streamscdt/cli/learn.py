@@ -30,9 +30,9 @@ def command(
     A RECORDING may also be a folder of examples that are already cut, one a file, in a subfolder for each
     label or named like wave.01.csv. If any file is bad, nothing is stored.
     """
-    from streamscdt.cli.learning import Request, learn
-    from streamscdt.replay import Reading
-    from streamscdt.text import say
+    from streamscdt.common.text import say
+    from streamscdt.run.learning import Request, learn
+    from streamscdt.run.replay import Reading
 
     reading = Reading(rate, channels, start, end)
     request = Request(preset, method, max_examples, labels, label, partial_labels, reading)

@@ -37,9 +37,11 @@ def command(
       lsl://NAME                    a Lab Streaming Layer stream
 
     A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset, MODEL may be new and starts
-    empty. MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
+    empty. MQTT credentials come from streamscdt_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
-    from streamscdt.cli.listening import Wishes, run
+    from streamscdt.run.listening import ListenOptions, run
 
-    wishes = Wishes(preset, method, rate, channels, format, output, record, sensitivity, serve, address)
-    run(model_path, source, wishes)
+    settings = ListenOptions(
+        preset, method, rate, channels, format, output, record, sensitivity, serve, address
+    )
+    run(model_path, source, settings)

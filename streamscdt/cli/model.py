@@ -29,9 +29,9 @@ def show(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, for scripts.")] = False,
 ) -> None:
     """Show the settings, how many examples each label has, and those that look mislabelled."""
-    from streamscdt.cli.model_report import as_text, facts
-    from streamscdt.model import Model
-    from streamscdt.text import say
+    from streamscdt.common.text import say
+    from streamscdt.model.model import Model
+    from streamscdt.run.model_report import as_text, facts
 
     with Model.open(model_path) as model:
         found = facts(model, examples)
@@ -45,9 +45,9 @@ def forget(
     example: ExampleIds = None,
 ) -> None:
     """Remove every example of some labels, or single examples. If one is not found, nothing is removed."""
-    from streamscdt.cli.model_report import chosen_ids, holdings
-    from streamscdt.model import Model
-    from streamscdt.text import counted, say
+    from streamscdt.common.text import counted, say
+    from streamscdt.model.model import Model
+    from streamscdt.run.model_report import chosen_ids, holdings
 
     if not labels and not example:
         raise InputError("Say what to forget: a LABEL, or --example ID.")
@@ -65,9 +65,9 @@ def rename(
     example: ExampleIds = None,
 ) -> None:
     """Give the label NEW to every example of OLD, or to single examples. If NEW exists, they join it."""
-    from streamscdt.cli.model_report import chosen_ids, holdings
-    from streamscdt.model import Model
-    from streamscdt.text import counted, say
+    from streamscdt.common.text import counted, say
+    from streamscdt.model.model import Model
+    from streamscdt.run.model_report import chosen_ids, holdings
 
     *old, new = names
     if not old and not example:

@@ -38,11 +38,11 @@ def command(
 ) -> None:
     """Find and name the events in recordings, as if they were live."""
     _spare_the_collector()
-    from streamscdt.batch.task import source_names
-    from streamscdt.cli import many
-    from streamscdt.model import Model
+    from streamscdt.model.model import Model
     from streamscdt.outputs.writers import open_writer
-    from streamscdt.replay import Found, Reading, Replay
+    from streamscdt.run import many
+    from streamscdt.run.batch.task import source_names
+    from streamscdt.run.replay import Found, Reading, Replay
 
     many.check_options(sensitivity, jobs, scheduler)
     if len(recordings) > 1:
@@ -58,7 +58,7 @@ def command(
         check_plot(plot, len(recordings))
     reading, sources = Reading(rate, channels, start, end), source_names(recordings)
     if preset is not None:
-        from streamscdt.cli.creating import start_empty
+        from streamscdt.run.creating import start_empty
 
         start_empty(model_path, preset, serve, lambda: reading.read(recordings[0]))
     with (

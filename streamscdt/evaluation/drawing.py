@@ -4,9 +4,9 @@ from html import escape
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
+from streamscdt.common.text import printable
 from streamscdt.evaluation.mistakes import Mistake
-from streamscdt.text import printable
 
 _WIDTH, _HEIGHT = 360, 150
 _TOP, _BOTTOM = 12, 124  # of the traces

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
+from streamscdt.common.labels import BACKGROUND, Label
 from streamscdt.event import Event
-from streamscdt.labels import BACKGROUND, Label
 
 TOLERANCE_SECONDS = 0.15
 """How far an event's anchor may lie from a labelled moment."""

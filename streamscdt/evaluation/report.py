@@ -5,12 +5,12 @@ from html import escape
 from importlib.resources import files
 
 from streamscdt import __version__
+from streamscdt.common.text import counted, printable
 from streamscdt.evaluation.drawing import draw_mistake
 from streamscdt.evaluation.matching import MIN_OVERLAP, TOLERANCE_SECONDS
 from streamscdt.evaluation.mistakes import Mistake, is_mistake, varied
 from streamscdt.evaluation.summary import Summary, Table, percent, shown
 from streamscdt.evaluation.tally import Name, Nothing, verdict
-from streamscdt.text import counted, printable
 
 
 def as_html(summary: Summary, model_name: str) -> str:

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from streamscdt.batch.parts import parts_of
+from streamscdt.common.labels import Label
 from streamscdt.errors import InputError
 from streamscdt.evaluation.matching import match, one_for_each_event
 from streamscdt.evaluation.mistakes import Mistake, fetch
 from streamscdt.evaluation.tally import Tally
 from streamscdt.event import Event
-from streamscdt.labels import Label
-from streamscdt.model import Model
-from streamscdt.replay import Reading, bare, play
+from streamscdt.model.model import Model
+from streamscdt.run.batch.parts import parts_of
+from streamscdt.run.replay import Reading, bare, play
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.labels.finding import label_files
 from streamscdt.sources.recording import Recording

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints, Singles
-from streamscdt.kernels.jit import kernel
-from streamscdt.kernels.resample import resample_spans
-from streamscdt.kernels.sketches import TRAIL_SECONDS
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.jit import kernel
+from streamscdt.embed.resample import resample_spans
+from streamscdt.project.dtw_kernels import TRAIL_SECONDS
 
 LEAD = 0.25  # of an event's length, seen before it
 

@@ -7,7 +7,7 @@ import secrets
 import numpy as np
 
 from streamscdt.errors import InputError
-from streamscdt.model import Model
+from streamscdt.model.model import Model
 from streamscdt.monitor.asking import Asked
 from streamscdt.monitor.board import Board, Link, MissingError
 from streamscdt.monitor.drawing import envelope
@@ -114,7 +114,7 @@ class Api:
         track, shared = board.find(asked.text("source")), board.shared_link()
         frame: Json = {
             "run": self._run,
-            "revision": "{}.{}".format(*self._model._follower.current().revision),
+            "revision": "{}.{}".format(*self._model._sync.current().revision),
             "undo": self._teacher.undoable,
             "connected": shared.connected,
             "notices": [one._asdict() for one in board.notices(track.source if track else None)[-20:]],

@@ -7,8 +7,8 @@ from typing import Any
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
+from streamscdt.common.labels import checked_name
 from streamscdt.errors import InputError
-from streamscdt.labels import checked_name
 
 MAX_BODY_BYTES = 64 * 1024
 _MAX_NUMBER = 1e15

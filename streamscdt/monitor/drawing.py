@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Floats
-from streamscdt.cuts import Cut
+from streamscdt.common.arrays import Floats
+from streamscdt.common.segments import Segment
 
 _SKETCH_CHANNELS = 6
 _SPECTRUM_BANDS = 80
@@ -31,7 +31,7 @@ def _spectrum(samples: Floats, points: int) -> Floats:
     return 10 * np.log10(np.maximum(bands, 1e-12 * bands.max() + 1e-300))
 
 
-def sketch(cut: Cut, preset: str, points: int) -> list[list[Any]]:
+def sketch(cut: Segment, preset: str, points: int) -> list[list[Any]]:
     """About `points` values for each of the first channels. A vibration shows only in its spectrum."""
     samples = cut.samples[cut.start : cut.end, :_SKETCH_CHANNELS]
     with np.errstate(all="ignore"):

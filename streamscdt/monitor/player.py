@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event
-from streamscdt.model import Model
+from streamscdt.model.model import Model
 from streamscdt.monitor.board import Board
 from streamscdt.sources.recording import Recording
 

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from streamscdt import likeness
-from streamscdt.cuts import Cut, pack
+from streamscdt.common.labels import BACKGROUND
+from streamscdt.common.segments import Segment, pack
 from streamscdt.event import Event
-from streamscdt.insight import Insight
-from streamscdt.knowledge import Knowledge
-from streamscdt.labels import BACKGROUND
-from streamscdt.model import Model
+from streamscdt.model import grouping as likeness
+from streamscdt.model.fitted import FittedModel
+from streamscdt.model.insight import Insight
+from streamscdt.model.model import Model
+from streamscdt.model.schema import Record
 from streamscdt.monitor.board import MissingError
 from streamscdt.monitor.drawing import sketch
 from streamscdt.monitor.track import Entry
-from streamscdt.store.schema import Record
 
 Json = dict[str, Any]
 
@@ -41,13 +41,13 @@ class Reports:
         return [entry for entry in entries if entry.taught or not covered(entry.event)] if spans else entries
 
     def explained_event(self, entry: Entry) -> Json:
-        self._model._follower.fresh()
+        self._model._sync.fresh()
         if not (seen := self._seen_now([entry])):
             raise MissingError(f"Event {entry.id} was a span that is no longer taught.")
         return self._event(*seen[0]) | self._why(entry.cut, seen[0][2])
 
     def explained_example(self, id_: int) -> Json:
-        with self._model._follower.lock:
+        with self._model._sync.lock:
             record = self._model._store.record(id_)
         if record is None:
             raise MissingError(f"The model has no example with the id {id_}.")
@@ -70,7 +70,7 @@ class Reports:
 
     def model(self) -> Json:
         model, store = self._model, self._model._store
-        with model._follower.lock:
+        with model._sync.lock:
             by_age = sorted((store.ids(label)[:1], label, size) for label, size in store.counts().items())
         return {
             "name": model.path and model.path.name,
@@ -84,7 +84,7 @@ class Reports:
     def examples(self, label: str | None, before: float | None, limit: int) -> list[Json]:
         """The newest first."""
         store = self._model._store
-        with self._model._follower.lock:
+        with self._model._sync.lock:
             ids = [id_ for one in (store.counts() if label is None else [label]) for id_ in store.ids(one)]
             chosen = sorted((id_ for id_ in ids if before is None or id_ < before), reverse=True)[:limit]
             records = [store.record(id_) for id_ in chosen]
@@ -98,7 +98,7 @@ class Reports:
 
     def _seen_now(self, entries: Sequence[Entry]) -> list[tuple[Entry, str | None, int | None]]:
         """Each entry, its label now, and the stored example that it is."""
-        knowledge = self._model._follower.current()
+        knowledge = self._model._sync.current()
         revision = knowledge.revision
         stored = self._stored_labels(revision) if any(entry.taught for entry in entries) else {}
         stale = [entry for entry in entries if not entry.verdict or entry.verdict[0] != revision]
@@ -115,7 +115,7 @@ class Reports:
     def _stored_labels(self, revision: tuple[int, int]) -> dict[int, str]:
         store = self._model._store
         if self._labels[0] != revision:
-            with self._model._follower.lock:
+            with self._model._sync.lock:
                 self._labels = revision, {id_: label for label in store.counts() for id_ in store.ids(label)}
         return self._labels[1]
 
@@ -138,7 +138,7 @@ class Reports:
             "sketch": sketch(cut, self._model.preset, points),
         }
 
-    def _why(self, cut: Cut, itself: int | None) -> Json:
+    def _why(self, cut: Segment, itself: int | None) -> Json:
         why = self._insight.explain(cut, itself)
         return {
             "sketch": sketch(cut, self._model.preset, _LARGE),
@@ -151,7 +151,7 @@ class Reports:
         }
 
 
-def _labels_now(knowledge: Knowledge, entries: Sequence[Entry]) -> list[str | None]:
+def _labels_now(knowledge: FittedModel, entries: Sequence[Entry]) -> list[str | None]:
     """What each entry's stream would decide now."""
     if knowledge.namer is None or not entries:
         return [None] * len(entries)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 
 
 class Ring:

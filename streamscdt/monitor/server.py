@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from streamscdt.common.extras import require
 from streamscdt.errors import StreamSCDTError
 from streamscdt.event import Event
-from streamscdt.extras import require
-from streamscdt.model import Model
+from streamscdt.model.model import Model
 from streamscdt.monitor.address import listen
 from streamscdt.monitor.board import Board
 from streamscdt.monitor.player import Emit, Player, Reel
+from streamscdt.run.warmup import warm_up
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
-from streamscdt.warmup import warm_up
 
 if TYPE_CHECKING:
     from streamscdt.monitor.api import Api

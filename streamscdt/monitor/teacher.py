@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from streamscdt import presets
+from streamscdt.common.labels import BACKGROUND, checked_name
+from streamscdt.common.text import counted
 from streamscdt.errors import InputError
 from streamscdt.event import Event
-from streamscdt.labels import BACKGROUND, checked_name
-from streamscdt.model import Model
+from streamscdt.model.model import Model
+from streamscdt.model.schema import Record
 from streamscdt.monitor.track import Entry, Track
 from streamscdt.sources.recording import Recording
-from streamscdt.store.schema import Record
-from streamscdt.text import counted
 
 UNDO_STEPS = 100
 # Enough for a detector to settle, and for the beat intervals that an example keeps.
@@ -82,7 +82,7 @@ class Teacher:
 
     def undo(self) -> str:
         store = self._store
-        with self._model._follower.lock:
+        with self._model._sync.lock:
             if not self._steps:
                 raise InputError("There is nothing to undo.")
             step = self._steps[-1]
@@ -103,7 +103,7 @@ class Teacher:
         model, store = self._model, self._store
         if growing is not None:
             checked_name(growing)
-        with model._follower.lock:
+        with model._sync.lock:
             with model.transaction():
                 before = self._labels()
                 at_risk = [store.record(id_) for id_ in dict.fromkeys(model._ids(touched))]

@@ -8,8 +8,8 @@ from time import monotonic
 
 import numpy as np
 
-from streamscdt.arrays import Floats
-from streamscdt.cuts import Cut, pack
+from streamscdt.common.arrays import Floats
+from streamscdt.common.segments import Segment, pack
 from streamscdt.event import Event
 from streamscdt.monitor.ring import Ring
 from streamscdt.stream import Stream
@@ -26,7 +26,7 @@ class Entry:
 
     id: int
     event: Event  # as it was decided
-    cut: Cut
+    cut: Segment
     stream: Stream
     dragged: bool = False  # marked by the user, and shown only while it is a stored example
     taught: int | None = None  # the example that it was stored as, which may since be forgotten
@@ -87,7 +87,7 @@ class Track:
                 # The copy lets go of the other events' samples, which `event` keeps alive.
                 self._add(Entry(next(self._ids), replace(event), cuts.cut(index), stream))
 
-    def add_dragged(self, event: Event, cut: Cut) -> Entry:
+    def add_dragged(self, event: Event, cut: Segment) -> Entry:
         with self._lock:
             self._add(entry := Entry(next(self._ids), event, cut, self.stream, dragged=True))
         return entry

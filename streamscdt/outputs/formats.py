@@ -4,8 +4,8 @@ import codecs
 import json
 from collections.abc import Sequence
 
+from streamscdt.common.text import guard_cell, pad, printable, width
 from streamscdt.event import Event
-from streamscdt.text import guard_cell, pad, printable, width
 
 FIELDS = ("start", "end", "anchor", "emitted", "label", "nearest", "confidence", "example", "source")
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
+from streamscdt.common.extras import require
+from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
-from streamscdt.extras import require
 from streamscdt.outputs.sketch import Sketch
-from streamscdt.text import counted, printable
 
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 MAX_ROWS = 24

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 from streamscdt.event import Event
 from streamscdt.sources.recording import Recording
 

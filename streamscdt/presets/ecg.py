@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints
 from streamscdt.classify.beat_namer import BeatNamer, beat_windows
 from streamscdt.classify.namer import Namer
 from streamscdt.classify.subspace_namer import SubspaceNamer, new_bases
-from streamscdt.cuts import Cut, Cuts
-from streamscdt.kernels.beats_state import AFTER_S, BEFORE_S, CENTRE, CONTEXT_SIZE
-from streamscdt.labels import Label
+from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.labels import Label
+from streamscdt.common.segments import Segment, Segments
 from streamscdt.presets.harvest import harvest_found
 from streamscdt.presets.protocol import Lesson
-from streamscdt.segment.beats import BeatSegmenter, centre_of
+from streamscdt.segment.qrs.segmenter import BeatSegmenter, centre_of
+from streamscdt.segment.qrs.state import AFTER_S, BEFORE_S, CENTRE, CONTEXT_SIZE
 
 MIN_RATE = 60.0
 WHY_MIN_RATE = "a QRS complex lasts under a tenth of a second"
@@ -30,20 +30,20 @@ def segmenter(
     return BeatSegmenter(rate, channels)
 
 
-def namer(cuts: Cuts, classes: Ints, method: str, model_rate: float) -> Namer:
+def namer(cuts: Segments, classes: Ints, method: str, model_rate: float) -> Namer:
     if method == "default":
         return BeatNamer(cuts, classes)
     return SubspaceNamer(beat_windows, new_bases(method), cuts, classes, _PAPER_TOLERANCE)
 
 
-def _bare(samples: Floats, rate: float, centre: float) -> Cut:
+def _bare(samples: Floats, rate: float, centre: float) -> Segment:
     """A beat whose rhythm is not known. `centre` is a row of `samples`."""
     context = [np.nan] * CONTEXT_SIZE
     context[CENTRE] = centre / rate
-    return Cut(samples, rate, 0, len(samples), tuple(context))
+    return Segment(samples, rate, 0, len(samples), tuple(context))
 
 
-def whole(samples: Floats, rate: float) -> Cut:
+def whole(samples: Floats, rate: float) -> Segment:
     return _bare(samples, rate, centre_of(samples, rate))
 
 

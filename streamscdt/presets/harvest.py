@@ -6,24 +6,24 @@ from itertools import accumulate
 
 import numpy as np
 
-from streamscdt.arrays import Floats
-from streamscdt.cuts import Cut
+from streamscdt.common.arrays import Floats
+from streamscdt.common.labels import Label
+from streamscdt.common.segments import Segment
 from streamscdt.errors import warn
-from streamscdt.labels import Label
 from streamscdt.presets.protocol import Lesson
-from streamscdt.segment.protocol import Segmenter, Segments
+from streamscdt.segment.protocol import Detections, Segmenter
 
 _FAINT = 0.25  # of the median event's swing
 
 
-def _segments(segmenter: Segmenter, chunks: Iterable[Floats]) -> Iterator[Segments | None]:
+def _segments(segmenter: Segmenter, chunks: Iterable[Floats]) -> Iterator[Detections | None]:
     yield from map(segmenter.push, chunks)
     yield segmenter.flush()
 
 
 def found_events(
     segmenter: Segmenter, chunks: Iterable[Floats], rate: float
-) -> Iterator[tuple[float, float, Cut]]:
+) -> Iterator[tuple[float, float, Segment]]:
     """Each event's start and anchor, in seconds, and its cut."""
     for segments in filter(None, _segments(segmenter, chunks)):
         for index, (start, _, anchor, _) in enumerate((segments.marks / rate).tolist()):

@@ -7,15 +7,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints
 from streamscdt.classify.movement_namer import MovementNamer
-from streamscdt.cuts import Cut, Cuts, pack
+from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.segments import Segment, Segments, pack
 from streamscdt.errors import InputError, warn
-from streamscdt.labels import BACKGROUND, Label
 from streamscdt.presets.harvest import found_events, harvest_found
 from streamscdt.presets.protocol import Lesson
-from streamscdt.segment.movements import MovementSegmenter
-from streamscdt.segment.trail import LONGEST_SECONDS, margins
+from streamscdt.segment.spans.segmenter import MovementSegmenter
+from streamscdt.segment.spans.trail import LONGEST_SECONDS, margins
 
 MIN_RATE = 10.0
 WHY_MIN_RATE = "a movement of a second would have too few samples to show its shape"
@@ -36,14 +36,14 @@ def segmenter(
     return MovementSegmenter(rate, channels, namer, sensitivity)
 
 
-def namer(cuts: Cuts, classes: Ints, method: str, model_rate: float) -> MovementNamer:
+def namer(cuts: Segments, classes: Ints, method: str, model_rate: float) -> MovementNamer:
     return MovementNamer(cuts, classes, method)
 
 
-def whole(samples: Floats, rate: float) -> Cut:
+def whole(samples: Floats, rate: float) -> Segment:
     if len(samples) > LONGEST_SECONDS * rate:
         raise InputError(f"This example lasts {len(samples) / rate:.1f} s. {_TOO_LONG}")
-    return Cut(samples, rate, 0, len(samples))
+    return Segment(samples, rate, 0, len(samples))
 
 
 def harvest(
@@ -87,7 +87,7 @@ def _cut_spans(chunks: Iterable[Floats], rate: float, spans: Sequence[Label]) ->
         held, base = held[spent:], base + spent
 
 
-def _cut(samples: Floats, start: int, end: int, rate: float) -> Cut | None:
+def _cut(samples: Floats, start: int, end: int, rate: float) -> Segment | None:
     before, after = margins(end - start, rate)
     first = max(start - before, 0)
     rows, start, end = samples[first : end + after].copy(), start - first, end - first
@@ -97,7 +97,7 @@ def _cut(samples: Floats, start: int, end: int, rate: float) -> Cut | None:
     if lost.any():
         for channel in rows.T:
             channel[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), channel[~lost])
-    return Cut(rows, rate, start, end)
+    return Segment(rows, rate, start, end)
 
 
 def _false_alarms(

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from streamscdt.arrays import Floats, Ints
 from streamscdt.classify.namer import Namer
-from streamscdt.cuts import Cut, Cuts
-from streamscdt.labels import Label
+from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.labels import Label
+from streamscdt.common.segments import Segment, Segments
 from streamscdt.segment.protocol import Segmenter
 
 
 class Lesson(NamedTuple):
     """An example that is about to be stored."""
 
-    cut: Cut
+    cut: Segment
     label: str  # may be BACKGROUND
     time: float  # of the event's start, in seconds from the first of the chunks
 
@@ -32,10 +32,10 @@ class Preset(Protocol):
     ) -> Segmenter:
         """A segmenter for one stream. `namer()` is the model's current namer, or None."""
 
-    def namer(self, cuts: Cuts, classes: Ints, method: str, model_rate: float) -> Namer:
+    def namer(self, cuts: Segments, classes: Ints, method: str, model_rate: float) -> Namer:
         """A namer that holds these examples. `method` is "default" or "paper"."""
 
-    def whole(self, samples: Floats, rate: float) -> Cut:
+    def whole(self, samples: Floats, rate: float) -> Segment:
         """The cut for an event that the user has already cut out."""
 
     def harvest(

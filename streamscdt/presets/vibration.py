@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Floats, Ints
 from streamscdt.classify.spectrum_namer import SpectrumNamer
-from streamscdt.cuts import Cut, Cuts
+from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.segments import Segment, Segments
 from streamscdt.errors import InputError
-from streamscdt.labels import BACKGROUND, Label
 from streamscdt.presets.protocol import Lesson
 from streamscdt.segment.windows import Windows, mended
 
@@ -41,11 +41,11 @@ def segmenter(
     return Windows(window_length(rate, model_rate), rate, channels)
 
 
-def namer(cuts: Cuts, classes: Ints, method: str, model_rate: float) -> SpectrumNamer:
+def namer(cuts: Segments, classes: Ints, method: str, model_rate: float) -> SpectrumNamer:
     return SpectrumNamer(cuts, classes, method, model_rate, window_length(model_rate, model_rate))
 
 
-def whole(samples: Floats, rate: float) -> Cut:
+def whole(samples: Floats, rate: float) -> Segment:
     if len(samples) < _SHORTEST_EXAMPLE:
         raise InputError(
             f"{len(samples)} samples are too few for a spectrum. Give at least {_SHORTEST_EXAMPLE}, "
@@ -53,7 +53,7 @@ def whole(samples: Floats, rate: float) -> Cut:
         )
     if (samples == samples[0]).all():
         raise InputError("These samples are flat, so they have no spectrum. Give a piece that vibrates.")
-    return Cut(samples, rate, 0, len(samples))
+    return Segment(samples, rate, 0, len(samples))
 
 
 def harvest(
@@ -64,7 +64,7 @@ def harvest(
     if not partial:
         pieces += _between(labels, pieces, rate, length)
     lessons = [
-        Lesson(Cut(window, rate, 0, len(window)), name, start / rate)
+        Lesson(Segment(window, rate, 0, len(window)), name, start / rate)
         for (start, _, name), samples in _read(chunks, sorted(set(pieces)))
         if len(samples) >= (length if name == BACKGROUND else _SHORTEST_EXAMPLE)
         and (window := mended(samples)) is not None

@@ -2,23 +2,23 @@
 
 from typing import NamedTuple, Protocol
 
-from streamscdt.arrays import Floats
-from streamscdt.cuts import Cuts
+from streamscdt.common.arrays import Floats
+from streamscdt.common.segments import Segments
 
 
-class Segments(NamedTuple):
+class Detections(NamedTuple):
     """The events that one call decided, in order. They own their arrays."""
 
     marks: Floats  # (events, 4) in samples since the first: start, end, anchor, emitted
-    cuts: Cuts
+    cuts: Segments
 
 
 class Segmenter(Protocol):
-    def push(self, chunk: Floats) -> Segments | None:
+    def push(self, chunk: Floats) -> Detections | None:
         """Take writable, C-contiguous (time, channels) samples, which may be none or not finite.
 
         The chunk is neither changed nor kept. None means that no event was decided.
         """
 
-    def flush(self) -> Segments | None:
+    def flush(self) -> Detections | None:
         """Decide what is pending, as if a hole began here. More samples may follow."""

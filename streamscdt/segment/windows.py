@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamscdt.arrays import Floats
-from streamscdt.cuts import Cuts
-from streamscdt.segment.protocol import Segments
+from streamscdt.common.arrays import Floats
+from streamscdt.common.segments import Segments
+from streamscdt.segment.protocol import Detections
 
 _MOST_LOST_SHARE = 0.02
 _LONGEST_BRIDGE = 2  # samples; a longer straight line would show in the spectrum
@@ -44,7 +44,7 @@ class Windows:
         self._start = 0  # of the window, in samples since the first
         self._filled = 0
 
-    def push(self, chunk: Floats) -> Segments | None:
+    def push(self, chunk: Floats) -> Detections | None:
         window, filled = self._window, self._filled
         if filled + len(chunk) < len(window):
             self._filled += len(chunk)
@@ -62,15 +62,17 @@ class Windows:
         window[filled : self._filled] = chunk
         return self._segments(starts, windows) if starts else None
 
-    def flush(self) -> Segments | None:
+    def flush(self) -> Detections | None:
         """A part of a window is dropped: its spectrum would be too rough to compare."""
         self._start += self._filled
         self._filled = 0
         return None
 
-    def _segments(self, starts: list[int], windows: list[Floats]) -> Segments:
+    def _segments(self, starts: list[int], windows: list[Floats]) -> Detections:
         count, length = len(starts), len(self._window)
         marks = np.array(starts)[:, None] + np.array([0, 1, 0.5, 1]) * (length - 1)
         bounds = (np.arange(count)[:, None] + np.array([0, 0, 1, 1])) * length
-        cuts = Cuts(np.concatenate(windows), bounds, np.full(count, float(self._rate)), np.empty((count, 0)))
-        return Segments(marks, cuts)
+        cuts = Segments(
+            np.concatenate(windows), bounds, np.full(count, float(self._rate)), np.empty((count, 0))
+        )
+        return Detections(marks, cuts)

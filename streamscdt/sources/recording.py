@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
+from streamscdt.common.labels import Label
 from streamscdt.errors import InputError
-from streamscdt.labels import Label
 from streamscdt.sources import channels as naming
 from streamscdt.sources.source import ArraySource, Source, check_width
 

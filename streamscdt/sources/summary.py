@@ -9,7 +9,7 @@ import numpy as np
 
 from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
 from streamscdt.sources.channels import listed, one_line
-from streamscdt.sources.files import as_recording, checked_path, chosen_columns, offered, open_source
+from streamscdt.sources.files.reading import as_recording, checked_path, chosen_columns, offered, open_source
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
 

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from streamscdt import Model, read, replay
-from streamscdt.cli import progress
+from streamscdt import Model, read
 from streamscdt.errors import warn
+from streamscdt.run import progress, replay
 from tests.cli.hearts import RATE, call, heart, taught_model, write_heart, write_signal
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from streamscdt import BACKGROUND, Event
+from streamscdt.common.labels import Label
 from streamscdt.evaluation.matching import match, one_for_each_event
 from streamscdt.evaluation.mistakes import MAX_SHOWN, varied
 from streamscdt.evaluation.summary import Summary, as_text
 from streamscdt.evaluation.tally import Nothing, Tally, verdict
 from streamscdt.evaluation.task import Result
-from streamscdt.labels import Label
 
 
 def event(start, end, label):

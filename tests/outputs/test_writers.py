@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt import Event, Recording
+from streamscdt.common.text import guard_cell, unguard_cell
 from streamscdt.errors import InputError
 from streamscdt.outputs.writers import open_writer
 from streamscdt.sources.labels import read_labels
-from streamscdt.text import guard_cell, unguard_cell
 
 RISKY = ["=1+1", "+1", "-x", "@SUM(A1)", "007", "1/2", "1e5", "50%", "MAR1", "3 pm", "TRUE", "＝1", "'=1"]
 HARMLESS = ["wave", "a,b", "a;=1", 'say "hi"', "<b>", "café", "手", "'tis", "step 2", "T2", "(background)"]

@@ -6,7 +6,7 @@ from scipy.signal import resample_poly
 
 from demos.paper.experiments import Gearbox
 from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError
-from streamscdt.cuts import Cut, pack
+from streamscdt.common.segments import Segment, pack
 from streamscdt.presets import vibration
 from tests.helpers import data, run
 
@@ -84,7 +84,7 @@ def test_a_piece_with_no_spectrum_is_refused(piece, message):
 
 
 def test_an_event_can_be_kept_from_every_window_of_a_long_example():
-    cuts = pack([Cut(machine("good", 5, seed), RATE, 0, 5000) for seed in range(3)])
+    cuts = pack([Segment(machine("good", 5, seed), RATE, 0, 5000) for seed in range(3)])
     namer = vibration.namer(cuts, np.ones(3, np.int64), "default", RATE)
     assert namer.name(cuts).closest.tolist() == [0, 1, 2]
     assert (namer.name(cuts, np.arange(3)).closest != np.arange(3)).all()

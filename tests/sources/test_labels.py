@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt import Recording, StreamSCDTWarning, read
+from streamscdt.common.labels import Label
 from streamscdt.errors import InputError
-from streamscdt.labels import Label
 from streamscdt.sources.labels import read_labels
 from tests.helpers import data
 

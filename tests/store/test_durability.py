@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from streamscdt import Model, StreamSCDTError
-from streamscdt.store import file
+from streamscdt.model import file
 from tests.store.support import (
     bound_by_permissions,
     contents,

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from streamscdt.common.labels import Label, checked_name
 from streamscdt.errors import InputError, warn
-from streamscdt.labels import Label, checked_name
 from streamscdt.sources.labels.annotations import read_edf, read_wfdb
 from streamscdt.sources.labels.finding import is_edf, is_wfdb, labels_beside
 from streamscdt.sources.labels.placing import place

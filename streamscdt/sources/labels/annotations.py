@@ -4,8 +4,8 @@ import tempfile
 import warnings
 from pathlib import Path
 
+from streamscdt.common.extras import require
 from streamscdt.errors import InputError
-from streamscdt.extras import require
 from streamscdt.sources.labels.entry import Entry
 
 # The five classes of ANSI/AAMI EC57.

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamscdt.sources.text.numbers import parse_number
-from streamscdt.sources.text.stamps import parse_stamp
+from streamscdt.sources.files.table.numbers import parse_number
+from streamscdt.sources.files.table.stamps import parse_stamp
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINES_TO_JUDGE = 200

@@ -6,17 +6,17 @@ A transport's thread fills an inbox. The caller's thread empties it through one 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
-from streamscdt.checks import MAX_RATE, checked_number
+from streamscdt.common.text import printable
 from streamscdt.errors import InputError, warn
+from streamscdt.model.checks import MAX_RATE, checked_number
 from streamscdt.sources.channels import requested
 from streamscdt.sources.live import address
 from streamscdt.sources.live.listener import Listener
 from streamscdt.sources.live.request import Request
 from streamscdt.sources.live.transport import Transport
-from streamscdt.text import printable
 
 if TYPE_CHECKING:
-    from streamscdt.model import Model
+    from streamscdt.model.model import Model
 
 __all__ = ["listen"]
 

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
+from streamscdt.common.text import printable
 from streamscdt.errors import InputError
-from streamscdt.text import printable
 
 FORMS = "-, serial://PORT?baud=N, tcp://HOST:PORT, udp://:PORT, mqtt://HOST/TOPIC or lsl://NAME"
 LOOPBACK = "127.0.0.1"

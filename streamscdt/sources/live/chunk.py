@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 
 
 class Chunk(NamedTuple):

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
+from streamscdt.common.text import counted
 from streamscdt.errors import InputError
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.chunk import Chunk
@@ -16,7 +17,6 @@ from streamscdt.sources.live.opening import Opening
 from streamscdt.sources.live.request import Request
 from streamscdt.sources.live.timeline import Piece, Timeline
 from streamscdt.sources.live.watch import Watch
-from streamscdt.text import counted
 
 OPENING_SECONDS = 1.0
 """The longest that the first samples wait while their layout is worked out."""

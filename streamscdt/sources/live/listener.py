@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from streamscdt.common.text import printable
 from streamscdt.errors import InputError, StreamSCDTError
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.chunk import Chunk
@@ -17,7 +18,6 @@ from streamscdt.sources.live.notices import Notices
 from streamscdt.sources.live.request import Request
 from streamscdt.sources.live.timeline import Piece
 from streamscdt.sources.live.transport import POLL_SECONDS, Transport, reason
-from streamscdt.text import printable
 
 GRACE_SECONDS = 1.0
 """After a stop, for the receiving thread to hand over what it has."""

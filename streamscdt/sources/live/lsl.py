@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
+from streamscdt.common.extras import require
+from streamscdt.common.text import printable
 from streamscdt.errors import InputError, StreamSCDTError
-from streamscdt.extras import require
 from streamscdt.sources.channels import tidy_names
 from streamscdt.sources.live.address import Address
 from streamscdt.sources.live.chunk import Chunk
 from streamscdt.sources.live.inbox import Inbox
 from streamscdt.sources.live.transport import CONNECT_SECONDS, Reconnecting, polls
-from streamscdt.text import printable
 
 RESOLVE_SECONDS = 2.0
 JITTER_SECONDS = 0.25

@@ -5,12 +5,12 @@ import ssl
 import threading
 from typing import Any
 
+from streamscdt.common.extras import require
+from streamscdt.common.text import printable
 from streamscdt.errors import InputError
-from streamscdt.extras import require
 from streamscdt.sources.live.address import LOOPBACK, Address, joined
 from streamscdt.sources.live.inbox import Inbox
 from streamscdt.sources.live.transport import CONNECT_SECONDS, POLL_SECONDS, Reconnecting, reason
-from streamscdt.text import printable
 
 USER_VARIABLE = "STREAMSCDT_MQTT_USERNAME"
 PASSWORD_VARIABLE = "STREAMSCDT_MQTT_PASSWORD"

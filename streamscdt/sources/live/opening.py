@@ -3,6 +3,9 @@
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 
+from streamscdt.sources.files.table.banner import stated_rates
+from streamscdt.sources.files.table.dialect import Dialect
+from streamscdt.sources.files.table.names import is_unit
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.json_layout import Json, fields
 from streamscdt.sources.live.layouts import (
@@ -16,9 +19,6 @@ from streamscdt.sources.live.layouts import (
     pairs,
     split,
 )
-from streamscdt.sources.text.banner import stated_rates
-from streamscdt.sources.text.dialect import Dialect
-from streamscdt.sources.text.names import is_unit
 
 ENOUGH_LINES = 256
 MOST_LINES = 4096

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
 
 
 class Pace(NamedTuple):

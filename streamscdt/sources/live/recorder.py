@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from streamscdt.common.text import guard_cell
 from streamscdt.errors import InputError, StreamSCDTError
 from streamscdt.sources.live.chunk import Chunk
-from streamscdt.text import guard_cell
 
 _HELD_BYTES = 1 << 16
 

@@ -5,12 +5,12 @@ import os
 import threading
 from typing import Any
 
+from streamscdt.common.extras import require
+from streamscdt.common.text import printable
 from streamscdt.errors import InputError
-from streamscdt.extras import require
 from streamscdt.sources.live.address import Address
 from streamscdt.sources.live.inbox import Inbox
 from streamscdt.sources.live.transport import POLL_SECONDS, Reconnecting, polls, reason
-from streamscdt.text import printable
 
 DEFAULT_BAUD = "115200"
 

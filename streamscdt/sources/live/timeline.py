@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamscdt.arrays import Floats
+from streamscdt.common.arrays import Floats
+from streamscdt.common.text import counted
 from streamscdt.sources.live.pace import Pace, Wrap
-from streamscdt.text import counted
 
 HOLD_SECONDS = 0.25
 """How long what follows a gap waits for the packets that belong in it."""

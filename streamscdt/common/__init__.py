@@ -1,0 +1,1 @@
+"""What every folder shares: array types, labels, segments, text, and how kernels are compiled."""

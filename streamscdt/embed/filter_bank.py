@@ -1,0 +1,73 @@
+"""The default method's features: the bank of views, and which column holds what."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.lanes import LANES, aligned_zeros
+from streamscdt.embed import filter_bank_kernels as kernel
+
+SCALES = ((0.5, 1.0), (2.0, 4.0), (8.0, 16.0))  # in samples, by band
+STRETCHED_FROM = 512  # samples: in a longer case the scales spread out, and the widest grow with it
+
+FAMILIES = (
+    *("mass", "peak", "share", "share", "bursts", "centre"),
+    *["spacing"] * 3,
+    *["quarter mass"] * 4,
+    *["quarter peak"] * 4,
+)
+"""What each vector of a band holds."""
+
+BAND_COLUMNS = len(SCALES) * kernel.PER_BAND * LANES
+CHANNEL_FAMILIES = np.array(
+    [*np.repeat(FAMILIES * len(SCALES), LANES), *["outline"] * kernel.OUTLINE, *["level"] * kernel.LEVELS]
+)
+"""What each column of a channel holds. The log of the length follows the last channel."""
+
+
+def filters(scale: float, reach: int) -> Floats:
+    """(4, 2 * reach + 1): a Gaussian, and its first three differences."""
+    bell = np.exp(-0.5 * (np.arange(2 - reach, reach - 1) / scale) ** 2)
+    bell = np.pad(bell - bell[0] * (scale > 1), 2)  # a step at the ends would swamp a wide third difference
+    slope = np.convolve(bell, [-1, 0, 1], "same")
+    taps = np.array([bell, slope, *(np.convolve(taps, [1, -2, 1], "same") for taps in (bell, slope))])
+    return taps / np.abs(taps).sum(axis=1, keepdims=True)
+
+
+@cache
+def _bank() -> tuple[Singles, Floats]:
+    rows, bands = [], []
+    for band, scales in enumerate(SCALES):
+        reach = int(3.5 * max(scales)) + 2
+        views = np.concatenate([filters(scale, reach) for scale in scales])
+        rows.append(np.concatenate([views, -views]).T)
+        bands.append((reach, min(scales) // 2, STRETCHED_FROM, band / (len(SCALES) - 1)))
+    taps = aligned_zeros(sum(map(len, rows)), LANES)
+    np.concatenate(rows, out=taps)
+    return taps, np.array(bands, np.float64)
+
+
+def deformed(case: Floats, shift: float, stretch: float, size: float = 1.0) -> Floats:
+    """`case` (channels, time) stretched about its middle, delayed by a share of its length, and resized."""
+    last = case.shape[1] - 1
+    times = np.linspace(0, last, round(size * (last + 1)))
+    times = np.clip((times - last / 2) / stretch + last / 2 - round(shift * last), 0, last)
+    before = times.astype(np.int64)
+    return case[:, before] + (times - before) * (case[:, np.minimum(before + 1, last)] - case[:, before])
+
+
+def features_of(cases: Singles | Floats | Sequence[Floats]) -> Singles:
+    """(cases, features) from (cases, channels, time), or from a list of (channels, time) of any lengths."""
+    lengths: Ints
+    if isinstance(cases, np.ndarray):
+        channels, lengths = cases.shape[1], np.empty(len(cases), np.int64)
+        lengths.fill(cases.shape[2])
+        samples = cases.astype(np.float64, "C").ravel()
+    else:
+        channels, lengths = len(cases[0]), np.array([case.shape[1] for case in cases], np.int64)
+        samples = np.concatenate(cases, axis=None, dtype=np.float64)
+    out = np.empty((len(cases), channels * len(CHANNEL_FAMILIES) + 1), np.float32)
+    kernel.embed(samples, lengths, channels, *_bank(), out)
+    return out

@@ -1,0 +1,163 @@
+"""The SCDT of each of a bank of filtered views of a signal.
+
+A band is two scales, four orders of derivative and both signs: sixteen parts, the lanes of one vector.
+"""
+
+import math
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.jit import inline, kernel
+from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, root, splat, store
+
+# A band's features, one vector each. SPACINGS has three vectors, and the last two have four.
+MASS, PEAK, ABOVE_LOW, ABOVE_HIGH, BURSTS, CENTRE, SPACINGS = range(7)
+QUARTER_MASSES, QUARTER_PEAKS, PER_BAND = 9, 13, 17
+OUTLINE = 16  # after a channel's bands: the means of this many equal spans
+LEVELS = 3  # then its mean, first and last value
+
+LOW, HIGH = 0.1, 0.5  # of a part's peak
+DEAD_ZONE = 1e-5  # of the signal's amplitude: keeps rounding errors from having a transform
+FEWEST_POINTS = 48  # that a band is thinned to
+LARGEST = 1e30
+
+
+@kernel
+def _span_means(sums: Floats, length: int, out: Singles, at: int, spans: int) -> None:
+    """Average the signal, given by its running sums, over equal spans."""
+    width, before = length / spans, 0.0
+    for span in range(spans):
+        edge = (span + 1) * width
+        cell = min(int(edge), length - 1)
+        upto = sums[cell] + (edge - cell) * (sums[cell + 1] - sums[cell])
+        out[at + span], before = (upto - before) / width, upto
+
+
+@inline
+def _filter(signal: Singles, stride: int, points: int, taps: Singles, parts: Singles) -> None:
+    """Fill `parts` (points, lanes), and up to three rows more."""
+    zero = splat(0)
+    for point in range(0, points, 4):
+        a = b = c = d = splat(-DEAD_ZONE)
+        for k in range(len(taps)):
+            tap, at = load(taps, k * LANES), point * stride + k
+            a = fma(tap, load_one(signal, at), a)
+            b = fma(tap, load_one(signal, at + stride), b)
+            c = fma(tap, load_one(signal, at + 2 * stride), c)
+            d = fma(tap, load_one(signal, at + 3 * stride), d)
+        store(parts, point * LANES, max(a, zero))
+        store(parts, (point + 1) * LANES, max(b, zero))
+        store(parts, (point + 2) * LANES, max(c, zero))
+        store(parts, (point + 3) * LANES, max(d, zero))
+
+
+@inline
+def _describe(parts: Singles, points: int, amplitude: float, out: Singles) -> None:
+    zero, one, step, unit = splat(0), splat(1), splat(1 / points), splat(math.sqrt(amplitude))
+    mass = peak = zero
+    for quarter in range(4):
+        # In quarters of a point, so that a point on the border is shared.
+        begin, end, local_mass, local_peak = quarter * points, (quarter + 1) * points, zero, zero
+        first, last = begin // 4, (end - 1) // 4
+        for point in range(first, last + 1):
+            value, share = load(parts, point * LANES), min(end, 4 * point + 4) - max(begin, 4 * point)
+            local_mass, local_peak = fma(value, splat(share), local_mass), max(local_peak, value)
+        store(out, (QUARTER_MASSES + quarter) * LANES, root(root(local_mass * step) * unit))
+        store(out, (QUARTER_PEAKS + quarter) * LANES, root(local_peak) * unit)
+        mass, peak = fma(local_mass, splat(0.25), mass), max(peak, local_peak)
+
+    # The area between a level and the running mass below it is the integral of the quantile function up
+    # to that level. So the mean of the SCDT over each quarter of the mass needs no search.
+    level1, level2, level3 = mass * splat(0.25), mass * splat(0.5), mass * splat(0.75)
+    low, high = peak * splat(LOW), peak * splat(HIGH)
+    running = area1 = area2 = area3 = area4 = above_low = above_high = bursts = zero
+    before = one
+    for point in range(points):
+        value = load(parts, point * LANES)
+        running += value
+        area1 += max(level1 - running, zero)
+        area2 += max(level2 - running, zero)
+        area3 += max(level3 - running, zero)
+        area4 += mass - running
+        above_low += if_above(value, low, one, zero)
+        above_high += if_above(value, high, one, zero)
+        bursts += if_above(value, zero, before, zero) if point else zero
+        before = if_above(value, zero, zero, one)
+
+    # A part with no mass gets the transform of a flat one.
+    scale, flat = step / level1, splat(0.25)
+    mean1, mean2, mean3, mean4 = area1, area2 - area1, area3 - area2, area4 - area3
+    store(out, CENTRE * LANES, if_above(mass, zero, (area4 / mass + splat(0.5)) * step, splat(0.5)))
+    store(out, SPACINGS * LANES, if_above(mass, zero, (mean2 - mean1) * scale, flat))
+    store(out, (SPACINGS + 1) * LANES, if_above(mass, zero, (mean3 - mean2) * scale, flat))
+    store(out, (SPACINGS + 2) * LANES, if_above(mass, zero, (mean4 - mean3) * scale, flat))
+    store(out, MASS * LANES, root(root(mass * step) * unit))
+    store(out, PEAK * LANES, root(peak) * unit)
+    store(out, ABOVE_LOW * LANES, above_low * step)
+    store(out, ABOVE_HIGH * LANES, above_high * step)
+    store(out, BURSTS * LANES, root(bursts * step))
+
+
+@kernel
+def _band(
+    signal: Singles, stride: int, points: int, taps: Singles, amplitude: float, parts: Singles, out: Singles
+) -> None:
+    _filter(signal, stride, points, taps, parts)
+    _describe(parts, points, amplitude, out)
+
+
+@inline
+def _normalise(samples: Floats, sums: Floats) -> tuple[float, float]:
+    """Give the mean and amplitude, and fill the running sums without them: then float32 loses nothing."""
+    origin = low = high = samples[0]
+    sums[0] = running = 0.0
+    for t in range(len(samples)):
+        running += samples[t] - origin
+        sums[t + 1], low, high = running, min(low, samples[t]), max(high, samples[t])
+    offset, gain = running / len(samples), 1 / (high - low) if high - low > 1 / LARGEST else 0.0
+    for t in range(len(samples) + 1):
+        sums[t] = (sums[t] - t * offset) * gain
+    return origin + offset, high - low
+
+
+@kernel
+def embed(samples: Floats, lengths: Ints, channels: int, taps: Singles, bands: Floats, out: Singles) -> None:
+    """Fill `out` (cases, features) from the cases' channels, which lie end to end in `samples`.
+
+    A row of `bands` holds the reach of its rows of `taps`, its longest stride, and how it stretches: a case
+    longer than the third value is shortened by the ratio of the two, to the power of the fourth.
+    """
+    longest = 0
+    for length in lengths:
+        longest = max(longest, length)
+    margin = len(taps) // 2 + 4 * LANES
+    sums, signal = np.empty(longest + 1, np.float64), np.empty(longest + 2 * margin, np.float32)
+    parts = np.empty((longest + 4) * LANES, np.float32)
+    parts, start = parts[-(np.int64(parts.ctypes.data) // 4) % LANES :], 0
+    for case in range(len(lengths)):
+        length, row, at = lengths[case], out[case], 0
+        for _ in range(channels):
+            mean, amplitude = _normalise(samples[start : start + length], sums)
+            first_tap = shown = 0
+            for band in range(len(bands)):
+                reach, stretch = int(bands[band, 0]), max(length / bands[band, 2], 1.0) ** bands[band, 3]
+                size = int(length / stretch + 0.5)
+                if size != shown:
+                    _span_means(sums, length, signal, margin, size)
+                    for t in range(margin):
+                        signal[t], signal[margin + size + t] = signal[margin], signal[margin + size - 1]
+                    shown = size
+                stride = max(min(size // FEWEST_POINTS, int(bands[band, 1])), 1)
+                points = (size + stride - 1) // stride
+                first = margin - reach + (size - 1 - (points - 1) * stride) // 2
+                own = taps[first_tap : first_tap + 2 * reach + 1]
+                _band(signal[first:], stride, points, own, amplitude, parts, row[at:])
+                first_tap, at = first_tap + len(own), at + PER_BAND * LANES
+            _span_means(sums, length, signal, 0, OUTLINE)
+            for span in range(OUTLINE):
+                row[at + span] = mean + amplitude * signal[span]
+            at += OUTLINE + LEVELS
+            row[at - 3], row[at - 2], row[at - 1] = mean, samples[start], samples[start + length - 1]
+            start += length
+        row[at] = math.log(length)

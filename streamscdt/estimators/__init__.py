@@ -1,0 +1,1 @@
+"""scikit-learn fronts over embed and project, for events that are already cut."""

@@ -1,0 +1,101 @@
+"""The default method as a scikit-learn estimator."""
+
+import math
+import threading
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.embed.filter_bank import deformed, features_of
+from streamscdt.errors import InputError
+from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
+from streamscdt.project.affine_hull import NEIGHBOURS, DefaultBases
+
+REFRESH_GROWTH = 0.1
+# While examples are few, copies with these shifts and stretches show how a class may vary.
+DEFORMATIONS = ((-0.08, 1.0), (0.08, 1.0), (0.0, 0.89), (0.0, 1.12))
+RESIZINGS = ((0.0, 1.0, 0.8), (0.0, 1.0, 1.25))  # and these, where lengths differ
+FEW_A_CLASS, FEW_IN_ALL = 10, 200
+
+_MOST_NEIGHBOURS = 1000
+
+
+class SCDTClassifier(CaseClassifier):
+    """Names a case by the class whose nearest examples' SCDTs fit it best. Needs no tuning or scaling.
+
+    >>> rise, fall = [0, 1, 2, 3, 3], [3, 2, 1, 0]
+    >>> classifier = SCDTClassifier().fit([rise, fall], ["rise", "fall"])
+    >>> classifier.partial_fit([[0, 3, 0, 0]], ["spike"]).predict([[0, 0, 1, 2, 3, 3]]).tolist()
+    ['rise']
+
+    `decision_function` gives the negated log of the squared distance to each class's local subspace.
+
+    Args:
+        k: How many of a class's nearest examples span its local subspace.
+    """
+
+    _examples: "_Examples"
+
+    def __init__(self, k: int = NEIGHBOURS) -> None:
+        self.k = k
+
+    def _start(self, cases: Cases, classes: Ints) -> None:
+        if not isinstance(self.k, Integral) or not 1 <= self.k <= _MOST_NEIGHBOURS:
+            raise InputError(f"k must be a whole number from 1 to {_MOST_NEIGHBOURS}, not {self.k!r}.")
+        self._examples = _Examples(int(self.k), cases, classes)
+
+    def _add(self, cases: Cases, classes: Ints) -> None:
+        self._examples.add(cases, classes)
+
+    def _scores(self, cases: Cases) -> Singles:
+        bases = self._examples.bases()
+        return -np.log(on_all_cores(lambda some: bases.match(features_of(some)).residuals, cases))
+
+
+class _Examples:
+    """Adding never pays for statistics: once they are stale, the next prediction takes them afresh."""
+
+    def __init__(self, k: int, cases: Cases, classes: Ints) -> None:
+        self._bases, self._lock = DefaultBases(neighbours=k), threading.Lock()
+        self._features: list[Singles] = []
+        self._classes: list[Ints] = []
+        self._few: list[Floats] = []
+        self._count = self._stale_at = 0
+        self.add(cases, classes)
+        self.bases()
+
+    def add(self, cases: Cases, classes: Ints) -> None:
+        features = on_all_cores(features_of, cases)
+        with self._lock:
+            if self._count + len(classes) < self._stale_at:
+                self._bases.append(features, classes)
+            self._features.append(features)
+            self._classes.append(classes)
+            self._count += len(classes)
+            self._few = self._few + [case.copy() for case in cases] if self._count <= FEW_IN_ALL else []
+
+    def bases(self) -> DefaultBases:
+        if self._count >= self._stale_at:
+            with self._lock:
+                if self._count >= self._stale_at:
+                    self._refresh()
+        return self._bases
+
+    def _refresh(self) -> None:
+        if len(self._features) > 1:
+            self._features, self._classes = [np.concatenate(self._features)], [np.concatenate(self._classes)]
+        classes, variants = self._classes[0], []
+        if self._few and self._count <= FEW_A_CLASS * (classes.max() + 1):
+            uneven = len({case.shape for case in self._few}) > 1
+            ways = DEFORMATIONS + RESIZINGS if uneven else DEFORMATIONS
+            variants = [features_of([deformed(case, *how) for case in self._few]) for how in ways]
+        self._bases.fit(self._features[0], classes, variants)
+        self._stale_at = self._count + math.ceil(REFRESH_GROWTH * self._count)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.Lock())

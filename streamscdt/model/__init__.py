@@ -1,0 +1,1 @@
+"""Stored examples and what is derived from them."""

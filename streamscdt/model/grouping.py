@@ -1,0 +1,113 @@
+"""Sorting events into groups of one kind, with no labels and no count of kinds to go by.
+
+A namer's features take their scale from labelled examples, which unknown events lack. The distances
+here are absolute, so ten events of one kind make one group, and ten different ones make ten.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats
+from streamscdt.common.segments import Segment
+from streamscdt.embed.spectra import band_spectra, outlines
+from streamscdt.segment.qrs.state import INTERVAL, USUAL_INTERVAL
+
+_QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified further, for it may be noise
+
+
+def groups(cuts: Sequence[Segment], preset: str) -> list[list[int]]:
+    """Positions in `cuts` of events that are alike. The largest group comes first, then the latest."""
+    if len(cuts) < 2:
+        return [[0]] * len(cuts)
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    measure, limit = _MEASURES[preset]
+    with np.errstate(all="ignore"):
+        distances = np.sqrt(np.nan_to_num(measure(cuts), nan=1e9, posinf=1e9).clip(0))
+    kinds = fcluster(linkage(distances, "average"), limit, "distance")
+    found = [np.flatnonzero(kinds == kind).tolist() for kind in np.unique(kinds)]
+    return sorted(found, key=lambda group: (-len(group), -group[-1]))
+
+
+# Each measure gives the squared distance of every pair, in the order of np.triu_indices.
+
+
+def _between_beats(cuts: Sequence[Segment]) -> Floats:
+    shapes = _shapes(cuts, 48)
+    baselines = np.linspace(shapes[:, :6].mean(axis=1), shapes[:, -6:].mean(axis=1), 48, axis=1)
+    shapes, _ = _centred(shapes - baselines)
+    early = np.nan_to_num([np.log(cut.context[INTERVAL] / cut.context[USUAL_INTERVAL]) for cut in cuts])
+    return warped_gaps(shapes, 1) / _pair_energies(shapes) + 2 * _gaps(early.clip(-1, 0)[:, None])
+
+
+def _between_movements(cuts: Sequence[Segment]) -> Floats:
+    shapes, levels = _centred(_shapes(cuts, 32))
+    lengths = np.log([[(cut.end - cut.start) / cut.rate] for cut in cuts])
+    return (warped_gaps(shapes, 8) + 32 * _gaps(levels)) / _pair_energies(shapes) + 0.1 * _gaps(lengths)
+
+
+def _between_spectra(cuts: Sequence[Segment]) -> Floats:
+    """In decibels."""
+    rate = min(cut.rate for cut in cuts)
+    windows = [np.array([cut.samples[cut.start : cut.end].T], order="C") for cut in cuts]
+    spectra = [band_spectra(window, cut.rate, rate) for window, cut in zip(windows, cuts, strict=True)]
+    decibels = outlines(np.concatenate(spectra)).astype(np.float64)
+    return _gaps(decibels) / decibels.shape[1]
+
+
+_MEASURES = {
+    "ecg": (_between_beats, 0.4),
+    "motion": (_between_movements, 0.52),
+    "vibration": (_between_spectra, 4.0),
+}
+
+
+def _shapes(cuts: Sequence[Segment], points: int) -> Floats:
+    """(events, points, channels): the means of equal parts."""
+    shapes = np.empty((len(cuts), points, cuts[0].samples.shape[1]))
+    for shape, cut in zip(shapes, cuts, strict=True):
+        rows = cut.end - cut.start
+        sums = np.pad(cut.samples[cut.start : cut.end].cumsum(axis=0), ((1, 0), (0, 0)))
+        edges = np.linspace(0, rows, points + 1)
+        for channel, running in enumerate(sums.T):
+            shape[:, channel] = np.diff(np.interp(edges, np.arange(rows + 1), running)) * points / rows
+    return shapes
+
+
+def _centred(shapes: Floats) -> tuple[Floats, Floats]:
+    """The shapes without their levels, and the levels, in a unit that gives each channel a say."""
+    levels = shapes.mean(axis=1)
+    shapes = shapes - levels[:, None]
+    sizes = np.sqrt(np.median(np.square(shapes).mean(axis=1), axis=0))
+    sizes = np.maximum(sizes, _QUIET_SHARE * sizes.max() or 1.0)
+    return shapes / sizes, (levels - levels[0]) / sizes
+
+
+def _gaps(points: Floats) -> Floats:
+    from scipy.spatial.distance import pdist
+
+    return pdist(points, "sqeuclidean")
+
+
+def _pair_energies(shapes: Floats) -> Floats:
+    energies = np.square(shapes).sum(axis=(1, 2))
+    one, other = np.triu_indices(len(shapes), 1)
+    return energies[one] + energies[other] + 1e-12
+
+
+def warped_gaps(shapes: Floats, band: int) -> Floats:
+    """Dynamic time warping by at most `band` points, for all pairs at once."""
+    count, points, _ = shapes.shape
+    one, other = np.triu_indices(count, 1)
+    norms, flat = np.square(shapes).sum(axis=2).T, one * count + other
+    firsts, seconds = norms[:, one], norms[:, other]
+    above = np.full((points + 1, len(one)), np.inf)
+    above[0] = 0
+    for a in range(points):
+        row = np.full_like(above, np.inf)
+        for b in range(max(a - band, 0), min(a + band + 1, points)):
+            cost = firsts[a] + seconds[b] - 2 * (shapes[:, a] @ shapes[:, b].T).take(flat)
+            row[b + 1] = cost + np.minimum(np.minimum(above[b], above[b + 1]), row[b])
+        above = row
+    return above[points]

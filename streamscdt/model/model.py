@@ -1,0 +1,253 @@
+"""Examples and settings: learn, add, forget."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamscdt import presets
+from streamscdt.common.arrays import Floats
+from streamscdt.common.labels import BACKGROUND, checked_name
+from streamscdt.errors import InputError
+from streamscdt.model.checks import checked_cap, checked_channels, checked_rate, checked_samples
+from streamscdt.model.extract import LabelSource, gather
+from streamscdt.model.pruning import surplus
+from streamscdt.model.schema import Record, Settings
+from streamscdt.model.store import Store
+from streamscdt.model.sync import StoreSync
+
+if TYPE_CHECKING:
+    from streamscdt.sources.recording import Recording
+    from streamscdt.stream import Stream
+
+
+class Example(NamedTuple):
+    """A stored event. `time` is its start in `source`, or None for one that was given already cut."""
+
+    id: int
+    label: str
+    samples: Floats
+    rate: float
+    source: str
+    time: float | None
+
+
+class Model:
+    """Labelled examples in one file, which any number of streams, threads and processes share.
+
+    Every change is on disk when its call returns. A pickled model comes back as a copy in memory.
+    """
+
+    def __init__(self, store: Store) -> None:
+        if not isinstance(store, Store):
+            raise InputError("Get a model from Model.create or Model.open.")
+        self._store = store
+        self._settings = store.settings()
+        self._sync = StoreSync(store)
+
+    @classmethod
+    def create(
+        cls,
+        path: str | os.PathLike[str] | None,
+        preset: str,
+        rate: float,
+        channels: Sequence[str] | int,
+        *,
+        method: str = "default",
+        max_examples: int | None = None,
+    ) -> Self:
+        """Make an empty model: a new file, or in memory if `path` is None."""
+        if method not in presets.METHODS:
+            raise InputError(f"There is no method {method!r}. Choose from {', '.join(presets.METHODS)}.")
+        settings = Settings(
+            preset, method, checked_rate(rate, preset), checked_channels(channels), checked_cap(max_examples)
+        )
+        return cls(Store.create(None if path is None else Path(path), settings))
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Self:
+        return cls(Store.open(Path(path)))
+
+    def close(self) -> None:
+        with self._sync.lock:
+            self._store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._sync.lock, self._store.transaction(write=False):
+            return _restore, (self._store.settings(), self._store.records())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.path or 'in memory'}: {self.preset}, {self.rate:g} Hz, channels {self.channels}>"
+        )
+
+    def __len__(self) -> int:
+        """The number of labelled examples; background does not count."""
+        return sum(self._counts().values())
+
+    def __bool__(self) -> bool:
+        return True
+
+    @property
+    def labels(self) -> list[str]:
+        """The classes, sorted."""
+        return list(self._counts())
+
+    @property
+    def path(self) -> Path | None:
+        return self._store.path
+
+    @property
+    def preset(self) -> str:
+        return self._settings.preset
+
+    @property
+    def method(self) -> str:
+        return self._settings.method
+
+    @property
+    def rate(self) -> float:
+        return self._settings.rate
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self._settings.channels)
+
+    @property
+    def max_examples(self) -> int | None:
+        """The cap on examples a class, or None. Past it, those that others can stand in for are dropped."""
+        with self._sync.lock:
+            return self._store.settings().max_examples
+
+    @max_examples.setter
+    def max_examples(self, cap: int | None) -> None:
+        with self.transaction():
+            self._store.set_max_examples(checked_cap(cap))
+            self._store.remove(surplus(self._store, self._store.counts(), newest=None))
+
+    def examples(self, label: str | None = None) -> list[Example]:
+        """The labelled examples, oldest first, or those of one label, which may be BACKGROUND."""
+        with self._sync.lock:
+            records = self._store.records() if label is None else self._store.records_of(checked_name(label))
+        return [as_example(record) for record in records if label or record.label != BACKGROUND]
+
+    def learn(
+        self,
+        recording: "Recording",
+        labels: LabelSource = None,
+        *,
+        label: str | None = None,
+        partial_labels: bool = False,
+    ) -> list[int]:
+        """Store a recording's labelled events, all or none, and return the ids, those of background too.
+
+        Args:
+            labels: A file, or rows of (start, end, name) or (time, name). By default, the file beside
+                the recording. An event that is stored already takes the label given here.
+            label: Instead, one name for every event that is found.
+            partial_labels: What lies between the labels may hold events, and is not background.
+        """
+        return self._keep(gather(self._settings, recording, labels, label, partial_labels), correct=True)
+
+    def add(self, samples: ArrayLike, label: str, rate: float | None = None) -> int:
+        """Store one event that is already cut out, (time, channels), and return its id."""
+        event = checked_samples(samples, self._settings.channels)
+        if len(event) < 2:
+            raise InputError(f"An example needs at least 2 samples; this one has {len(event)}.")
+        if not np.isfinite(event).all():
+            raise InputError("An example cannot hold NaN or infinity. Cut it where the signal is whole.")
+        rate = self.rate if rate is None else checked_rate(rate, self.preset)
+        cut = presets.load(self.preset).whole(event, rate)
+        return self._keep([Record(None, checked_name(label), "", None, cut)], correct=False)[0]
+
+    def forget(self, examples: int | Iterable[int] | str) -> None:
+        """Remove an example by its id, several, or every example of a label."""
+        with self.transaction():
+            self._store.remove(self._ids(examples))
+
+    def rename(self, examples: int | Iterable[int] | str, label: str) -> None:
+        """Give a new or existing label to an example, several, or every example of a label."""
+        with self.transaction():
+            self._store.relabel(self._ids(examples), checked_name(label))
+            self._store.remove(surplus(self._store, [label], newest=None))
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Store the changes of a `with` block all at once, or none of them if it raises."""
+        with self._sync.lock:
+            with self._store.transaction():
+                yield
+            self._sync.changed()
+
+    def stream(
+        self,
+        rate: float | None = None,
+        *,
+        source: str = "",
+        start: float = 0.0,
+        sensitivity: float = 0.5,
+        on_notice: Callable[[str], None] | None = None,
+    ) -> "Stream":
+        """Open a stream.
+
+        Args:
+            rate: Its samples a second, if not the model's.
+            source: The name that its events carry.
+            start: The time of its first sample.
+            sensitivity: An event is labelled if its confidence is at least 1 minus this.
+            on_notice: Told of holes, flat signal and odd scale. By default these are warnings.
+        """
+        from streamscdt.stream import Stream  # brings Numba, which looking at a model does not need
+
+        return Stream(self, self.rate if rate is None else rate, source, start, sensitivity, on_notice)
+
+    def _keep(self, records: Sequence[Record], *, correct: bool) -> list[int]:
+        with self.transaction():
+            ids = [self._store.add(record, correct=correct) for record in records]
+            dropped = set(surplus(self._store, {record.label for record in records}, newest=ids[-1]))
+            self._store.remove(dropped)
+        return [id_ for id_ in dict.fromkeys(ids) if id_ not in dropped]
+
+    def _counts(self) -> dict[str, int]:
+        with self._sync.lock:
+            return {label: count for label, count in self._store.counts().items() if label != BACKGROUND}
+
+    def _ids(self, examples: Any) -> list[int]:
+        if isinstance(examples, str):
+            if not (ids := self._store.ids(checked_name(examples))):
+                raise InputError(
+                    f"The model has no label {examples!r}. It has: {', '.join(self.labels) or 'none'}."
+                )
+            return ids
+        ids = list(examples) if isinstance(examples, Iterable) else [examples]
+        for id_ in ids:
+            if not isinstance(id_, Integral) or not self._store.has(int(id_)):
+                raise InputError(f"The model has no example with the id {id_!r}.")
+        return [int(id_) for id_ in ids]
+
+
+def as_example(record: Record) -> Example:
+    assert record.id is not None
+    cut = record.cut
+    return Example(
+        record.id, record.label, cut.samples[cut.start : cut.end].copy(), cut.rate, record.source, record.time
+    )
+
+
+def _restore(settings: Settings, records: list[Record]) -> Model:
+    store = Store.create(None, settings)
+    with store.transaction():
+        for record in records:
+            store.insert(record)
+    return Model(store)

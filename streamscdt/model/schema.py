@@ -1,0 +1,93 @@
+"""What a model file holds. docs/model-file.md describes the format."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamscdt.common.segments import Segment
+
+APPLICATION_ID = int.from_bytes(b"SCDT", "big")
+FORMAT_VERSION = 1
+
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE rewrites (count INTEGER NOT NULL);
+INSERT INTO rewrites VALUES (0);
+CREATE TABLE examples (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    label TEXT NOT NULL,
+    digest BLOB NOT NULL,
+    source TEXT NOT NULL,
+    time REAL,
+    rate REAL NOT NULL,
+    start_row INTEGER NOT NULL,
+    end_row INTEGER NOT NULL,
+    context BLOB NOT NULL,
+    samples BLOB NOT NULL
+);
+CREATE INDEX examples_by_digest ON examples (digest);
+CREATE INDEX examples_by_label ON examples (label);
+CREATE TRIGGER count_deletes AFTER DELETE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
+CREATE TRIGGER count_updates AFTER UPDATE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
+"""
+
+COLUMNS = "id, label, source, time, rate, start_row, end_row, context, samples"
+
+
+class Settings(NamedTuple):
+    preset: str
+    method: str
+    rate: float
+    channels: list[str]
+    max_examples: int | None = None
+    recipe: str | None = None  # a user's own preset in full, as TOML; None for a built-in one
+
+
+class Record(NamedTuple):
+    """A stored example."""
+
+    id: int | None  # None until it is stored
+    label: str
+    source: str
+    time: float | None  # of the event's start in its source
+    cut: Segment
+
+
+def to_settings(rows: list[tuple[str, str]]) -> Settings:
+    """Raises ValueError or TypeError if they are damaged. Those of later releases are passed over."""
+    settings = Settings(**{name: json.loads(value) for name, value in rows if name in Settings._fields})
+    preset, method, rate, channels, cap, recipe = settings
+    if not (
+        isinstance(channels, list)
+        and channels
+        and all(isinstance(text, str) for text in (preset, method, *channels))
+        and isinstance(recipe, str | None)
+        and 0 < rate < np.inf
+        and (cap is None or (isinstance(cap, int) and cap > 0))
+    ):
+        raise ValueError("a setting is impossible")
+    return settings
+
+
+def to_row(record: Record) -> tuple[Any, ...]:
+    cut = record.cut
+    context, samples = (np.asarray(values, "<f8").tobytes() for values in (cut.context, cut.samples))
+    # A file's name may hold bytes that are no UTF-8.
+    source = record.source.encode(errors="replace").decode()
+    span = int(cut.start), int(cut.end)
+    return record.id, record.label, source, record.time, float(cut.rate), *span, context, samples
+
+
+def from_row(row: tuple[Any, ...], channels: int) -> Record:
+    """Raises ValueError or TypeError for a row that is damaged: the kernels check no bounds."""
+    id_, label, source, time, rate, start, end, context, raw = row
+    samples = np.frombuffer(raw, "<f8").reshape(-1, channels)
+    if tuple(map(type, (label, source, start, end))) != (str, str, int, int) or isinstance(time, str | bytes):
+        raise TypeError(f"example {id_} has a value of the wrong type")
+    if not (0 <= start < end <= len(samples) and 0 < rate < np.inf and np.isfinite(samples).all()):
+        raise ValueError(f"example {id_} has an impossible span, rate or sample")
+    cut = Segment(samples, rate, start, end, tuple(np.frombuffer(context, "<f8").tolist()))
+    return Record(id_, label, source, time, cut)

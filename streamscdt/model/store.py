@@ -1,0 +1,169 @@
+"""Reading and changing the examples of one model. The caller keeps threads apart."""
+
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamscdt.common.segments import Segment
+from streamscdt.errors import StreamSCDTError
+from streamscdt.model import file
+from streamscdt.model.schema import COLUMNS, Record, Settings, from_row, to_row, to_settings
+
+
+def _digest(cut: Segment) -> bytes:
+    return hashlib.blake2b(
+        np.asarray(cut.samples[cut.start : cut.end], "<f8").tobytes(), digest_size=16
+    ).digest()
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
+        self.path = path
+        self.closed = False
+        self._location = path and path.absolute()
+        self._connections = {os.getpid(): connection}
+        self._depth = 0
+        self._channels = len(self.settings().channels)
+
+    @classmethod
+    def create(cls, path: Path | None, settings: Settings) -> "Store":
+        if path is None:
+            return cls(file.create_in_memory(settings), None)
+        file.create(path, settings)
+        return cls.open(path)
+
+    @classmethod
+    def open(cls, path: Path) -> "Store":
+        connection = file.connect(path)
+        try:
+            return cls(connection, path)
+        except BaseException:
+            connection.close()
+            raise
+
+    def close(self) -> None:
+        if not self.closed and os.getpid() in self._connections:
+            self._connections[os.getpid()].close()
+        self.closed = True
+
+    @property
+    def _connection(self) -> sqlite3.Connection:
+        if self.closed:
+            raise StreamSCDTError("The model is closed. Open it again with Model.open.")
+        if self._location is None:
+            return next(iter(self._connections.values()))
+        # A forked child must neither use its parent's connection nor close it.
+        if os.getpid() not in self._connections:
+            self._connections[os.getpid()] = file.connect(self._location)
+        return self._connections[os.getpid()]
+
+    def _run(self, sql: str, *values: Any) -> list[Any]:
+        with file.plain_errors(self.path):
+            return self._connection.execute(sql, values).fetchall()
+
+    @property
+    def in_transaction(self) -> bool:
+        return self._depth > 0
+
+    @contextmanager
+    def transaction(self, *, write: bool = True) -> Iterator[None]:
+        """All or nothing, on disk by the time that the outermost one ends."""
+        if nested := self.in_transaction:
+            self._check_transaction()
+        self._run("SAVEPOINT step" if nested else "BEGIN IMMEDIATE" if write else "BEGIN")
+        self._depth += 1
+        try:
+            yield
+            self._check_transaction()
+            self._run("RELEASE step" if nested else "COMMIT")
+        except BaseException:
+            if self._connection.in_transaction:  # after some failures SQLite has rolled back already
+                for undo in ("ROLLBACK TO step", "RELEASE step") if nested else ("ROLLBACK",):
+                    self._run(undo)
+            raise
+        finally:
+            self._depth -= 1
+
+    def _check_transaction(self) -> None:
+        if not self._connection.in_transaction:
+            raise StreamSCDTError("An earlier failure ended this transaction, and nothing of it was stored.")
+
+    @contextmanager
+    def impatient(self) -> Iterator[None]:
+        """Raise BusyError at once, rather than wait for another process."""
+        self._run("PRAGMA busy_timeout = 0")
+        try:
+            yield
+        finally:
+            self._run(f"PRAGMA busy_timeout = {file.PATIENCE_SECONDS * 1000}")
+
+    def settings(self) -> Settings:
+        rows = self._run("SELECT name, value FROM settings")
+        try:
+            return to_settings(rows)
+        except (TypeError, ValueError) as error:
+            raise file.damaged(self.path, "its settings are unreadable") from error
+
+    def set_max_examples(self, cap: int | None) -> None:
+        self._run("INSERT OR REPLACE INTO settings VALUES ('max_examples', ?)", json.dumps(cap))
+
+    def revision(self) -> tuple[int, int]:
+        """How often examples were changed or removed, and the newest id."""
+        return tuple(self._run("SELECT count, (SELECT ifnull(max(id), 0) FROM examples) FROM rewrites")[0])
+
+    def counts(self) -> dict[str, int]:
+        return dict(self._run("SELECT label, count(*) FROM examples GROUP BY label ORDER BY label"))
+
+    def ids(self, label: str) -> list[int]:
+        return [row[0] for row in self._run("SELECT id FROM examples WHERE label = ? ORDER BY id", label)]
+
+    def has(self, id_: int) -> bool:
+        return 0 < id_ < 2**63 and bool(self._run("SELECT 1 FROM examples WHERE id = ?", id_))
+
+    def records(self, *, after: int = 0) -> list[Record]:
+        return self._records("id > ?", after)
+
+    def records_of(self, label: str) -> list[Record]:
+        return self._records("label = ?", label)
+
+    def record(self, id_: int) -> Record | None:
+        return self._records("id = ?", id_)[0] if self.has(id_) else None
+
+    def _records(self, condition: str, value: Any) -> list[Record]:
+        rows = self._run(f"SELECT {COLUMNS} FROM examples WHERE {condition} ORDER BY id", value)
+        try:
+            return [from_row(row, self._channels) for row in rows]
+        except (TypeError, ValueError) as error:
+            raise file.damaged(self.path, error) from error
+
+    def add(self, record: Record, *, correct: bool) -> int:
+        """Store an example once. With `correct`, the same samples under another label take this one."""
+        # A rate that was measured from a clock may differ a little between two readings.
+        sql = "SELECT label, id FROM examples WHERE digest = ? AND abs(rate / ? - 1) < 0.01"
+        twins = dict(self._run(sql, _digest(record.cut), float(record.cut.rate)))
+        if record.label in twins:
+            return int(twins[record.label])
+        if correct and twins:
+            self.relabel([min(twins.values())], record.label)
+            return int(min(twins.values()))
+        return self.insert(record)
+
+    def insert(self, record: Record) -> int:
+        sql = f"INSERT INTO examples ({COLUMNS}, digest) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+        self._run(sql, *to_row(record), _digest(record.cut))
+        return int(self._run("SELECT last_insert_rowid()")[0][0])
+
+    def remove(self, ids: Iterable[int]) -> None:
+        for id_ in ids:
+            self._run("DELETE FROM examples WHERE id = ?", id_)
+
+    def relabel(self, ids: Iterable[int], label: str) -> None:
+        for id_ in ids:
+            self._run("UPDATE examples SET label = ? WHERE id = ?", label, id_)

@@ -1,0 +1,1 @@
+"""The distance from a vector to each class's nearest local subspace."""

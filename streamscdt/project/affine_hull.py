@@ -1,0 +1,116 @@
+"""The default method: SCDTs of a bank of views, whitened, and projected on local affine hulls."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamscdt.common.arrays import Ints, Singles
+from streamscdt.common.lanes import aligned, aligned_zeros
+from streamscdt.embed.filter_bank import features_of
+from streamscdt.project.hull_kernels import PANEL, SPACES, place, project, scan, shelve, standardise
+from streamscdt.project.metric import Metric, fit_metric
+from streamscdt.project.subspaces import Matches
+
+NEIGHBOURS = 6
+RIDGE = 0.05  # times the neighbours' mean squared distance
+
+_BLOCK = 128  # cases whose points stay in the cache together
+_NO_SKIP = np.zeros((0, 2), np.int64)
+
+
+class _Held(NamedTuple):
+    """The examples. Rows past `size` are spare: filling them disturbs no thread that is matching."""
+
+    metric: Metric
+    points: Singles
+    shelves: Singles
+    norms: Singles
+    kinds: Ints
+    size: int
+    classes: int
+
+
+class DefaultBases:
+    """`weights` are those of trailing extra columns, in standard deviations."""
+
+    def __init__(self, weights: Sequence[float] | None = None, neighbours: int = NEIGHBOURS) -> None:
+        self._weights = np.array(() if weights is None else weights, np.float64)
+        self._neighbours = neighbours
+
+    def embed(self, windows: Singles) -> Singles:
+        return features_of(windows)
+
+    def fit(self, features: Singles, classes: Ints, variants: Sequence[Singles] = ()) -> None:
+        """Each of `variants` is `features` with the examples deformed. They count in the statistics alone."""
+        features = _plain(features, np.float32)
+        seen = np.concatenate([features, *variants]) if variants else features
+        metric = fit_metric(seen, np.tile(classes, 1 + len(variants)), self._weights)
+        self._held = _appended(_empty(metric, len(features)), features, classes)
+
+    def append(self, features: Singles, classes: Ints) -> None:
+        self._held = _appended(self._held, _plain(features, np.float32), classes)
+
+    def match(self, features: Singles, skip: Ints | None = None) -> Matches:
+        metric, points, shelves, norms, kinds, size, classes = self._held
+        features, skip = _plain(features, np.float32), _NO_SKIP if skip is None else _plain(skip, np.int64)
+        shape = len(features), classes
+        residuals, closest = np.empty(shape, np.float32), np.empty(shape, np.int64)
+        for first in range(0, len(features), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            cases, heads = _placed(metric, features[block])
+            rows = np.empty((len(cases), SPACES, classes, min(self._neighbours, size)), np.int64)
+            scan(heads, skip[block], shelves, norms, kinds[:size], rows)
+            project(cases, rows, points, metric.bounds, RIDGE, residuals[block], closest[block])
+        return Matches(residuals, closest)
+
+    def __getstate__(self) -> dict[str, Any]:
+        held = getattr(self, "_held", None)
+        return self.__dict__ | ({"_held": _moved(held, held.size)} if held else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copies: unpickled arrays are not aligned, and may be read-only."""
+        self.__dict__.update(state)
+        if held := state.get("_held"):
+            self._held = _moved(held._replace(metric=Metric(*map(aligned, held.metric))), held.size)
+
+
+def _plain(array: np.ndarray, dtype: type) -> np.ndarray:
+    """The one type of array that the kernels are compiled for."""
+    return array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
+
+
+def _placed(metric: Metric, features: Singles) -> tuple[Singles, Singles]:
+    columns, scaling, bounds, axes, gains = metric
+    points = np.empty((len(features), len(columns)), np.float32)
+    heads = np.empty((len(features), gains.size), np.float32)
+    standardise(features, columns, scaling, points)
+    place(points, bounds, axes, gains, heads)
+    return points, heads
+
+
+def _empty(metric: Metric, room: int) -> _Held:
+    panels = -(-room // PANEL)
+    room = panels * PANEL
+    points = aligned_zeros(room, len(metric.columns))
+    shelves = aligned_zeros(SPACES, panels, metric.gains.shape[1], PANEL)
+    return _Held(metric, points, shelves, aligned_zeros(SPACES, room), np.zeros(room, np.int64), 0, 0)
+
+
+def _moved(held: _Held, room: int) -> _Held:
+    new, size, panels = _empty(held.metric, room), held.size, -(-held.size // PANEL)
+    new.points[:size], new.kinds[:size] = held.points[:size], held.kinds[:size]
+    new.shelves[:, :panels], new.norms[:, :size] = held.shelves[:, :panels], held.norms[:, :size]
+    return new._replace(size=size, classes=held.classes)
+
+
+def _appended(held: _Held, features: Singles, classes: Ints) -> _Held:
+    size = held.size + len(features)
+    if size > len(held.kinds):
+        held = _moved(held, size + size // 2)
+    for first in range(0, len(features), _BLOCK):
+        points, heads = _placed(held.metric, features[first : first + _BLOCK])
+        held.points[held.size + first :][: len(points)] = points
+        shelve(heads, held.size + first, held.shelves, held.norms)
+    held.kinds[held.size : size] = classes
+    return _Held(*held[:-2], size, max(held.classes, max(classes.tolist(), default=-1) + 1))

@@ -1,0 +1,156 @@
+"""What the default method learns from all examples together: each feature's scale, and the whitening."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.lanes import aligned, aligned_zeros, whole
+from streamscdt.embed.filter_bank import CHANNEL_FAMILIES
+from streamscdt.project.hull_kernels import PANEL, SPACES, standardise
+
+WEIGHTS = (
+    # When things happen.
+    {
+        "centre": 1,
+        "spacing": 0.7,
+        "quarter mass": 0.6,
+        "quarter peak": 0.6,
+        "outline": 2,
+        "level": 3,
+        "length": 5,
+    },
+    # How much of them there is.
+    {"mass": 1.3, "peak": 1, "share": 0.8, "bursts": 1, "level": 3, "length": 5},
+)
+SQUASH = 2.5  # standard deviations that no feature passes
+WITHIN_SHARE = 0.9  # of a feature's variance is taken within the classes, once they can tell it
+RELEVANCE = 0.4  # the power of a feature's share of variance between classes, in its weight
+WHITENING_RIDGE = 3.0  # times the mean variance within classes
+POOLED_EXAMPLES = 1.0  # a feature borrows this many examples' worth of its family's variance
+RANK = 96
+
+_SAMPLE = 1024
+_GUESSED_SPREAD, _LEAST_SPREAD = 0.6, 0.005  # of a feature's size: for one example, and for any number
+_SPARE_AXES = 8
+
+
+class Metric(NamedTuple):
+    """The arguments of the kernels `standardise` and `place`."""
+
+    columns: Ints
+    scaling: Singles
+    bounds: Ints
+    axes: Singles
+    gains: Singles
+
+
+def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metric:
+    """The order of the examples does not matter."""
+    order = np.argsort(features[:, ::37].sum(axis=1, dtype=np.float64), kind="stable")
+    order = order[:: -(-len(order) // _SAMPLE)]
+    sample, kinds = features[order], np.unique(classes[order], return_inverse=True)[1]
+    members = np.arange(kinds.max() + 1)[:, None] == kinds
+    averaging = members / members.sum(axis=1, keepdims=True)
+
+    channels = (features.shape[1] - len(extra_weights)) // len(CHANNEL_FAMILIES)
+    rank = min(RANK if channels < 3 else 2 * RANK, -(-(len(sample) + _SPARE_AXES) // PANEL) * PANEL)
+    columns, weights, bounds = _layout(channels, extra_weights, rank)
+    centre, spread = _spreads(sample, averaging, kinds, channels)
+    scale = np.divide(1, SQUASH * spread, out=np.zeros_like(spread), where=spread > 1e-30)
+    scaling = aligned(np.array([centre[columns], scale[columns], SQUASH * weights], np.float32))
+    points = aligned_zeros(len(sample), len(columns))
+    standardise(sample, columns, scaling, points)
+
+    axes, gains = [], []
+    for start, stop, _ in bounds.tolist():
+        space = points[:, start:stop]
+        means = averaging.astype(np.float32) @ space
+        relevance = _relevance(space, means, members.mean(axis=1))
+        scaling[2, start:stop] *= relevance
+        own_axes, own_gains = _whitening(space * relevance, means * relevance, kinds, rank)
+        axes.append(own_axes.reshape(-1, PANEL, stop - start).swapaxes(1, 2).ravel())
+        gains.append(own_gains)
+    return Metric(columns, scaling, bounds, aligned(np.concatenate(axes)), np.array(gains, np.float32))
+
+
+@cache
+def _families() -> tuple[list[str], Ints]:
+    names, numbers = np.unique(CHANNEL_FAMILIES, return_inverse=True)
+    return names.tolist(), numbers
+
+
+def _layout(channels: int, extra_weights: Floats, rank: int) -> tuple[Ints, Floats, Ints]:
+    """For each column of a point, its feature and weight; and the bounds of the spaces."""
+    names, families = _families()
+    columns, weights, bounds, start = [], [], [], 0
+    for table in WEIGHTS[:SPACES]:
+        of_channel = np.array([table.get(name, 0) for name in names])[families]
+        each = np.concatenate([*[of_channel] * channels, [table.get("length", 0)], extra_weights])
+        used = np.flatnonzero(each)
+        width = whole(len(used))
+        padding = np.zeros(width + rank - len(used), np.int64)
+        columns += [used, padding]
+        weights += [each[used], padding]
+        bounds.append((start, start + width, start + width + rank))
+        start += width + rank
+    return np.concatenate(columns), np.concatenate(weights), np.array(bounds, np.int64)
+
+
+def _spreads(sample: Singles, averaging: Floats, kinds: Ints, channels: int) -> tuple[Floats, Floats]:
+    """Each feature's mean, and a standard deviation that is sound from one example on."""
+    count, freedom = len(sample), len(sample) - len(averaging)
+    centre = sample.mean(axis=0, dtype=np.float64)
+    centred = sample - centre
+    variance = np.einsum("ij,ij->j", centred, centred) / count
+    between = np.bincount(kinds) @ np.square(averaging @ centred)
+    within = np.maximum(count * variance - between, 0) / max(freedom, 1)
+    variance += WITHIN_SHARE * freedom / (freedom + 10) * (within - variance)
+
+    names, families = _families()
+    members = families[:, None] == np.arange(len(names))
+    pooling, end = members / members.sum(axis=0), channels * len(families)
+    pooled = variance[:end].reshape(channels, -1) @ pooling
+    sizes = np.abs(centre[:end]).reshape(channels, -1) @ pooling
+    for name in ("outline", "level"):  # an offset says nothing of how much these vary
+        sizes[:, names.index(name)] = 4 * sizes[:, names.index("peak")] ** 2
+    variance[:end] += POOLED_EXAMPLES / count * pooled[:, families].ravel()
+    size = np.concatenate([sizes[:, families].ravel(), [1], np.maximum(np.abs(centre[end + 1 :]), 1e-3)])
+    return centre, np.sqrt(variance + size**2 * ((_GUESSED_SPREAD / count) ** 2 + _LEAST_SPREAD**2))
+
+
+def _relevance(space: Singles, means: Singles, shares: Floats) -> Singles:
+    """More weight for features in which the classes differ, and the same weight over all."""
+    told = shares @ np.square(means) / (np.einsum("ij,ij->j", space, space) / len(space) + 1e-9)
+    relevance = (told / (told.mean() + 1e-9) + 1) ** RELEVANCE
+    return (relevance / np.sqrt(np.square(relevance).mean())).astype(np.float32)
+
+
+def _whitening(space: Singles, means: Singles, kinds: Ints, rank: int) -> tuple[Singles, Floats]:
+    """Axes that give a point's head, and the gains that give its excess."""
+    basis = _main_axes(space, rank)
+    within = space - means[kinds]
+    along = (within @ basis.T).astype(np.float64)
+    variances, turn = np.linalg.eigh(along.T @ along)
+    width = space.shape[1]
+    ridge = WHITENING_RIDGE * float(np.vdot(within, within)) / width + 1e-3 * width
+    excess = np.maximum(variances, 0) / ridge
+    return (turn / np.sqrt(1 + excess)).T.astype(np.float32) @ basis, np.sqrt(excess)
+
+
+def _main_axes(space: Singles, rank: int) -> Singles:
+    """Orthonormal rows that span about the directions of most variance, by one step of power iteration.
+
+    The spare rows each sum a comb of features. They tell apart later examples that are unlike all of these.
+    """
+    count = min(len(space), rank - _SPARE_AXES)
+    rows = space
+    if count < len(space):
+        mixed = np.add.reduceat(space, np.arange(count) * len(space) // count)
+        rows = mixed @ space.T @ space
+    combs = np.arange(space.shape[1]) % (rank - count + 1) == np.arange(rank - count)[:, None]
+    spanning = np.concatenate([rows, combs], dtype=np.float64)
+    gram = spanning @ spanning.T
+    gram[np.diag_indices(rank)] += 1e-9 * gram.diagonal() + 1e-9  # a dependent row becomes about zero
+    return (np.linalg.inv(np.linalg.cholesky(gram)) @ spanning).astype(np.float32)

@@ -1,0 +1,1 @@
+"""What the commands and the page share: learning, replaying, listening and batches."""

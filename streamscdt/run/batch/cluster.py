@@ -1,0 +1,159 @@
+"""Running a task on a Dask cluster, whose workers need not share a disk with this machine."""
+
+import pickle
+import tempfile
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from streamscdt import __version__
+from streamscdt.common.extras import require
+from streamscdt.errors import StreamSCDTError, StreamSCDTWarning, warn
+from streamscdt.model.model import Model
+from streamscdt.run.batch.task import Task, Transcript, given_up, transcribe
+
+CONNECT_SECONDS = 10
+PATIENCE_SECONDS = 5
+FILES_AHEAD_A_THREAD = 2
+
+File = tuple[Path, str]
+
+
+def on_cluster(
+    task: Task, model: Model, files: Sequence[File], address: str
+) -> Generator[Transcript, None, None]:
+    """Each file's transcript, in order. Dask itself gives the work of a dead worker to another."""
+    distributed = require("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise StreamSCDTError(
+            f"No Dask scheduler answers at {address} ({error}). Give the one that `dask scheduler` prints."
+        ) from error
+    try:
+        yield from _Run(distributed, client, task, model, files).transcripts()
+    except Exception as error:
+        raise StreamSCDTError(
+            f"The cluster at {address} failed ({type(error).__name__}: {error}). "
+            f"Check that it runs, with streamscdt {__version__} on the scheduler and on every worker."
+        ) from error
+    finally:
+        with suppress(OSError, CancelledError):
+            client.close()
+
+
+class _Run:
+    def __init__(
+        self, distributed: Any, client: Any, task: Task, model: Model, files: Sequence[File]
+    ) -> None:
+        self._distributed, self._client, self._task, self._files = distributed, client, task, files
+        self._futures: dict[int, Any] = {}
+        self._upload = False
+        self._warned = False
+        # A task and not client.scatter: the scheduler can then make the model again when its worker dies.
+        self._model = self._call(_load, pickle.dumps(model), __version__)
+
+    def transcripts(self) -> Generator[Transcript, None, None]:
+        ahead = 0
+        for due in range(len(self._files)):
+            threads = max(1, sum(self._client.nthreads().values()))
+            while ahead < min(len(self._files), due + FILES_AHEAD_A_THREAD * threads):
+                self._submit(ahead)
+                ahead += 1
+            yield self._transcript(due)
+
+    def _transcript(self, index: int) -> Transcript:
+        alone = False
+        while True:
+            try:
+                transcript = self._await(self._futures.pop(index))
+            except self._distributed.KilledWorker:
+                if alone:
+                    return given_up(self._files[index][1])
+                # Dask blames every task that a dying worker held, so this one gets a turn of its own.
+                for other in self._futures.values():
+                    other.exception()  # waits
+                alone = True
+            else:
+                if transcript is not None:
+                    return transcript
+                self._upload = True
+            self._submit(index)
+
+    def _await(self, future: Any) -> Transcript | None:
+        while True:
+            try:
+                return future.result(timeout=PATIENCE_SECONDS)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                if not self._warned and not self._client.nthreads():
+                    warn("The cluster has no workers. Waiting for one to join.")
+                    self._warned = True
+
+    def _submit(self, index: int) -> None:
+        path, source = self._files[index]
+        try:
+            inputs = {
+                part: part.read_bytes() if self._upload else _stamp(part) for part in self._task.inputs(path)
+            }
+        except OSError as error:
+            problem = StreamSCDTError(f"{source} cannot be read: {error.strerror}.")
+            self._futures[index] = self._call(list, [problem])
+            return
+        parcel = pickle.dumps((self._task, path, source, Path.cwd(), inputs))
+        self._futures[index] = self._call(_work, self._model, parcel, priority=-index)
+
+    def _call(self, function: Callable[..., Any], *arguments: Any, priority: int = 0) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, pure=False, priority=priority)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, int(status.st_mtime)
+
+
+def _load(model: bytes, version: str) -> Model:
+    if version != __version__:
+        raise StreamSCDTError(f"a worker has streamscdt {__version__}")
+    return pickle.loads(model)
+
+
+def _work(model: Model, parcel: bytes) -> Transcript | None:
+    """Runs on a worker. None asks for the files' contents, because this worker does not see the files."""
+    task, path, source, folder, inputs = pickle.loads(parcel)
+    stamps = {part: stamp for part, stamp in inputs.items() if not isinstance(stamp, bytes)}
+    if stamps:
+        if any(_stamp(folder / part) != stamp for part, stamp in stamps.items()):
+            return None
+        return _transcribe_moved(task, model, path, source, list(inputs), folder.joinpath)
+    with tempfile.TemporaryDirectory(prefix="streamscdt-") as scratch:
+
+        def move(part: Path) -> Path:
+            return Path(scratch, *(name for name in (folder / part).parts[1:] if name != ".."))
+
+        for part, content in inputs.items():
+            move(part).parent.mkdir(parents=True, exist_ok=True)
+            move(part).write_bytes(content)
+        return _transcribe_moved(task, model, path, source, list(inputs), move)
+
+
+def _transcribe_moved(
+    task: Task, model: Model, path: Path, source: str, inputs: list[Path], move: Callable[[Path], Path]
+) -> Transcript:
+    transcript = transcribe(task.moved(move), model, move(path), source)
+    for index, item in enumerate(transcript):
+        if isinstance(item, StreamSCDTError | StreamSCDTWarning):
+            message = str(item)
+            for part in (path, *inputs):
+                message = message.replace(str(move(part)), str(part))
+            transcript[index] = type(item)(message)
+    return transcript

@@ -1,0 +1,128 @@
+"""The work of `streamscdt learn`: all of it is stored, or none."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from streamscdt.common.labels import BACKGROUND, checked_name
+from streamscdt.common.text import counted, printable
+from streamscdt.errors import InputError, warn
+from streamscdt.model.model import Model
+from streamscdt.presets import PRESETS
+from streamscdt.run.creating import check_settings, remove_if_empty
+from streamscdt.run.material import Item, Material
+from streamscdt.run.progress import Progress
+from streamscdt.run.replay import Reading
+
+_MAX_LISTED = 20
+
+
+class Request(NamedTuple):
+    preset: str | None
+    method: str | None
+    max_examples: int | None
+    labels: Path | None
+    label: str | None
+    partial_labels: bool
+    reading: Reading
+
+
+def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
+    """Return what to tell the user."""
+    if request.label is not None:
+        if request.labels is not None:
+            raise InputError("Give --labels FILE or --label NAME, not both.")
+        request = request._replace(label=checked_name(request.label.strip()))
+    if model_path.exists():
+        with Model.open(model_path) as model:
+            check_settings(model, request.preset, request.method)
+            material = Material(paths, request.labels, request.label, request.reading, model)
+            return _store(model, material, len(material.files), request)
+    if request.preset is None:
+        raise InputError(
+            f"There is no model {model_path} yet. To create it, add --preset {'|'.join(PRESETS)}."
+        )
+    material = Material(paths, request.labels, request.label, request.reading, None)
+    items = iter(material)
+    with Progress(len(material.files)):
+        first = next(items)
+    take, method = first.takes[0], request.method or "default"
+    model = Model.create(model_path, request.preset, take.rate, take.channels, method=method)
+    try:
+        with model:
+            return _store(model, chain([first], items), len(material.files), request)
+    except BaseException:
+        remove_if_empty(model_path)
+        raise
+
+
+def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:
+    with Progress(count) as progress, model.transaction():
+        before, newest = model._store.counts(), model._store.revision()[1]
+        cut_labels = set()
+        if request.max_examples is not None:
+            model.max_examples = request.max_examples
+        for done, item in enumerate(items):
+            progress.show(done, item.path.name)
+            _store_item(model, item, request)
+            cut_labels.add(item.cut_label)
+        after = model._store.counts()
+        added = {label: sum(id_ > newest for id_ in model._store.ids(label)) for label in after}
+    _warn_of_lookalikes(before, after, cut_labels)
+    return _summary(model, before, after, {label: number for label, number in added.items() if number})
+
+
+def _store_item(model: Model, item: Item, request: Request) -> None:
+    for number, take in enumerate(item.takes, 1):
+        take = request.reading.fit(take, model)
+        try:
+            if item.cut_label is None:
+                model.learn(take, request.labels, label=request.label, partial_labels=request.partial_labels)
+            else:
+                model.add(take.samples, item.cut_label, take.rate)
+        except InputError as error:
+            if item.cut_label is None and item.path.stem in str(error):
+                raise
+            where = f"{item.path}, take {number}" if len(item.takes) > 1 else item.path
+            raise InputError(f"{where}: {error}") from None
+
+
+def _warn_of_lookalikes(before: dict[str, int], after: dict[str, int], cut_labels: set[str | None]) -> None:
+    """A labels file warns of its own; this is for labels that come from different places."""
+    seen = {label.strip().casefold(): label for label in before}
+    for label in (label for label in after if label not in before):
+        twin = seen.setdefault(label.strip().casefold(), label)
+        if twin != label and (twin in before or twin in cut_labels or label in cut_labels):
+            warn(
+                f"The labels {twin!r} and {label!r} differ only in case or outer spaces, but are separate "
+                "classes. `streamscdt model rename` merges them."
+            )
+
+
+def _summary(model: Model, before: dict[str, int], after: dict[str, int], added: dict[str, int]) -> str:
+    dropped = sum(before.values()) + sum(added.values()) - sum(after.values())
+    background = added.pop(BACKGROUND, 0)
+    listed = [f"{label} {number:,}" for label, number in added.items()]
+    if len(listed) > _MAX_LISTED:
+        listed[_MAX_LISTED:] = ["..."]
+    sentences = []
+    if added:
+        more = f", and {background:,} of background" if background else ""
+        sentences.append(f"Stored {counted(sum(added.values()), 'example')} ({', '.join(listed)}){more}.")
+    elif background:
+        sentences.append(f"Stored {counted(background, 'example')} of background.")
+    else:
+        sentences.append("Stored no new example.")
+    shrunk = sum(
+        max(0, number + added.get(label, 0) - after.get(label, 0)) for label, number in before.items()
+    )
+    if shrunk > max(dropped, 0):
+        sentences.append("Some that it had already took their new label.")
+    if dropped > 0:
+        sentences.append(f"Dropped {counted(dropped, 'older example')}.")
+    cap = "" if model.max_examples is None else f", at most {model.max_examples:,} a label"
+    sentences.append(
+        f"{model.path} has {counted(len(model), 'example')} of {counted(len(model.labels), 'label')}{cap}."
+    )
+    return printable(" ".join(sentences))

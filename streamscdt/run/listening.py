@@ -1,0 +1,231 @@
+"""The work of `streamscdt listen`: chunks in, events out, until the source ends or a signal comes."""
+
+import sys
+import time
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from streamscdt import presets
+from streamscdt.cli.options import check_address
+from streamscdt.common.extras import require
+from streamscdt.common.text import counted, printable
+from streamscdt.errors import InputError, StreamSCDTError, warn
+from streamscdt.model.model import Model
+from streamscdt.outputs.writers import open_writer
+from streamscdt.run.creating import check_settings, remove_if_empty
+from streamscdt.run.many import check_destination, check_options
+from streamscdt.run.signals import stopped_by_signals
+from streamscdt.run.warmup import warm_up
+from streamscdt.sources.channels import listed
+from streamscdt.sources.live import listen
+from streamscdt.sources.live.chunk import Chunk
+from streamscdt.sources.live.recorder import Recorder
+from streamscdt.stream import Stream
+
+if TYPE_CHECKING:
+    from streamscdt.monitor.server import Monitor
+
+RECORD_SECONDS = 1.0
+LAG_SECONDS = 3.0
+_REHEARSAL_RATE = 250.0  # only to compile with, while a new model's rate is not known
+
+
+class ListenOptions(NamedTuple):
+    preset: str | None
+    method: str | None
+    rate: float | None
+    channels: str | None
+    format: str | None
+    output: Path | None
+    record: Path | None
+    sensitivity: float
+    serve: bool
+    address: str | None
+
+
+def run(model_path: Path, source: str, settings: ListenOptions) -> None:
+    _check(model_path, settings)
+    # A reader that leaves, as `head` does, has all that it wants.
+    with suppress(BrokenPipeError), ExitStack() as stack:
+        _Session(model_path, source, settings, stack).run()
+
+
+def _check(model_path: Path, settings: ListenOptions) -> None:
+    check_options(settings.sensitivity, 1, None)
+    check_address(settings.address, settings.serve)
+    if settings.serve:
+        require("uvicorn", "serve", "The live page")
+    files = [path.resolve() for path in (model_path, settings.output, settings.record) if path is not None]
+    if len(set(files)) < len(files):
+        raise InputError("The model, --output and --record need a file each.")
+    check_destination(settings.output, [model_path])
+    if not model_path.exists():
+        if settings.preset is None:
+            raise InputError(
+                f"There is no model {model_path} yet. "
+                f"To start an empty one, add --preset {'|'.join(presets.PRESETS)}."
+            )
+        check_destination(model_path, [])
+
+
+class _Session:
+    def __init__(self, model_path: Path, source: str, settings: ListenOptions, stack: ExitStack) -> None:
+        self._path, self._options, self._stack = model_path, settings, stack
+        self._model = self._open_model() if model_path.exists() else None
+        self._monitor: Monitor | None = None
+        self._streams: dict[str, Stream | None] = {}  # None for one that the model cannot take
+        self._next_save, self._has_connected = 0.0, False
+        self._listener = listen(
+            source, settings.rate, settings.channels, model=self._model, on_notice=self._tell
+        )
+        self._listener._on_link, self._listener._on_tick = self._link, self._tick
+        transport = self._listener._transport
+        self._fleet = transport.fleet
+        self._recorder = settings.record and Recorder(settings.record, self._fleet)
+        # A socket has one sender as a rule, so only a table makes room for the names of more.
+        many = self._fleet or (transport.shared and settings.format == "table")
+        many |= transport.shared and settings.format is settings.output is None
+        labels = self._model.labels if self._model else ()
+        self._writer = stack.enter_context(
+            open_writer(settings.format, settings.output, many=many, labels=labels)
+        )
+
+    def run(self) -> None:
+        self._prepare()
+        with stopped_by_signals(self._listener.stop), self._listener as chunks:
+            _say(f"Listening to {chunks.address}. Ctrl-C stops.")
+            try:
+                for chunk in chunks:
+                    self._take(chunk)
+                self._flush()
+            except StreamSCDTError:
+                self._flush()
+                raise
+            finally:
+                if self._recorder:
+                    self._recorder.flush()
+            if not self._streams and not chunks._stop_asked:
+                raise InputError(f"{chunks.address} ended without a sample. Check what writes to it.")
+        if self._recorder and (paths := self._recorder.paths):
+            _say(
+                f"Recorded {paths[0]}"
+                + (f" and {counted(len(paths) - 1, 'more file')}." if paths[1:] else ".")
+            )
+
+    def _prepare(self) -> None:
+        """Everything slow comes before the source is opened."""
+        settings, names = self._options, self._listener._request.names
+        if self._model is not None:
+            if settings.rate is not None:
+                self._model.stream(settings.rate)  # refuses a rate that is too low
+            warm_up(self._model)
+            self._serve()
+            return
+        assert settings.preset is not None
+        rate, method = settings.rate or _REHEARSAL_RATE, settings.method or "default"
+        warm_up(Model.create(None, settings.preset, rate, names or 3, method=method))
+        if settings.serve and settings.rate and names:  # the page can open before the sensor speaks
+            self._create(settings.rate, names)
+
+    def _create(self, rate: float, channels: list[str]) -> None:
+        preset, method = self._options.preset or "", self._options.method or "default"
+        try:
+            model = Model.create(self._path, preset, rate, channels, method=method)
+        except StreamSCDTError:
+            if not self._path.exists():
+                raise
+            model = self._open_model()  # another command made it while the sensor was awaited
+            if model.channels != channels:
+                raise InputError(
+                    f"{self._path} was made meanwhile, with other channels. Listen again."
+                ) from None
+        else:
+            self._stack.callback(lambda: None if self._streams else remove_if_empty(self._path))
+            self._stack.enter_context(model)
+            _say(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
+        self._model = model
+        self._listener._request.adopt(model.rate, channels)
+        self._serve()
+
+    def _open_model(self) -> Model:
+        model = self._stack.enter_context(Model.open(self._path))
+        check_settings(model, self._options.preset, self._options.method)
+        return model
+
+    def _serve(self) -> None:
+        if self._options.serve and self._model is not None:
+            from streamscdt.monitor.server import serve
+
+            self._monitor = self._stack.enter_context(serve(self._model, self._options.address))
+
+    def _take(self, chunk: Chunk) -> None:
+        source = chunk.source
+        stream = self._streams[source] if source in self._streams else self._open_stream(chunk)
+        if stream is None:
+            return
+        if self._recorder:
+            self._recorder.write(chunk)
+        events = stream.push(chunk.samples)
+        if events:
+            self._writer.write(events, chunk.rate)
+        if self._monitor:
+            self._monitor.feed(stream, chunk.samples, events)
+
+    def _open_stream(self, chunk: Chunk) -> Stream | None:
+        notify, stream = partial(self._listener._notices, chunk.source), None
+        try:
+            if self._model is None:
+                self._create(chunk.rate, chunk.channels)
+            assert self._model is not None
+            sensitivity = self._options.sensitivity
+            stream = self._model.stream(
+                chunk.rate, source=chunk.source, sensitivity=sensitivity, on_notice=notify
+            )
+        except InputError as error:
+            if self._model is None or not (self._fleet or self._streams):
+                raise
+            notify(f"Ignored. {error}")
+        if stream is not None and len(self._streams) < 3:
+            more = " Further streams are not announced." * (len(self._streams) == 2)
+            _say(f"{printable(chunk.source)}: {chunk.rate:g} Hz, channels {listed(chunk.channels)}.{more}")
+        self._streams[chunk.source] = stream
+        return stream
+
+    def _flush(self) -> None:
+        for stream in filter(None, self._streams.values()):
+            events = stream.flush()
+            self._writer.write(events, stream.rate)
+            if self._monitor and self._model:
+                self._monitor.feed(stream, np.empty((0, len(self._model.channels))), events)
+
+    def _tell(self, source: str, message: str) -> None:
+        warn(printable(f"{source}: {message}"))
+        if self._monitor:
+            self._monitor.status(source, notice=message)
+
+    def _link(self, source: str, connected: bool) -> None:
+        if connected and not self._has_connected:
+            self._has_connected = True
+            _say(f"Connected to {source}.")
+        if self._monitor:
+            self._monitor.status(source, connected=connected)
+
+    def _tick(self, lag: float) -> None:
+        address = self._listener.address
+        if self._monitor:
+            self._monitor.status(address, lag=lag)
+        if lag > LAG_SECONDS and not self._listener._transport.patient:
+            self._listener._notices(
+                address, f"Running {lag:.0f} s behind the samples, which wait in a queue."
+            )
+        if self._recorder and time.monotonic() > self._next_save:
+            self._recorder.flush()
+            self._next_save = time.monotonic() + RECORD_SECONDS
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""Finding heartbeats by their QRS complexes."""

@@ -1,0 +1,1 @@
+"""Finding events that have a start and an end."""

@@ -1,0 +1,126 @@
+"""EDF, EDF+ and BDF files, record by record: a memory map would count toward the process's size."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints
+from streamscdt.errors import InputError
+from streamscdt.sources.channels import one_line, tidy_names
+from streamscdt.sources.files.binary import open_bytes, read_at, signed_24, size_of
+from streamscdt.sources.files.formats.edf_header import Signal, read_header
+from streamscdt.sources.source import MAX_HOLE, Column, Source, spans
+
+_ONSET = re.compile(rb"[-+]\d{1,12}(\.\d*)?(?=[\x14\x15])")
+
+
+class EdfSource(Source):
+    def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
+        with open_bytes(path) as file:
+            self._header = header = read_header(file, path.name)
+            stored = (size_of(file) - header.size) // header.record_bytes
+            self._records = min(stored, header.records) if header.records > 0 else stored
+            self._signals = [s for s in header.signals if s.count and not s.is_annotations]
+            if not self._signals or self._records < 1 or header.duration < 1e-9:
+                raise InputError(
+                    f"{path.name} holds no samples. If it holds annotations, give it with --labels."
+                )
+            self._runs, self._onsets = self._find_runs(file)
+        super().__init__(header.kind, self._describe())
+        self.facts["Rate from"] = "the header"
+        if len(self._runs) > 1:
+            self.facts["Holes"] = f"{len(self._runs) - 1}, between records"
+        if stored < header.records:
+            self.cautions.append(f"it ends after {stored} of {header.records} records.")
+
+    def _describe(self) -> list[Column]:
+        """By default, the channels are the signals at the highest rate."""
+        names = tidy_names([signal.name for signal in self._signals])
+        triggers = [signal.name == "Status" and len(names) > 1 for signal in self._signals]
+        highest = max(
+            (s.count for s, skip in zip(self._signals, triggers, strict=True) if not skip), default=0
+        )
+        columns = []
+        for index, (name, signal) in enumerate(zip(names, self._signals, strict=True)):
+            reason = f"at another rate, {self.rate([index]):g} Hz" if signal.count < highest else ""
+            columns.append(
+                Column(name, one_line(signal.unit), "triggers" if triggers[index] and highest else reason)
+            )
+        return columns
+
+    def _find_runs(self, file: BinaryIO) -> tuple[Ints, Floats]:
+        """The first record of each unbroken run, and its time from the first sample, in records."""
+        header, name = self._header, self._path.name
+        notes = next((signal for signal in header.signals if signal.is_annotations), None)
+        runs, onsets, origin = [0], [0.0], 0.0
+        for record in range(self._records if notes and header.kind.endswith("+D") else 0):
+            assert notes
+            file.seek(header.size + record * header.record_bytes + notes.offset)
+            found = _ONSET.match(file.read(min(40, notes.count * header.sample_bytes)))
+            onset = float(found[0]) / header.duration if found else np.nan
+            origin = origin if record else onset
+            late = onset - origin - onsets[-1] - (record - runs[-1])
+            fastest = max(signal.count for signal in self._signals)
+            if not late * fastest >= -0.5 or (onset - origin - record) * fastest > MAX_HOLE:
+                raise InputError(f"Record {record + 1} of {name} has no valid time. Export the file again.")
+            if late * fastest > 0.5:
+                runs.append(record)
+                onsets.append(onset - origin)
+        return np.array(runs), np.array(onsets)
+
+    def _per_record(self, columns: Sequence[int]) -> int:
+        return max(self._signals[column].count for column in columns)
+
+    def rate(self, columns: Sequence[int]) -> float:
+        return float(f"{self._per_record(columns) / self._header.duration:.12g}")
+
+    def length(self, columns: Sequence[int]) -> int:
+        count = self._per_record(columns)
+        return int(round(self._onsets[-1] * count) + (self._records - self._runs[-1]) * count)
+
+    def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
+        count = self._per_record(columns)
+        starts = np.round(self._onsets * count).astype(np.int64)
+        ends = np.r_[self._runs[1:], self._records]
+        width = max(len(columns), self._header.record_bytes // (2 * count))
+        with open_bytes(self._path) as file:
+            for low, high in spans(first, stop, width):
+                block = np.full((high - low, len(columns)), np.nan)
+                for run in range(
+                    np.searchsorted(starts, low, side="right") - 1, np.searchsorted(starts, high)
+                ):
+                    upto = min(high, starts[run] + (ends[run] - self._runs[run]) * count)
+                    rows = np.arange(max(low, starts[run]), upto)
+                    if len(rows):
+                        stored = rows - starts[run] + self._runs[run] * count
+                        block[rows - low] = self._values(file, columns, stored, int(ends[run]))
+                yield block
+
+    def _values(self, file: BinaryIO, columns: Sequence[int], rows: Ints, end: int) -> Floats:
+        """Rows of a run that ends before record `end`. Slower signals are interpolated."""
+        header, count = self._header, self._per_record(columns)
+        first, stop = int(rows[0]) // count, min(int(rows[-1]) // count + 2, end)
+        offset, size = header.size + first * header.record_bytes, (stop - first) * header.record_bytes
+        records = np.frombuffer(read_at(file, offset, size, self._path.name), np.uint8).reshape(
+            stop - first, -1
+        )
+        rows = rows - first * count
+        values = np.empty((len(rows), len(columns)))
+        for position, column in enumerate(columns):
+            signal = self._signals[column]
+            own = self._physical(records, signal)
+            slower = signal.count < count
+            values[:, position] = (
+                np.interp(rows * signal.count / count, np.arange(len(own)), own) if slower else own[rows]
+            )
+        return values
+
+    def _physical(self, records: np.ndarray, signal: Signal) -> Floats:
+        width = self._header.sample_bytes
+        raw = records[:, signal.offset : signal.offset + signal.count * width].tobytes()
+        digital = signed_24(raw) if width == 3 else np.frombuffer(raw, "<i2")
+        return digital * signal.gain + signal.shift

@@ -1,0 +1,132 @@
+"""Decide which columns are channels."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats
+from streamscdt.errors import InputError
+from streamscdt.sources.channels import listed, tidy_names
+from streamscdt.sources.files.table import behaviour
+from streamscdt.sources.files.table import names as vocabulary
+from streamscdt.sources.files.table.clocks import Role
+from streamscdt.sources.files.table.fields import affixed
+from streamscdt.sources.files.table.layout import Layout
+from streamscdt.sources.files.table.scan import Scan
+from streamscdt.sources.source import Column
+
+
+def describe_columns(layout: Layout, roles: dict[int, Role], scan: Scan, head: Floats) -> dict[int, Column]:
+    """Every column worth a mention, by its index in the rows. `head` holds the first rows."""
+    columns: dict[int, Column] = {}
+    for index, field in enumerate(layout.fields):
+        name, unit = layout.names[index], layout.units[index]
+        if index in roles:
+            columns[index] = Column(name, unit, roles[index].reason, not roles[index].certain)
+        elif field.kind in ("text", "stamp"):
+            columns[index] = Column(name, unit, "text", False)
+        elif field.kind == "number" or name:
+            reason = "" if layout.own else _reason(layout, index, scan, head, roles)
+            columns[index] = Column(name, unit, reason, reason not in ("empty", "text"))
+    if all(column.left_out for column in columns.values()):
+        for index, column in columns.items():
+            if column.choosable and not vocabulary.is_marker(column.name) and _is_readable(index, scan):
+                column.left_out = ""
+    # Unnamed channels are numbered among themselves, so that the place of the clock does not rename them.
+    order = sorted(columns, key=lambda index: (not columns[index].choosable, bool(columns[index].left_out)))
+    names = [columns[i].name or ("" if columns[i].choosable else f"column {i + 1}") for i in order]
+    for index, name in zip(order, tidy_names(names), strict=True):
+        columns[index].name = name
+    return columns
+
+
+def _is_readable(index: int, scan: Scan) -> bool:
+    odd = scan.flaws.cells.get(index)
+    return odd is None or odd.count <= 1 + 0.1 * scan.present[index]
+
+
+def _reason(layout: Layout, index: int, scan: Scan, head: Floats, roles: dict[int, Role]) -> str:
+    name, field = layout.names[index], layout.fields[index]
+    if not scan.present[index]:
+        return "text" if index in scan.flaws.cells else "empty"
+    if not _is_readable(index, scan):
+        return f"many cells are no numbers, {scan.flaws.cells[index]}"
+    others = [other for other, f in enumerate(layout.fields) if f.kind == "number" and other not in roles]
+    if scan.present[index] < 0.5 * scan.present[others].max(initial=0):
+        return "mostly empty"
+    changes = (scan.rises + scan.falls) / np.maximum(scan.present, 1)
+    measured = vocabulary.is_measurement(name, layout.units[index])
+    if vocabulary.is_marker(name) and scan.whole[index] and not (measured and changes[index] > 0.2):
+        return "a label or marker, by its name"
+    if vocabulary.is_upkeep(name):
+        return "the device's own state, by its name"
+    # An unnamed column that is written like its neighbours is a channel at rest, not an id or a flag.
+    alike = not name and (field.decimals > 0 or not any(layout.fields[other].decimals for other in others))
+    if not (alike or measured) and scan.count >= 20:
+        if scan.low[index] == scan.high[index]:
+            return f"always {scan.low[index]:g}"
+        if scan.whole[index] and (scan.low[index], scan.high[index]) == (0, 1):
+            return "only 0 and 1, like a switch"
+    few = scan.whole[index] and 0 < scan.high[index] - scan.low[index] <= 64
+    if few and not measured and changes[index] < 0.005 and changes[others].max(initial=0) > 0.3:
+        return "seldom changes, like a label"
+    place = others.index(index) if index in others else 0
+    for axes in (others[max(place - 3, 0) : place], others[place + 1 : place + 4]):
+        if name and len(axes) == 3 and behaviour.is_magnitude(head[:, index], head[:, axes]):
+            return "the magnitude of the three columns beside it"
+    return ""
+
+
+def refuse_labels(layout: Layout, head: Floats, name: str) -> None:
+    kinds = [field.kind for field in layout.fields if field.kind != "empty"]
+    if kinds == ["number", "number", "text"] and (head[:, 1] >= head[:, 0]).all():
+        called = [text.lower() for text in layout.names[:2]]
+        ends_rise = len(head) > 1 and np.mean(np.diff(head[:, 1]) > 0) > 0.9
+        if called == ["start", "end"] or (not any(called) and ends_rise):
+            raise InputError(
+                f"{name} looks like labels (start, end, name), not samples. Give it with --labels, "
+                "or with --rate if it is a recording after all."
+            )
+
+
+def check_one_sender(layout: Layout, lines: Sequence[str], head: Floats, name: str) -> list[str]:
+    """Rows of several sensors in turn would read as one signal that jumps about. Returns cautions."""
+    rows = [row for line in lines[:400] if len(row := layout.dialect.split(line)) == len(layout.fields)]
+    cautions = []
+    _refuse_numbered_senders(layout, head[:400], name)
+    for index, field in enumerate(layout.fields if len(rows) >= 12 else []):
+        title = layout.names[index]
+        if field.kind != "text" and not re.fullmatch(r"(sensor|device|node)[ _]?(id|type)", title.lower()):
+            continue
+        cells = [row[index].strip() for row in rows]
+        keys = [parts[0] if (parts := affixed(cell)) else cell for cell in cells]
+        senders = sorted(set(keys))
+        changes = sum(a != b for a, b in pairwise(keys))
+        if "" not in senders and len(senders) <= min(12, len(keys) / 4) and changes > 0.2 * len(keys):
+            turns = f"its rows alternate between {listed([key[:30] for key in senders])}"
+            if _may_name_a_sender(title):
+                raise InputError(f"{name} mixes several sensors: {turns}. Save each in a file of its own.")
+            cautions.append(f"{turns}. If these are different sensors, save each in a file of its own.")
+    return cautions
+
+
+def _may_name_a_sender(title: str) -> bool:
+    return not title or vocabulary.names_a_sender(title)
+
+
+def _refuse_numbered_senders(layout: Layout, head: Floats, name: str) -> None:
+    """Where a number tells the sensors apart, it shows by what it does to the other columns."""
+    numbers = [index for index, field in enumerate(layout.fields) if field.kind == "number"]
+    for index in numbers[:4] + numbers[4:][-2:] if len(head) >= 48 else []:
+        keys = head[:, index]
+        if (keys != np.round(keys)).any() or np.mean(keys[1:] != keys[:-1]) < 0.2 or len(set(keys)) > 12:
+            continue
+        others = [other for other in numbers if other != index and not behaviour.advances(head[:, other])]
+        if _may_name_a_sender(layout.names[index]) and behaviour.interleaves(keys, head[:, others]):
+            title = repr(layout.names[index]) if layout.names[index] else f"column {index + 1}"
+            raise InputError(
+                f"{name} mixes several sensors: by {title}, its rows alternate between "
+                f"{listed([f'{key:g}' for key in sorted(set(keys))])}. Save each in a file of its own."
+            )

@@ -1,0 +1,137 @@
+"""From a file's bytes to its lines."""
+
+import codecs
+import io
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from streamscdt.errors import InputError, warn
+from streamscdt.sources.files.binary import open_bytes
+
+MAX_LINE_LENGTH = 1_000_000
+_BLOCK_CHARACTERS = 1 << 18
+_HEAD_BYTES = 1 << 16
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_OTHER_FILES = (
+    (b"PK\x03\x04", "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook. Save the sheet as CSV"),
+    (b"SQLite format 3", "a database, perhaps a model. Check the order of the arguments"),
+    (b"MATLAB 5", "a MATLAB file. Save the samples as CSV or .npy"),
+    (b"MATLAB 7", "a MATLAB file. Save the samples as CSV or .npy"),
+    (b"\x89HDF", "an HDF5 file. Save the samples as CSV or .npy"),
+    (b"%PDF", "a PDF document. Export the samples as CSV"),
+)
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_NOISE = "\x00\x1a\ufeff\u200b\u200e\u200f"
+"""Padding, end-of-file marks and invisible marks, which mean nothing wherever they stand."""
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# A file can be plain ASCII for megabytes before its first legacy byte.
+codecs.register_error("streamscdt.western", _as_western)
+
+
+class Block(NamedTuple):
+    lines: list[str]
+    """Without their line ends."""
+    unended: bool
+    """The block is the file's last line, and that has no line end."""
+
+
+@contextmanager
+def open_text(path: str | os.PathLike[str]) -> Iterator[Iterator[str]]:
+    """The lines of a text file, without their ends, whatever its encoding and gzipped or not."""
+    file = Path(path)
+    encoding = encoding_of(file)
+    if not encoding.startswith("utf") and encoding != "cp1252":
+        warn(
+            f"{file.name} is not UTF-8, and is read as {encoding}. If its text looks wrong, save it as UTF-8."
+        )
+    with open_blocks(file, encoding) as blocks:
+        yield (line for block in blocks for line in block.lines)
+
+
+@contextmanager
+def open_blocks(path: Path, encoding: str) -> Iterator[Iterator[Block]]:
+    errors = "streamscdt.western" if encoding == "utf-8" else "replace"
+    with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding, errors) as text:
+        yield _blocks(text, path.name)
+
+
+def encoding_of(path: Path) -> str:
+    """The encoding that a file marks or most likely has. Refuses what is not text."""
+    with open_bytes(path) as file:
+        head = file.read(_HEAD_BYTES)
+    for magic, what in _OTHER_FILES:
+        if head.startswith(magic):
+            raise InputError(f"{path.name} is {what}.")
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None) or _unmarked(head)
+    text = head.decode(encoding, "replace").replace("\x00", "")
+    if len(_CONTROL.findall(text)) > 8 + 0.02 * len(text):
+        cure = "Put its .hea header beside it" if path.suffix.lower() == ".dat" else "Export it as CSV"
+        raise InputError(f"{path.name} is neither text nor a known binary format. {cure}.")
+    return encoding
+
+
+def _unmarked(head: bytes) -> str:
+    even, odd = head[0:2000:2], head[1:2000:2]
+    if odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.1 * len(even):
+        return "utf-16-le"
+    if even.count(0) > 0.6 * len(even) and odd.count(0) < 0.1 * len(odd):
+        return "utf-16-be"
+    if _decodes(head, "utf-8"):
+        return "utf-8"
+    runs = re.findall(rb"[\x80-\xff]+", head)
+    if 2 * sum(len(run) > 1 and _decodes(run + b" ", "utf-8") for run in runs) > len(runs):  # a stray byte
+        return "utf-8"
+    # Western text has single accents among ASCII letters; other scripts fill whole words.
+    high = b"".join(runs)
+    if len(high) < 1.5 * len(runs) or len(high) < 4:
+        return "cp1252"
+    if min(high) < 0xA0 and _decodes(head, "cp932"):
+        return "cp932"
+    if sum(byte >= 0xE0 for byte in high) > 0.6 * len(high):
+        return "cp1251"
+    return "gb18030" if _decodes(head, "gb18030") else "cp1252"
+
+
+def _decodes(head: bytes, encoding: str) -> bool:
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _blocks(text: io.TextIOWrapper, name: str) -> Iterator[Block]:
+    rest, count = "", 0
+    while piece := text.read(_BLOCK_CHARACTERS):
+        for noise in _NOISE:
+            piece = piece.replace(noise, "")
+        lines = (rest + piece).split("\n")
+        if len(lines[0]) > MAX_LINE_LENGTH:  # only the first can be longer than a block
+            raise InputError(
+                f"Line {count + 1} of {name} is longer than {MAX_LINE_LENGTH:,} characters. "
+                "The file must have one row a line."
+            )
+        rest = lines.pop()
+        count += len(lines)
+        if lines:
+            yield Block(lines, False)
+    if rest:
+        yield Block([rest], True)

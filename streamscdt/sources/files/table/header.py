@@ -1,0 +1,144 @@
+"""The names and units of the columns, from the lines above the data."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from streamscdt.sources.files.table import names as vocabulary
+from streamscdt.sources.files.table.dialect import ONE_COLUMN, SPACES, Dialect, is_comment, is_value, split
+from streamscdt.sources.files.table.fields import Field
+from streamscdt.sources.files.table.numbers import parse_number
+from streamscdt.sources.files.table.stamps import split_stamp
+
+_NEAR = 6
+"""How many lines above the data a header may stand."""
+_MARK = re.compile(r"\s*(#+(?![,;\t])|%+|//+|;(?=[^;]*,))\s*")
+_KEY = re.compile(
+    r"(headers?|columns?|fields?|labels?|names?|format|channel ?titles?)\s*[:=]\s*|Headers,", re.I
+)
+_PROSE = re.compile(r"[:=]|\.$|\b(the|of|on|by|at|from|with|for|is|and|data|file|log)\b", re.IGNORECASE)
+
+
+class Header(NamedTuple):
+    names: list[str]
+    """As many as the columns, or more. Empty where there is none."""
+    units: list[str]
+    line: int | None
+
+
+def find_header(
+    above: Sequence[str], dialect: Dialect, fields: Sequence[Field], rising: Sequence[bool]
+) -> Header:
+    """`rising` tells of the first two columns: a header that is one name short may lack that of a clock."""
+    width = len(fields)
+    filled = [index for index, line in enumerate(above) if line.strip(" \t,;") and len(line) < 200_000]
+    rows: list[tuple[int, list[str]]] = []
+    for index in reversed(filled[-(_NEAR if _used(fields) > 1 else 2) :]):
+        cells = next(_fitting(above[index], dialect, fields, rising), None)
+        if cells is not None:
+            rows.append((index, cells))
+    named = [row for row in rows if _holds_names(row[1][:width])]
+    if not named:
+        return Header(_listed_in_json(above, _used(fields), width) or [""] * width, [""] * width, None)
+    # The nearest row, unless it holds units or repeats one word.
+    most = max(_distinct_names(cells[:width]) for _, cells in named)
+    line, names = next(row for row in named if _distinct_names(row[1][:width]) >= 0.6 * most)
+    below = [cells for index, cells in rows if index > line and _holds_units(cells[:width])]
+    units = [
+        cell.strip("()[]") if cell.count("(") < 2 and "/(" not in cell else cell
+        for cell in next(iter(below), [])
+    ]
+    return Header(names, (units + [""] * width)[:width], line)
+
+
+def _fitting(
+    line: str, dialect: Dialect, fields: Sequence[Field], rising: Sequence[bool]
+) -> Iterator[list[str]]:
+    """The ways to part a line into one name a column, the likeliest first."""
+    width = len(fields)
+    used = _used(fields)
+    mark = _MARK.match(line)
+    text = line[mark.end() :] if mark else line
+    key = _KEY.match(text)
+    text = text[key.end() :] if key else text
+    if line.startswith("```") or re.match(r'"?sep=|\{', text):
+        return
+    if width == 1:
+        name = text.strip().strip("\"'")
+        if not re.search(r"[,;\t:=]", name) and len(name) <= 40 and not (mark and " " in name and not key):
+            yield [name]
+        return
+    prose = not key and _PROSE.search(text) is not None
+    ways = [
+        [cell.strip().strip("\"'").strip() for cell in way] for way in _ways(text, dialect, prose, bool(mark))
+    ]
+    for cells in ways:
+        if dialect.prefixed and cells and split_stamp(cells[0]):
+            cells[0] = ""
+        while len(cells) > used and not cells[-1]:
+            cells.pop()
+    for cells in ways:
+        if used <= len(cells) <= width:
+            yield cells + [""] * (width - len(cells))
+    for cells in ways[:1]:
+        if len(cells) > width and dialect.separator not in (SPACES, ONE_COLUMN):
+            yield cells
+    for cells in ways:
+        if len(cells) == used - 1 and (used > 2 or dialect.prefixed or key) and all(cells):
+            timely = vocabulary.is_time(cells[0]) or vocabulary.may_be_time(cells[0], "")
+            first_is_bare = rising[0] and (rising[1] or not timely)
+            yield ([""] * first_is_bare + cells + [""] * width)[:width]
+
+
+def _used(fields: Sequence[Field]) -> int:
+    """The columns up to the last one with values."""
+    return max(index + 1 for index, field in enumerate(fields) if field.kind in ("number", "stamp"))
+
+
+def _ways(text: str, dialect: Dialect, prose: bool, commented: bool) -> Iterator[list[str]]:
+    if dialect.separator != SPACES:
+        yield dialect.split(text)
+    for separator in "\t,;":
+        if separator in text and separator != dialect.separator:
+            yield split(text, separator)
+    if not prose and (dialect.separator in (SPACES, "\t") or commented):
+        yield re.split(r"\s{2,}|\t", text.strip())
+        # A unit in brackets belongs to the name before it.
+        yield re.findall(r"\"[^\"]*\"|'[^']*'|\S+(?: [(\[][^()\[\]]*[)\]])?", text)
+        yield text.split()
+
+
+def _holds_names(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    values = sum(is_value(cell) for cell in filled)
+    if 2 * len(filled) < len(cells) or not any(re.search(r"[^\W_]", cell) for cell in filled):
+        return False
+    if any(cell.endswith((":", "=")) for cell in filled[:1]) and not filled[-1].endswith(":"):
+        return False
+    numbered = [parse_number(cell) for cell in filled[1:]] == list(range(1, len(filled))) and len(filled) > 1
+    return 3 * values <= len(filled) or (numbered and not is_value(filled[0]))
+
+
+def _holds_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    units = sum(vocabulary.is_unit(re.sub(r"^[\d.]+ ", "", cell)) for cell in filled)
+    return units > 0 and 2 * units >= len(filled)
+
+
+def _distinct_names(cells: list[str]) -> float:
+    distinct = len({cell for cell in cells if cell})
+    return distinct / 4 if _holds_units(cells) else distinct
+
+
+def _listed_in_json(above: Sequence[str], used: int, width: int) -> list[str] | None:
+    """A list of as many names as there are columns, in a comment written as JSON."""
+    for line in filter(is_comment, above):
+        for found in re.finditer(r'"(?:columns?|fields|names|labels)"\s*:\s*(\[[^\[\]]*\])', line):
+            try:
+                names = json.loads(found[1])
+            except (ValueError, RecursionError):
+                continue
+            if used <= len(names) <= width and all(isinstance(name, str) for name in names):
+                return names + [""] * (width - len(names))
+    return None

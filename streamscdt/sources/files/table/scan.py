@@ -1,0 +1,73 @@
+"""One pass over a text file, to learn what the first rows cannot tell."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats
+from streamscdt.sources.files.table.compound import Clock
+from streamscdt.sources.files.table.course import Course
+from streamscdt.sources.files.table.decode import Block
+from streamscdt.sources.files.table.layout import Layout
+from streamscdt.sources.files.table.rows import Flaws, RowParser, Rows
+from streamscdt.sources.source import on_scan
+
+MAX_TAKES = 100_000
+_KEPT_VALUES = 1 << 20
+"""A file with no more numbers than this is parsed only once."""
+
+
+class Scan:
+    def __init__(self, blocks: Iterable[Block], layout: Layout, clock: Clock | None) -> None:
+        width = len(layout.fields)
+        self.parser = RowParser(layout, clock.columns if clock else ())
+        self.flaws = Flaws()
+        self.count = 0
+        """Rows, without the damaged ones at the end."""
+        self.block_rows: list[int] = []
+        self.tables: list[Floats] | None = []
+        self.takes = [0]
+        self.present, self.rises, self.falls, self.gaps = np.zeros((4, width), np.int64)
+        self.low, self.high = np.full(width, np.inf), np.full(width, -np.inf)
+        self.whole = np.ones(width, bool)
+        self._spacing, self._blanks = layout.spacing, 0
+
+        course = Course(clock.resolution, clock.per_second, clock.wrap) if clock else None
+        stamps = [c for c in clock.columns if layout.fields[c].kind == "stamp"] if clock else []
+        line = row = 0
+        for block in blocks:
+            rows = self.parser.parse(block, line, stamps, self.flaws)
+            self._note_takes(rows, row)
+            self._note_values(rows.table)
+            if clock and course:
+                course.feed(clock.stamps(rows.table))
+            self.count = row + rows.sound if rows.sound else self.count
+            self.block_rows.append(len(rows.table))
+            line, row = line + len(block.lines), row + len(rows.table)
+            on_scan.get()(row)
+            if self.tables is not None and row * width <= _KEPT_VALUES:
+                self.tables.append(rows.table)
+            else:
+                self.tables = None
+        self.takes = [first for first in self.takes if first < self.count]
+        self.course = course if course and course.finish() else None
+
+    def _note_takes(self, rows: Rows, row: int) -> None:
+        before = np.bincount(np.searchsorted(rows.lines, rows.blanks), minlength=len(rows.lines) + 1)
+        before[0] += self._blanks
+        self._blanks = int(before[-1])
+        if len(self.takes) <= MAX_TAKES:
+            self.takes += [row + int(at) for at in np.flatnonzero(before[:-1] > self._spacing) if row + at]
+
+    def _note_values(self, table: Floats) -> None:
+        if not len(table):
+            return
+        columns = np.ascontiguousarray(table.T)
+        absent = np.isnan(columns)
+        self.present += len(table) - absent.sum(axis=1)
+        self.gaps += (absent[:, 1:] > absent[:, :-1]).sum(axis=1)
+        self.low = np.fmin(self.low, np.fmin.reduce(columns, axis=1))
+        self.high = np.fmax(self.high, np.fmax.reduce(columns, axis=1))
+        self.whole &= ((columns == np.floor(columns)) | absent).all(axis=1)
+        self.rises += (columns[:, 1:] > columns[:, :-1]).sum(axis=1)
+        self.falls += (columns[:, 1:] < columns[:, :-1]).sum(axis=1)

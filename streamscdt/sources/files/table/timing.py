@@ -1,0 +1,171 @@
+"""Settle the rate of a text file from its clock, its banner and the user."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamscdt.sources.files.table.banner import Stated
+from streamscdt.sources.files.table.compound import Clock
+from streamscdt.sources.files.table.course import Course
+from streamscdt.sources.files.table.grid import Grid, fit_grid
+from streamscdt.sources.files.table.layout import Layout
+from streamscdt.sources.files.table.stamps import DAY
+from streamscdt.sources.files.table.trace import Manner, likely_unit
+
+_UNIT_NAMES = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
+_UNIT_NAMES |= {1 / 60: "minutes", 1 / 3600: "hours", 1 / DAY: "days"}
+_MANNERS = {
+    Manner.EXACT: "regular",
+    Manner.JITTERY: "jittery or rounded",
+    Manner.BATCHED: "repeated or in bursts",
+    Manner.UNEVEN: "uneven",
+}
+
+
+@dataclass
+class Timing:
+    grid: Grid
+    no_rate: str = "does not tell its sampling rate"
+    facts: dict[str, str] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
+
+
+def settle(
+    layout: Layout, clock: Clock | None, course: Course | None, count: int, given: float | None
+) -> Timing:
+    """`course` is that of the clock, if it advances; `count` the rows; `given` the user's rate."""
+    timing = Timing(Grid.in_order(count))
+    if clock is not None:
+        label = " + ".join(_label(layout, column) for column in sorted(clock.columns))
+        if course is not None and _follow(timing, layout, clock, course, label, given):
+            return timing
+        if course is None and not clock.counter:
+            timing.no_rate = f"has a clock ({label}) that advances too little to show the sampling rate"
+    _take_stated(timing, layout.stated, given)
+    return timing
+
+
+def _take_stated(timing: Timing, stated: list[Stated], given: float | None) -> None:
+    if len(stated) > 1:
+        timing.no_rate = f"names several rates ({', '.join(f'{s.rate:g} Hz' for s in stated[:5])})"
+    elif stated:
+        timing.grid.rate, timing.facts["Rate from"] = stated[0].rate, stated[0].where
+        if not stated[0].sure and given is None:
+            timing.cautions.append(
+                f"the {stated[0].rate:g} Hz in {stated[0].where} is taken as its sampling rate. "
+                "If that is wrong, give --rate."
+            )
+
+
+def _follow(
+    timing: Timing, layout: Layout, clock: Clock, course: Course, label: str, given: float | None
+) -> bool:
+    """Put the rows where the clock says. Returns whether that also gave the rate."""
+    stated = [s.rate for s in layout.stated]
+    per_second, how = _unit(layout, clock, course, [given] if given else stated if len(stated) == 1 else [])
+    if per_second is None and not clock.counter:
+        timing.no_rate = (
+            f"has a clock ({label}) in steps of {course.period:.6g}, but does not tell their unit"
+        )
+    grid = fit_grid(course, per_second or course.period, stated + ([given] if given else []))
+    count = timing.grid.length
+    if (
+        grid.dropped > 0.25 * count + 2
+        or grid.restarts > 0.2 * count + 2
+        or not 1e-9 < (grid.rate or 0) < 1e12
+    ):
+        timing.no_rate = f"has a clock ({label}) that steps backward too often to be followed"
+        timing.cautions.append(f"{label} steps backward too often to be a clock, so rows are taken in order.")
+        return False
+    if per_second is None:
+        grid.rate = grid.origin = None
+    elif given and grid.rate and not _same_but_for_unit(given, grid.rate):
+        timing.grid.rate = grid.rate  # the user distrusts the clock, so it places no rows
+        return True
+    timing.grid = grid
+    _report_mending(timing, label, clock.counter)
+    if per_second is None or grid.rate is None:
+        return False
+    unit = _UNIT_NAMES.get(per_second, f"ticks of 1/{per_second:.6g} s")
+    timing.facts["Rate from"] = f"{label}, in {unit}{how}"
+    placing = "values are interpolated onto a regular grid" if grid.resampled else "each row is one sample"
+    timing.facts["Time stamps"] = f"{_MANNERS[course.manner]}; {placing}"
+    if how == _GUESSED or (not clock.named and any(layout.names[c] for c in clock.columns) and not given):
+        timing.cautions.append(
+            f"{label} is taken as a clock in {unit}, which makes {grid.rate:.6g} Hz. "
+            "If that is wrong, give --rate."
+        )
+    sure = [s for s in layout.stated if s.sure]
+    if sure and not given and all(abs(s.rate / grid.rate - 1) > 0.05 for s in sure):
+        timing.cautions.append(
+            f"{sure[0].where} says {sure[0].rate:g} Hz, but the clock shows {grid.rate:.6g} Hz, "
+            "which is used. If the clock is wrong, give --rate."
+        )
+    return True
+
+
+_GUESSED = " (guessed from the size of its steps)"
+
+
+def _unit(layout: Layout, clock: Clock, course: Course, rates: list[float]) -> tuple[float | None, str]:
+    """The clock's units in a second, and how that is known."""
+    if clock.per_second or clock.counter:
+        return clock.per_second, ""
+    period, level = course.period, float(np.median(course.times))
+    name, decimals = layout.names[clock.columns[0]].lower(), layout.fields[clock.columns[0]].decimals
+    if period < 2e-5 and (25_000 < level < 80_000 or 7e5 < level < 7.7e5):
+        return 1 / DAY, " (a spreadsheet's or MATLAB's dates)"
+    for rate in rates:
+        power = 10.0 ** round(math.log10(rate * period))
+        if abs(rate * period / power - 1) < 0.1:
+            return power, " (to fit the stated rate)"
+        if period >= 1:  # ticks of some crystal
+            return None, ""
+    if period < 0.9 and (decimals or period < 0.2):
+        return 1.0, "" if decimals and period < 0.2 else _GUESSED
+    if name == "time" and abs(period - 1) < 0.1 and 2 <= decimals < 17:
+        return 1.0, _GUESSED
+    per_second = likely_unit(period)
+    usual = name == "timestamp" and per_second == 1e3
+    return per_second, " (as is usual for that name)" if usual else _GUESSED
+
+
+def _same_but_for_unit(given: float, measured: float) -> bool:
+    thousands = math.log10(given / measured) / 3
+    return abs(thousands - round(thousands)) < 0.01
+
+
+def _report_mending(timing: Timing, label: str, counter: bool) -> None:
+    grid = timing.grid
+    if grid.dropped:
+        timing.cautions.append(f"{_some(grid.dropped, 'row')} left out, where {label} repeats or steps back.")
+    if grid.restarts and not counter:
+        timing.cautions.append(
+            f"{label} starts again {_times(grid.restarts)}. Times go on from the row before, "
+            "and so leave that clock."
+        )
+    filled = grid.length - grid.holes[:, 1].sum()
+    brief = grid.rate is not None and filled / (len(grid.holes) + 1) < 0.5 * grid.rate
+    if len(grid.holes) > 2 and brief and filled < 0.25 * grid.length:
+        timing.cautions.append(
+            f"by {label}, most of its time lies in {len(grid.holes)} pauses. "
+            "If the sensor ran without a break, give --rate."
+        )
+    if grid.jumps:
+        timing.cautions.append(
+            f"{label} jumps too far ahead for a pause {_times(grid.jumps)}. Times go on from the row before, "
+            "and so leave that clock."
+        )
+
+
+def _some(count: int, noun: str) -> str:
+    return f"1 {noun} is" if count == 1 else f"{count} {noun}s are"
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
+
+
+def _label(layout: Layout, column: int) -> str:
+    return repr(layout.names[column][:60]) if layout.names[column] else f"column {column + 1}"

@@ -1,0 +1,182 @@
+"""Follow a clock through one window of rows: its period, its breaks, and its course between them.
+
+Times are in the clock's own units. A run is a stretch of rows with none missing.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from streamscdt.common.arrays import Floats
+from streamscdt.sources.files.table.breaks import Flags, counted_breaks, shifted_breaks, without_stalls
+
+_WINDOWS_TICK = 1 / 64
+"""Seconds. That system's clock moves in such steps, however many digits are written."""
+
+
+class Manner(IntEnum):
+    EXACT = 0
+    JITTERY = 1
+    BATCHED = 2
+    """Rows arrive in packets, or the clock ticks more slowly than they come."""
+    UNEVEN = 3
+    """The samples themselves are unevenly spaced."""
+
+
+class Trace(NamedTuple):
+    rows: Floats
+    """The knots of a broken line from rows to times. Each run has one at either end."""
+    times: Floats
+    opens: NDArray[np.bool_]
+    """Whether a knot is the first of a run."""
+    period: float
+    noise: float
+    """How far the stamps stray from the line, as a standard deviation."""
+    batch: float
+    """The time between batches, or 0."""
+    manner: Manner
+
+
+def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace | None:
+    """None if the stamps do not advance."""
+    known = np.flatnonzero(np.isfinite(stamps) & (np.abs(stamps) < 1e30))
+    if len(known) < 2:
+        return None
+    base = stamps[known[len(known) // 2]]
+    rows, times = known.astype(np.float64), stamps[known] - base
+    steps = np.diff(times) / np.diff(rows)
+    if not (steps > 0).any():
+        return None
+    per_second = per_second or likely_unit(float(steps.mean()))
+    limit = 4 * _long_step(steps, per_second)
+    period = float(steps[np.abs(steps) <= limit].mean())
+    if period <= 0:
+        return None
+    keep = _credible(times, base, period, limit)
+    rows, times = rows[keep], times[keep]
+    steps = np.diff(times) / np.diff(rows)
+    batch = 0.0
+    if len(steps) > 3 and np.mean(steps < 0.25 * period) > 0.3:
+        # Only the first stamp of a batch is news. The file may have begun in the middle of one.
+        keep = np.r_[False, (steps > period) | (steps < -limit)]
+        rows, times = rows[keep], times[keep]
+        batch = float(np.median(np.abs(np.diff(times)))) if len(rows) > 1 else 0.0
+        period = float(np.median(np.diff(times) / np.diff(rows))) if 1 < len(rows) < 50 else period
+    if len(rows) < 2 or period <= 0:
+        return None
+    rows, times = without_stalls(rows, times, period, limit)
+    gross = np.abs(np.diff(times) - period * np.diff(rows)) > limit
+    if gross.all():
+        return None
+    period = float(np.diff(times)[~gross].sum() / np.diff(rows)[~gross].sum())
+    if period <= 0:
+        return None
+    if per_second and abs(np.median(steps) / per_second / _WINDOWS_TICK - 1) < 0.05:
+        resolution = max(resolution, _WINDOWS_TICK * per_second)
+    missing, least_shift = (
+        (None, 0.75 * batch) if batch else counted_breaks(rows, times, gross, period, resolution)
+    )
+    if missing is None:
+        breaks = gross | shifted_breaks(rows, times, gross, period, least_shift)
+        period, manner = slope(rows, times, breaks) or period, Manner.BATCHED if batch else Manner.JITTERY
+    else:
+        breaks = gross | (missing != 0)
+        period, manner = slope(rows + np.r_[0, np.cumsum(missing)], times, gross) or period, Manner.EXACT
+    if period <= 0:
+        return None
+    found = _knots(rows, times, breaks, period, manner, len(stamps))
+    return found._replace(times=found.times + base, batch=batch)
+
+
+def likely_unit(period: float) -> float | None:
+    """Of the units that are a thousand apart, at most one gives a rate that a motion or body sensor has."""
+    return next((unit for unit in (1.0, 1e3, 1e6, 1e9) if 4 * period <= unit < 990 * period), None)
+
+
+def slope(x: Floats, y: Floats, breaks: Flags) -> float:
+    """The slope of parallel lines fitted to the pieces between breaks, or 0 if all are single points."""
+    piece = np.r_[0, np.cumsum(breaks)]
+    size = np.bincount(piece)
+    x, y = x - (np.bincount(piece, x) / size)[piece], y - (np.bincount(piece, y) / size)[piece]
+    spread = float(np.sum(x * x))
+    return float(np.sum(x * y)) / spread if spread else 0.0
+
+
+def _long_step(steps: Floats, per_second: float | None) -> float:
+    """A step that is long, but still usual: no hole."""
+    rising = steps[steps > 0]
+    usual = float(np.quantile(rising, 0.9, method="lower"))
+    cut = 4 * min(usual, 2 * float(np.median(rising)))
+    long, short = rising[rising > cut], steps[np.abs(steps) <= cut]
+    if len(long) < 3:
+        return usual
+    # Long steps that recur and fill most of the time are waits for a packet, unless they are pauses
+    # between takes: a take is longer than a packet, and the clock keeps its pace in it.
+    low, wait, high = np.quantile(long, [0.25, 0.5, 0.75])
+    fast, pace, slow = np.quantile(short, [0.25, 0.5, 0.75])
+    rows = len(short) / len(long)
+    lasting = rows > 255 or (rows > 32 and (not per_second or rows * pace > 0.25 * per_second))
+    takes = lasting and slow - fast < 0.5 * pace
+    if per_second:
+        brief = wait <= 1.25 * per_second or (rows * pace < 0.02 * wait and wait <= 10 * per_second)
+    else:
+        brief = rows <= 32 or pace <= 0
+    if wait * len(long) > 3 * short.sum() and high - low <= wait and brief and not takes:
+        return max(usual, float(high))
+    return usual
+
+
+def _credible(times: Floats, base: float, period: float, limit: float) -> Flags:
+    """All stamps but the lone wild ones, as damaged and cut lines have them."""
+    keep = np.ones(len(times), bool)
+    steps = np.diff(times)
+    if len(times) < 6:
+        return keep
+    if steps.min() < -limit:
+        keep[2:-2] = np.abs(times[2:-2] - np.median(sliding_window_view(times, 5), axis=1)) <= limit
+        for end, inner in ((1, 2), (-2, -3)):
+            keep[end] = abs(times[end] - times[inner]) <= limit or abs(steps[0 if end == 1 else -1]) <= limit
+    far = 100 * period * len(times) + limit
+    first, due = times[0] + base, times[1] + base - period
+    lost_digits = 0 < first < due / 2 and abs(due % 10 ** len(str(int(first))) - first) < period
+    keep[0] = not (keep[1] and abs(steps[0]) > limit and (lost_digits or not 0 < steps[0] < far))
+    keep[-1] = not keep[-2] or -limit <= steps[-1] < far
+    return keep
+
+
+def _knots(rows: Floats, times: Floats, breaks: Flags, period: float, manner: Manner, count: int) -> Trace:
+    """Knots that average the noise out, unless the stamps wander too far for that to be noise."""
+    smooth = _averaged(rows, times, breaks, period, 256 if manner == Manner.EXACT else 32, count)
+    residuals = times - np.interp(rows, smooth[0], smooth[1])
+    noise = float(residuals.std())
+    step_noise = float(np.diff(residuals)[~breaks].std()) if not breaks.all() else 0.0
+    if noise > 1.2 * step_noise and np.abs(residuals).max() > 0.75 * period:
+        smooth = _averaged(rows, times, breaks, period, 1, count)
+        manner = manner if manner == Manner.BATCHED else Manner.UNEVEN
+    return Trace(*smooth, period, noise, 0.0, manner)
+
+
+def _averaged(
+    rows: Floats, times: Floats, breaks: Flags, period: float, size: int, count: int
+) -> tuple[Floats, Floats, Flags]:
+    """A knot for about every `size` stamps, and one at either end of each run."""
+    run = np.r_[0, np.cumsum(breaks)]
+    lengths = np.bincount(run)
+    firsts = np.cumsum(lengths) - lengths
+    parts = np.maximum(lengths // size, 1)
+    before = np.cumsum(parts) - parts
+    group = before[run] + (np.arange(len(rows)) - firsts[run]) * parts[run] // lengths[run]
+    members = np.bincount(group)
+    centres, means = np.bincount(group, rows) / members, np.bincount(group, times) / members
+    low = np.r_[0, rows[firsts[1:]]]
+    high = np.r_[low[1:] - 1, count - 1]
+    last = before + parts - 1
+    knot_rows = np.r_[low, high, centres]
+    knot_times = np.r_[
+        means[before] + period * (low - centres[before]), means[last] + period * (high - centres[last]), means
+    ]
+    knot_rows, order = np.unique(knot_rows, return_index=True)
+    return knot_rows, knot_times[order], order < len(low)
