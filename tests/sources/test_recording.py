@@ -9,7 +9,9 @@ import pytest
 from streamscdt import Recording, StreamSCDTError, StreamSCDTWarning, read
 from streamscdt.sources import source
 from streamscdt.sources.channels import choose, match
-from streamscdt.sources.files.table import course, decode, scan
+from streamscdt.sources.clock import course
+from streamscdt.sources.files.table import scan
+from streamscdt.sources.text import decode
 from tests.sources.recordings import cells, signal, write, write_timed
 
 assert_same = np.testing.assert_array_equal

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as naming
-from streamscdt.sources.files.binary import open_bytes
+from streamscdt.sources.binary import open_bytes
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
 

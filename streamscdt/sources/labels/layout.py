@@ -1,13 +1,13 @@
 """Which column of a labels file holds what, and how its lines are split."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamscdt.sources.files.table.numbers import parse_number
-from streamscdt.sources.files.table.stamps import parse_stamp
+from streamscdt.sources.text.cells import split
+from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.stamps import parse_stamp
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINES_TO_JUDGE = 200
@@ -62,16 +62,6 @@ class Layout(NamedTuple):
         if self.separator == " " and label_is_last:
             return [*cells[: width - 1], " ".join(cells[width - 1 :])]
         return cells
-
-
-def split(line: str, separator: str) -> list[str]:
-    line = line.strip() if separator == " " else line
-    if '"' not in line:
-        return line.split() if separator == " " else line.split(separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
 
 
 def is_remark(line: str) -> bool:

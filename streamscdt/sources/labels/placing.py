@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from streamscdt.common.labels import Label
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.files.table.stamps import DAY
 from streamscdt.sources.labels.entry import Entry
+from streamscdt.sources.text.stamps import DAY
 
 if TYPE_CHECKING:
     from streamscdt.sources.recording import Recording

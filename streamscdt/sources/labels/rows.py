@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.common.text import printable, unguard_cell
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.files.table.decode import open_text
-from streamscdt.sources.files.table.numbers import decimal_mark, is_missing, parse_number
-from streamscdt.sources.files.table.stamps import day_order, parse_stamp
 from streamscdt.sources.labels.annotations import AAMI
 from streamscdt.sources.labels.entry import Entry
 from streamscdt.sources.labels.finding import own_sources
 from streamscdt.sources.labels.layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
+from streamscdt.sources.text.decode import open_text
+from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
+from streamscdt.sources.text.stamps import day_order, parse_stamp
 
 if TYPE_CHECKING:
     from streamscdt.sources.recording import Recording

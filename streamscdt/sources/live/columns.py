@@ -9,11 +9,11 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.sources import channels as named
-from streamscdt.sources.files.table import names as vocabulary
+from streamscdt.sources.clock.pace import Pace, measure
 from streamscdt.sources.live.layouts import Layout, Table
-from streamscdt.sources.live.pace import Pace, measure
 from streamscdt.sources.live.request import Request
 from streamscdt.sources.source import MAX_CHANNELS
+from streamscdt.sources.text import names as vocabulary
 
 FAR = 1.1
 """Rates that differ by this factor are worth a warning."""

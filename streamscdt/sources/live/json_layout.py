@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.sources.files.table.stamps import parse_stamp
 from streamscdt.sources.live.layouts import Layout, Table, number
+from streamscdt.sources.text.stamps import parse_stamp
 
 LONGEST_VECTOR = 9  # a nine-axis motion sensor
 _NO_NAME = ("", "data", "payload", "samples", "value", "values")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.sources.files.table.numbers import is_missing
-from streamscdt.sources.files.table.stamps import parse_stamp
+from streamscdt.sources.text.numbers import is_missing
+from streamscdt.sources.text.stamps import parse_stamp
 
 NUMBER, STAMP, TEXT = "n", "s", "t"
 

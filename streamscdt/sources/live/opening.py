@@ -3,9 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 
-from streamscdt.sources.files.table.banner import stated_rates
-from streamscdt.sources.files.table.dialect import Dialect
-from streamscdt.sources.files.table.names import is_unit
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.json_layout import Json, fields
 from streamscdt.sources.live.layouts import (
@@ -19,6 +16,8 @@ from streamscdt.sources.live.layouts import (
     pairs,
     split,
 )
+from streamscdt.sources.text.banner import stated_rates
+from streamscdt.sources.text.names import is_unit
 
 ENOUGH_LINES = 256
 MOST_LINES = 4096
@@ -131,4 +130,4 @@ def _shape_of(line: bytes) -> Hashable:
 
 def _rates_in(banner: Sequence[bytes]) -> set[float]:
     lines = [line[:1000].decode(errors="replace") for line in banner[-200:]]
-    return {stated.rate for stated in stated_rates(lines, Dialect(","), ()) if stated.sure}
+    return {stated.rate for stated in stated_rates(lines) if stated.sure}

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.text import counted
-from streamscdt.sources.live.pace import Pace, Wrap
+from streamscdt.sources.clock.pace import Pace, Wrap
 
 HOLD_SECONDS = 0.25
 """How long what follows a gap waits for the packets that belong in it."""

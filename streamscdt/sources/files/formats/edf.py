@@ -9,8 +9,8 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.errors import InputError
+from streamscdt.sources.binary import open_bytes, read_at, signed_24, size_of
 from streamscdt.sources.channels import one_line, tidy_names
-from streamscdt.sources.files.binary import open_bytes, read_at, signed_24, size_of
 from streamscdt.sources.files.formats.edf_header import Signal, read_header
 from streamscdt.sources.source import MAX_HOLE, Column, Source, spans
 

@@ -10,11 +10,11 @@ from numpy.lib import format as npy_format
 
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
+from streamscdt.sources.binary import open_bytes, read_at, size_of
 from streamscdt.sources.channels import placeholders, tidy_names
-from streamscdt.sources.files.binary import open_bytes, read_at, size_of
-from streamscdt.sources.files.table import behaviour
-from streamscdt.sources.files.table.names import is_time
+from streamscdt.sources.clock import behaviour
 from streamscdt.sources.source import MAX_CHANNELS, Column, Source, check_width, spans
+from streamscdt.sources.text.names import is_time
 
 
 class NpySource(Source):

@@ -9,8 +9,8 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
+from streamscdt.sources.binary import open_bytes, read_at, signed_24, size_of
 from streamscdt.sources.channels import placeholders
-from streamscdt.sources.files.binary import open_bytes, read_at, signed_24, size_of
 from streamscdt.sources.source import Column, Source, check_width, spans
 
 _WHOLE, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

@@ -9,8 +9,8 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.extras import require
 from streamscdt.errors import InputError
+from streamscdt.sources.binary import read_at, signed_24
 from streamscdt.sources.channels import one_line, tidy_names
-from streamscdt.sources.files.binary import read_at, signed_24
 from streamscdt.sources.files.formats.wfdb_header import Header, Signal, read_header
 from streamscdt.sources.source import Column, Source, spans
 

@@ -9,13 +9,13 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.sources.channels import listed, tidy_names
-from streamscdt.sources.files.table import behaviour
-from streamscdt.sources.files.table import names as vocabulary
+from streamscdt.sources.clock import behaviour
 from streamscdt.sources.files.table.clocks import Role
 from streamscdt.sources.files.table.fields import affixed
 from streamscdt.sources.files.table.layout import Layout
 from streamscdt.sources.files.table.scan import Scan
 from streamscdt.sources.source import Column
+from streamscdt.sources.text import names as vocabulary
 
 
 def describe_columns(layout: Layout, roles: dict[int, Role], scan: Scan, head: Floats) -> dict[int, Column]:

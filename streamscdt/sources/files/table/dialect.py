@@ -1,18 +1,15 @@
 """How the lines of a file part into cells."""
 
-import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from streamscdt.sources.files.table.fields import affixed
-from streamscdt.sources.files.table.numbers import parse_number
-from streamscdt.sources.files.table.stamps import split_stamp
 from streamscdt.sources.source import check_width
+from streamscdt.sources.text.cells import ONE_COLUMN, SPACES, is_comment, split
+from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.stamps import split_stamp
 
-SPACES = " "
-ONE_COLUMN = "\n"
-COMMENT_MARKS = ("#", "%", "//", "```")
 SEPARATOR_NAMES = {
     "\t": "tabs",
     ";": "semicolons",
@@ -45,23 +42,6 @@ class Dialect:
             cells = split(line[prefix.end() :].lstrip(" "), self.separator)
             return [prefix[1] or prefix[2], *cells] if any(map(str.strip, cells)) else []
         return split(line, self.separator)
-
-
-def split(line: str, separator: str) -> list[str]:
-    if separator == ONE_COLUMN:
-        return [line.strip().strip('"')]
-    if '"' in line and len(separator) == 1 and not line.startswith("{"):
-        try:
-            text = " ".join(line.split()) if separator == SPACES else line
-            return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            pass
-    return line.split(None if separator == SPACES else separator)
-
-
-def is_comment(line: str) -> bool:
-    text = line.lstrip()
-    return text.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?])", text)
 
 
 def starts_with_number(text: str) -> bool:

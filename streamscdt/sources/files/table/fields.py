@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.sources.files.table.numbers import decimal_mark, is_missing, parse_number
-from streamscdt.sources.files.table.stamps import day_order, is_all_digits_stamp, split_stamp
+from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
+from streamscdt.sources.text.stamps import day_order, is_all_digits_stamp, split_stamp
 
 _AFFIXED = re.compile(
     r"""(?P<prefix>(?:[({\[>]?\s?["']?[^\W\d][\w .()/\[\]-]{0,40}["']?\s{0,2}[:=]\s{0,9})?(?:b?['(\[{])?)"""

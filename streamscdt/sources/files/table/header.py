@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from streamscdt.sources.files.table import names as vocabulary
-from streamscdt.sources.files.table.dialect import ONE_COLUMN, SPACES, Dialect, is_comment, is_value, split
+from streamscdt.sources.files.table.dialect import Dialect, is_value
 from streamscdt.sources.files.table.fields import Field
-from streamscdt.sources.files.table.numbers import parse_number
-from streamscdt.sources.files.table.stamps import split_stamp
+from streamscdt.sources.text import names as vocabulary
+from streamscdt.sources.text.cells import ONE_COLUMN, SPACES, is_comment, split
+from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.stamps import split_stamp
 
 _NEAR = 6
 """How many lines above the data a header may stand."""

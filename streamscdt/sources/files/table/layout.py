@@ -9,11 +9,12 @@ from statistics import median_low
 
 from streamscdt.errors import InputError
 from streamscdt.sources.channels import one_line
-from streamscdt.sources.files.table.banner import Stated, rate_in_rows, stated_rates
-from streamscdt.sources.files.table.dialect import Dialect, find_dialect, is_comment, is_value, spread
+from streamscdt.sources.files.table.dialect import Dialect, find_dialect, is_value, spread
 from streamscdt.sources.files.table.fields import Field, find_fields
 from streamscdt.sources.files.table.header import find_header
-from streamscdt.sources.files.table.numbers import is_missing, parse_number
+from streamscdt.sources.text.banner import Stated, rate_in_rows, stated_rates
+from streamscdt.sources.text.cells import is_comment
+from streamscdt.sources.text.numbers import is_missing, parse_number
 
 _TRIAL_CHARACTERS = 10_000
 _OWN_FIRST_LINE = re.compile(r"# rate: \S+ Hz")
@@ -75,6 +76,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         cautions.append(
             f"{other} rows of numbers above line {first + 1} do not fit the table, and are passed over."
         )
+    decimal = "," if any(field.decimal == "," for field in fields) else "."
     return Layout(
         dialect=dialect,
         fields=fields,
@@ -84,7 +86,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         header_line=header.line,
         widest=len(header.names),
         spacing=_spacing(lines[first:]),
-        stated=[preamble[1]] if preamble else stated_rates(above, dialect, fields),
+        stated=[preamble[1]] if preamble else stated_rates(above, dialect.separator, decimal),
         origin=preamble[0] if preamble else None,
         own=bool(_OWN_FIRST_LINE.fullmatch(lines[0])) and names[0] == "time" and dialect.separator == ",",
         cautions=cautions,

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.sources.files.table.compound import Clock
-from streamscdt.sources.files.table.course import Course
-from streamscdt.sources.files.table.decode import Block
+from streamscdt.sources.clock.course import Course
+from streamscdt.sources.files.table.clocks import Clock
 from streamscdt.sources.files.table.layout import Layout
 from streamscdt.sources.files.table.rows import Flaws, RowParser, Rows
 from streamscdt.sources.source import on_scan
+from streamscdt.sources.text.decode import Block
 
 MAX_TAKES = 100_000
 _KEPT_VALUES = 1 << 20

@@ -9,19 +9,17 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.sources.channels import listed
-from streamscdt.sources.files.table.bridge import bridged, is_riddled, longest_bridge
-from streamscdt.sources.files.table.clocks import Role, find_clock
+from streamscdt.sources.clock.regrid import bridged, first_row_needed, is_riddled, longest_bridge, regrid
+from streamscdt.sources.files.table.clocks import Clock, Role, find_clock
 from streamscdt.sources.files.table.columns import check_one_sender, describe_columns, refuse_labels
-from streamscdt.sources.files.table.compound import Clock
-from streamscdt.sources.files.table.decode import Block, encoding_of, open_blocks
 from streamscdt.sources.files.table.dialect import SEPARATOR_NAMES
 from streamscdt.sources.files.table.layout import Layout, find_layout
-from streamscdt.sources.files.table.names import is_measurement
-from streamscdt.sources.files.table.regrid import first_row_needed, regrid
 from streamscdt.sources.files.table.rows import Flaws, RowParser
 from streamscdt.sources.files.table.scan import MAX_TAKES, Scan
 from streamscdt.sources.files.table.timing import settle
 from streamscdt.sources.source import Source
+from streamscdt.sources.text.decode import Block, encoding_of, open_blocks
+from streamscdt.sources.text.names import is_measurement
 
 HEAD_LINES = 3000
 """The layout is judged by these, so the data must begin among them."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamscdt.sources.files.table.banner import Stated
-from streamscdt.sources.files.table.compound import Clock
-from streamscdt.sources.files.table.course import Course
-from streamscdt.sources.files.table.grid import Grid, fit_grid
+from streamscdt.sources.clock.course import Course
+from streamscdt.sources.clock.grid import Grid, fit_grid
+from streamscdt.sources.clock.trace import Manner, likely_unit
+from streamscdt.sources.files.table.clocks import Clock
 from streamscdt.sources.files.table.layout import Layout
-from streamscdt.sources.files.table.stamps import DAY
-from streamscdt.sources.files.table.trace import Manner, likely_unit
+from streamscdt.sources.text.banner import Stated
+from streamscdt.sources.text.stamps import DAY
 
 _UNIT_NAMES = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _UNIT_NAMES |= {1 / 60: "minutes", 1 / 3600: "hours", 1 / DAY: "days"}

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from streamscdt import StreamSCDTError, read
+from streamscdt.sources.clock import course
 from streamscdt.sources.files.reading import NoRateError
-from streamscdt.sources.files.table import course, decode, scan
+from streamscdt.sources.files.table import scan
+from streamscdt.sources.text import decode
 from tests.sources.recordings import cells, read_noting, read_quietly, signal, write, write_timed
 
 assert_same = np.testing.assert_array_equal

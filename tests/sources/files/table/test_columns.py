@@ -5,7 +5,7 @@ import pytest
 
 from streamscdt import StreamSCDTError, read
 from streamscdt.sources import source
-from streamscdt.sources.files.table import decode
+from streamscdt.sources.text import decode
 from tests.sources.recordings import cells, read_noting, read_quietly, signal, write
 
 WAVES = np.sin(np.arange(1000)[:, None] / [20, 30, 50]).round(3)

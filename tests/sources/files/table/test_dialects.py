@@ -9,7 +9,8 @@ import pytest
 
 from streamscdt import StreamSCDTError, read
 from streamscdt.sources.files.reading import read_takes
-from streamscdt.sources.files.table import decode, scan
+from streamscdt.sources.files.table import scan
+from streamscdt.sources.text import decode
 from tests.sources.recordings import cells, clock_time, read_noting, read_quietly, signal, write
 
 assert_same = np.testing.assert_array_equal

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.files.binary import open_bytes
+from streamscdt.sources.binary import open_bytes
 
 MAX_LINE_LENGTH = 1_000_000
 _BLOCK_CHARACTERS = 1 << 18

@@ -5,8 +5,7 @@ from collections import Counter
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.sources.files.table.breaks import Flags
-from streamscdt.sources.files.table.trace import Manner, trace
+from streamscdt.sources.clock.trace import Flags, Manner, trace
 
 WINDOW = 1 << 16
 _MAX_KNOTS = 400_000

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets spell them."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -37,6 +38,12 @@ def parse_number(text: str, decimal: str = "") -> float | None:
         if pattern.fullmatch(text):
             return float(re.sub(rf"[^-\d{mark}]", "", text).replace(",", "."))
     return None
+
+
+def parse_sample(text: str) -> float | None:
+    """The number in a cell, NaN if the cell marks a missing value, and None if it holds anything else."""
+    number = parse_number(text)
+    return math.nan if number is None and is_missing(text) else number
 
 
 def is_missing(text: str) -> bool:

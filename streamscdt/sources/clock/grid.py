@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
-from streamscdt.sources.files.table.course import Course
-from streamscdt.sources.files.table.trace import Manner, slope
+from streamscdt.sources.clock.course import Course
+from streamscdt.sources.clock.trace import Manner, slope
 from streamscdt.sources.source import MAX_HOLE
 
 _MAX_OVERLAP = 200

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from streamscdt.sources.files.table.dialect import Dialect
-from streamscdt.sources.files.table.fields import Field
-from streamscdt.sources.files.table.names import TIME_UNITS
-from streamscdt.sources.files.table.numbers import is_missing, parse_number
+from streamscdt.sources.text.cells import split
+from streamscdt.sources.text.names import TIME_UNITS
+from streamscdt.sources.text.numbers import is_missing, parse_number
+from streamscdt.sources.text.stamps import split_stamp
 
 _HERTZ = r"[km]?hz|hertz|[km]?sps|[km]?sa/s|k?s/s(?:ec)?|(?<=\d)k|samples? ?(?:/|per) ?s[a-z]*|fps|гц"
 _SECONDS = "|".join(sorted(TIME_UNITS, key=len, reverse=True))
@@ -58,12 +58,11 @@ class Stated(NamedTuple):
     """False for a frequency that is not called the sampling rate."""
 
 
-def stated_rates(above: Sequence[str], dialect: Dialect, fields: Sequence[Field]) -> list[Stated]:
+def stated_rates(above: Sequence[str], separator: str = ",", decimal: str = ".") -> list[Stated]:
     """The different rates in the clearest kind of statement that the lines have."""
-    decimal = "," if any(field.decimal == "," for field in fields) else "."
     texts = [
         (index, re.sub("(?=Sampl)", " ", unicodedata.normalize("NFKC", text[:20_000])).casefold())
-        for index, text in _texts(above, dialect)
+        for index, text in _texts(above, separator)
     ]
     thinned = any(re.search(r"decimat|downsampling", text) for _, text in texts)
     for patterns in ((_PERIOD, _PER_SAMPLE, _RATE), (_BARE_RATE,), (_ANY_HERTZ,)):
@@ -71,7 +70,7 @@ def stated_rates(above: Sequence[str], dialect: Dialect, fields: Sequence[Field]
         for index, text in texts:
             for pattern in patterns:
                 for match in pattern.finditer(text):
-                    rate = _rate(match, decimal, dialect.separator)
+                    rate = _rate(match, decimal, separator)
                     if rate is not None and 1e-6 < rate < 1e12:
                         stated = Stated(rate, f"line {index + 1}", pattern is not _ANY_HERTZ and not thinned)
                         found.setdefault(f"{rate:.4g}", stated)
@@ -94,13 +93,14 @@ def rate_in_rows(rows: list[list[str]]) -> tuple[float, Stated] | None:
 
 
 def _moment(cell: str) -> float | None:
-    return Field("stamp", dated=True, day_first=True).parse(cell)
+    date, time = split_stamp(cell.strip(), day_first=True) or (None, None)
+    return None if date is None else date + (time or 0.0)
 
 
-def _texts(above: Sequence[str], dialect: Dialect) -> Iterator[tuple[int, str]]:
+def _texts(above: Sequence[str], separator: str) -> Iterator[tuple[int, str]]:
     """The lines, and "key: value" for a row of keys above a row of values."""
     yield from enumerate(above)
-    for index, (keys, values) in enumerate(pairwise(map(dialect.split, above))):
+    for index, (keys, values) in enumerate(pairwise(split(line, separator) for line in above)):
         if (len(keys) > 2 or len(keys) == len(values)) and not any(
             parse_number(key) is not None for key in keys
         ):
