@@ -21,8 +21,7 @@ from streamscdt.run.many import check_destination, check_options
 from streamscdt.run.signals import stopped_by_signals
 from streamscdt.run.warmup import warm_up
 from streamscdt.sources.channels import listed
-from streamscdt.sources.live import listen
-from streamscdt.sources.live.chunk import Chunk
+from streamscdt.sources.live import Chunk, Listener, Notices, checked_request, transport_for
 from streamscdt.sources.live.recorder import Recorder
 from streamscdt.stream import Stream
 
@@ -79,11 +78,10 @@ class _Session:
         self._monitor: Monitor | None = None
         self._streams: dict[str, Stream | None] = {}  # None for one that the model cannot take
         self._next_save, self._has_connected = 0.0, False
-        self._listener = listen(
-            source, settings.rate, settings.channels, model=self._model, on_notice=self._tell
-        )
-        self._listener._on_link, self._listener._on_tick = self._link, self._tick
-        transport = self._listener._transport
+        self._request = checked_request(settings.rate, settings.channels, self._model)
+        self._transport = transport = transport_for(source, self._request)
+        self._notices = Notices(self._tell)
+        self._listener = Listener(transport, self._request, self._notices, self._link, self._tick)
         self._fleet = transport.fleet
         self._recorder = settings.record and Recorder(settings.record, self._fleet)
         # A socket has one sender as a rule, so only a table makes room for the names of more.
@@ -108,7 +106,7 @@ class _Session:
             finally:
                 if self._recorder:
                     self._recorder.flush()
-            if not self._streams and not chunks._stop_asked:
+            if not self._streams and not chunks.stopping:
                 raise InputError(f"{chunks.address} ended without a sample. Check what writes to it.")
         if self._recorder and (paths := self._recorder.paths):
             _say(
@@ -118,7 +116,7 @@ class _Session:
 
     def _prepare(self) -> None:
         """Everything slow comes before the source is opened."""
-        settings, names = self._options, self._listener._request.names
+        settings, names = self._options, self._request.names
         if self._model is not None:
             if settings.rate is not None:
                 self._model.stream(settings.rate)  # refuses a rate that is too low
@@ -148,7 +146,7 @@ class _Session:
             self._stack.enter_context(model)
             _say(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
         self._model = model
-        self._listener._request.adopt(model.rate, channels)
+        self._request.adopt(model.rate, channels)
         self._serve()
 
     def _open_model(self) -> Model:
@@ -176,7 +174,7 @@ class _Session:
             self._monitor.feed(stream, chunk.samples, events)
 
     def _open_stream(self, chunk: Chunk) -> Stream | None:
-        notify, stream = partial(self._listener._notices, chunk.source), None
+        notify, stream = partial(self._notices, chunk.source), None
         try:
             if self._model is None:
                 self._create(chunk.rate, chunk.channels)
@@ -218,10 +216,8 @@ class _Session:
         address = self._listener.address
         if self._monitor:
             self._monitor.status(address, lag=lag)
-        if lag > LAG_SECONDS and not self._listener._transport.patient:
-            self._listener._notices(
-                address, f"Running {lag:.0f} s behind the samples, which wait in a queue."
-            )
+        if lag > LAG_SECONDS and not self._transport.patient:
+            self._notices(address, f"Running {lag:.0f} s behind the samples, which wait in a queue.")
         if self._recorder and time.monotonic() > self._next_save:
             self._recorder.flush()
             self._next_save = time.monotonic() + RECORD_SECONDS

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError, warn
-from streamscdt.model.checks import MAX_RATE, checked_number
-from streamscdt.sources.channels import requested
-from streamscdt.sources.live import address
-from streamscdt.sources.live.listener import Listener
-from streamscdt.sources.live.request import Request
-from streamscdt.sources.live.transport import Transport
+from streamscdt.sources.channels import Wanted, requested
+from streamscdt.sources.live import address, limits
+from streamscdt.sources.live.columns import Request
+from streamscdt.sources.live.inbox import Chunk
+from streamscdt.sources.live.listener import Listener, Notices
+from streamscdt.sources.live.transport import Pipe, Transport
+from streamscdt.sources.recording import checked_rate
 
 if TYPE_CHECKING:
     from streamscdt.model.model import Model
 
-__all__ = ["listen"]
+__all__ = ["Chunk", "Listener", "Notices", "checked_request", "listen", "transport_for"]
 
 
 def listen(
@@ -47,22 +48,26 @@ def listen(
         on_notice: Called with a stream's name and a message, for garbled lines, repeats, overruns and
             lost connections. By default these are warnings.
     """
-    if rate is not None and not 0 < checked_number(rate, "The rate") <= MAX_RATE:
-        raise InputError(f"The rate must be above 0 and at most {MAX_RATE:,} Hz, not {rate}.")
+    request = checked_request(rate, channels, model)
+    return Listener(transport_for(source, request), request, Notices(on_notice or _warn))
+
+
+def checked_request(rate: float | None, channels: Wanted | None, model: "Model | None") -> Request:
+    if rate is not None and checked_rate(rate) > limits.RATE:
+        raise InputError(f"The rate must be above 0 and at most {limits.RATE:,} Hz, not {rate}.")
     request = Request(rate and float(rate), None if channels is None else requested((), channels))
     if model is not None:
         request.adopt(model.rate, model.channels)
-    return Listener(_transport(source), request, on_notice or _warn)
+    return request
 
 
 def _warn(source: str, message: str) -> None:
     warn(f"{printable(source)}: {message}")
 
 
-def _transport(source: str) -> Transport:
+def transport_for(source: str, request: Request) -> Transport:
+    """Each kind is imported on use, to keep start-up short."""
     if source == "-":
-        from streamscdt.sources.live.pipe import Pipe
-
         return Pipe()
     parsed = address.parse(source)
     if parsed.scheme in ("mqtt", "mqtts"):

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,6 @@ from streamscdt.errors import InputError
 from streamscdt.sources import channels as named
 from streamscdt.sources.clock.pace import Pace, measure
 from streamscdt.sources.live.layouts import Layout, Table
-from streamscdt.sources.live.request import Request
 from streamscdt.sources.source import MAX_CHANNELS
 from streamscdt.sources.text import names as vocabulary
 
@@ -23,14 +24,70 @@ FEWEST_TO_JUDGE = 12
 _RATES = {"rate", "fs", "hz", "srate", "samplerate", "samplingrate", "samplingfrequency", "ratehz"}
 
 
+@dataclass
+class Request:
+    """What the caller asked for, and what a model needs."""
+
+    rate: float | None = None
+    channels: Sequence[str | int] | None = None
+    model_rate: float | None = None
+    model_channels: Sequence[str] | None = None
+    _chosen: dict[tuple[str, ...], tuple[list[int], list[str]]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str] | None:
+        """The channels that were asked for, if all are names."""
+        asked = [item for item in self.channels or () if isinstance(item, str) and not item.isdigit()]
+        return asked if asked and len(asked) == len(self.channels or ()) else None
+
+    @property
+    def expected(self) -> list[str]:
+        return self.names or ([] if self.channels else list(self.model_channels or ()))
+
+    def choose(self, available: Sequence[str]) -> tuple[list[int], list[str]]:
+        """Positions and names. The answer is kept, so that many alike streams draw one warning."""
+        key = tuple(available)
+        if key not in self._chosen:
+            names = list(available)
+            unnamed = names == named.placeholders(len(names))
+            if (
+                unnamed
+                and self.names
+                and len(self.names) == len(names)
+                and not named.by_name(names, self.names)
+            ):
+                names = named.tidy_names(self.names)
+            places = named.choose(names, self.channels)
+            names = [names[place] for place in places]
+            if self.model_channels is not None:
+                places = [places[order] for order in named.match(names, self.model_channels)]
+                names = list(self.model_channels)
+            if len(self._chosen) > 256:
+                self._chosen.clear()
+            self._chosen[key] = places, names
+        return self._chosen[key]
+
+    def adopt(self, rate: float, channels: Sequence[str]) -> None:
+        """From now on, streams must suit this model."""
+        self.model_rate, self.model_channels = rate, channels
+        self._chosen.clear()
+
+    def settle_rate(self, told: float | None, hint: str = "") -> float:
+        rate = self.rate or told or self.model_rate
+        if rate is None:
+            raise InputError(f"The samples do not tell their rate. Give it with --rate{hint}.")
+        return rate
+
+
 class Plan(NamedTuple):
     places: list[int]
     names: list[str]
     rate: float
-    told: float | None  # by the stream itself
+    told: float | None  # the rate that the stream itself tells
     clock: int | None
     pace: Pace | None
     remarks: list[str]
+    unix_clock: tuple[int, float] | None = None  # a column of time since 1970, and its seconds a tick
 
 
 def understand(layout: Layout, table: Table, told: float | None, request: Request) -> Plan:
@@ -73,15 +130,20 @@ def understand(layout: Layout, table: Table, told: float | None, request: Reques
     if not free:
         raise InputError("The lines hold a clock and nothing else. Send the sensor's values with it.")
     places, names = request.choose(named.tidy_names([layout.names[column] for column in free]))
-    hint = ""
+    hint, unix_clock = "", None
     for column, pace in sorted(paces.items(), key=lambda item: item[1].error):
         unit = 1.0 if column in layout.dated else _unit(layout.names[column], table.rows[:, column], pace)
         told = told or _clock_rate(pace, unit, request.rate or request.model_rate)
+        if column not in (*layout.dated, *layout.per_line) and (
+            tick := _unix_unit(table.rows[:, column], pace)
+        ):
+            unix_clock = column, tick
         if not pace.counts:
             hint = f": {1000 / pace.step:.4g}, if their clock counts milliseconds"
     clock = min(paces, key=lambda c: (not paces[c].counts, paces[c].tolerance), default=None)
     pace = None if clock is None else paces[clock]
-    return Plan([free[p] for p in places], names, request.settle_rate(told, hint), told, clock, pace, remarks)
+    rate = request.settle_rate(told, hint)
+    return Plan([free[p] for p in places], names, rate, told, clock, pace, remarks, unix_clock)
 
 
 def wants_more(layout: Layout, table: Table, request: Request) -> bool:
@@ -114,7 +176,7 @@ def _names_a_clock(name: str) -> bool:
 
 
 def _never_falls(values: Floats) -> bool:
-    """But for a wrap, or a packet out of order."""
+    """Whether the values rise, apart from a few falls such as a wrap or a packet out of order."""
     steps = np.diff(values[np.isfinite(values)])
     return bool((steps < 0).sum() <= 0.15 * (steps > 0).sum() + 1 and (steps > 0).sum() > 2)
 
@@ -125,7 +187,7 @@ def _constant(values: Floats) -> float | None:
 
 
 def _is_steady(values: Floats, pace: Pace, rate: float | None, spare: bool) -> bool:
-    """A signal may rise for a while too. `spare` says that there are more columns than channels."""
+    """Whether a column rises as a clock does. With `spare`, there are more columns than channels."""
     values = values[np.isfinite(values)]
     if values[0] > 1e9 and (np.diff(values) >= 0).all():
         return True
@@ -149,12 +211,19 @@ def _ticks(values: Floats, pace: Pace) -> bool:
     )
 
 
-def _unit(name: str, values: Floats, pace: Pace) -> float | None:
-    """Seconds a tick, where the name or the values leave no doubt."""
+def _unix_unit(values: Floats, pace: Pace) -> float | None:
+    """Seconds a tick, if the stamps count from 1970 to a date between 2001 and 2096."""
     size = float(np.median(values[np.isfinite(values)]))
     for power in range(4):
-        if 1e9 < size / 1000**power < 4e9 and (power or not pace.whole):  # time since 1970
+        if 1e9 < size / 1000**power < 4e9 and (power or not pace.whole):
             return 1000.0**-power
+    return None
+
+
+def _unit(name: str, values: Floats, pace: Pace) -> float | None:
+    """Seconds a tick, where the name or the values leave no doubt."""
+    if unit := _unix_unit(values, pace):
+        return unit
     if per_second := vocabulary.per_second(name):
         return 1 / per_second
     return 1.0 if pace.step < 0.25 and not pace.whole else None
@@ -170,6 +239,6 @@ def _clock_rate(pace: Pace, unit: float | None, likely: float | None) -> float |
             return None
         unit = 1000.0 ** -round(power)
     rate, error = 1 / (pace.step * unit), max(pace.error, 1e-7)
-    # What the stamps cannot tell from the likely rate, or from a round one, is that rate.
+    # Take the likely rate, or else the roundest one, if it is within the error of the measurement.
     choices = [likely or 0.0, *(float(f"{rate:.{digits}g}") for digits in range(2, 10))]
     return next(choice for choice in choices if choice and abs(choice / rate - 1) <= error)

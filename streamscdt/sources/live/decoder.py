@@ -1,6 +1,7 @@
 """One stream: from what its sender wrote to regular samples."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,14 +10,12 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.text import counted
 from streamscdt.errors import InputError
 from streamscdt.sources.live import limits
-from streamscdt.sources.live.chunk import Chunk
-from streamscdt.sources.live.columns import FAR, Plan, packets, understand, wants_more
-from streamscdt.sources.live.framing import TOO_LONG, Framer
-from streamscdt.sources.live.layouts import Layout, Table
+from streamscdt.sources.live.columns import FAR, Plan, Request, packets, understand, wants_more
+from streamscdt.sources.live.inbox import Chunk
+from streamscdt.sources.live.layouts import TOO_LONG, Framer, Layout, Table
 from streamscdt.sources.live.opening import Opening
-from streamscdt.sources.live.request import Request
 from streamscdt.sources.live.timeline import Piece, Timeline
-from streamscdt.sources.live.watch import Watch
+from streamscdt.sources.live.wall_clock import Watch
 
 OPENING_SECONDS = 1.0
 """The longest that the first samples wait while their layout is worked out."""
@@ -41,7 +40,16 @@ class Decoder:
         self._message_rows = 1
         self._cut_off = False
         self._rejoining = 0  # lines of a new connection that may still be a banner
+        self._position = 0  # samples given out so far, holes included
+        self._unix_start = math.nan  # by the sender's own clock
         self.plan: Plan | None = None
+
+    def start_time(self) -> float:
+        """The Unix time of the stream's time 0."""
+        assert self._watch is not None
+        if math.isfinite(self._unix_start):
+            return self._unix_start
+        return self._watch.start + time.time() - time.monotonic()
 
     def text(self, data: bytes, now: float) -> list[Piece]:
         lines = self._framer.message(data) if self._framed else self._framer.stretch(data)
@@ -58,7 +66,7 @@ class Decoder:
             return []
         table = self._layout.parse(lines)
         if self._framed:
-            if len(table.garbled) == 1 == len(table.rows):  # a whole message, which was as long as the last
+            if len(table.garbled) == 1 == len(table.rows):  # count it as long as the message before
                 table = table._replace(rows=table.rows.repeat(self._message_rows, axis=0), sizes=None)
             self._message_rows = len(table.rows) or self._message_rows
             if self._timeline:
@@ -94,7 +102,7 @@ class Decoder:
         if self.plan and not self._cut_off:
             self._cut_off, self._rejoining = True, 0 if self._framed else 200
             if self._timeline is None:
-                pieces.append(1)
+                pieces += self._chosen([1])
         return pieces
 
     def dropped(self, lines: int, now: float) -> list[Piece]:
@@ -109,7 +117,11 @@ class Decoder:
         )
         if self._watch:
             self._watch.restart()
-        return [*pieces, rows] if self.plan and self._timeline is None else pieces
+        return pieces + self.missing(rows) if self._timeline is None else pieces
+
+    def missing(self, rows: int) -> list[Piece]:
+        """So many samples are known to be lost."""
+        return self._chosen([rows]) if self.plan else []
 
     def finish(self, now: float) -> list[Piece]:
         pieces = [] if self.plan else self._open(now, final=True)
@@ -174,18 +186,32 @@ class Decoder:
         if self._cut_off:
             self._cut_off = False
             self._watch.restart()
-            # Nothing but the time that has passed tells how much is missing.
+            # Without a clock, the time that has passed is the only measure of the hole.
             missing = round((now - self._heard) * self.plan.rate) - len(rows) - 1
             if self._timeline is None and missing > 0:
                 pieces.insert(0, missing)
         self._heard = now
-        self._watch.count(len(rows), now)
-        return self._chosen(pieces)
+        pieces = self._chosen(pieces)
+        self._watch.count(len(rows), self._position, now)
+        return pieces
 
     def _chosen(self, pieces: list[Piece]) -> list[Piece]:
-        return [piece if isinstance(piece, int) else self._columns(piece) for piece in pieces]
+        return [self._hole(piece) if isinstance(piece, int) else self._columns(piece) for piece in pieces]
+
+    def _hole(self, rows: int) -> int:
+        assert self.plan is not None
+        if rows > limits.HOLE_SECONDS * self.plan.rate:
+            self._notify(f"A gap of {rows / self.plan.rate:.6g} s counts as 1 s, so later times shift.")
+            rows = max(1, round(self.plan.rate))
+        self._position += rows
+        return rows
 
     def _columns(self, rows: Floats) -> Floats:
+        assert self.plan is not None
+        self._position += len(rows)
+        if self.plan.unix_clock:
+            column, tick = self.plan.unix_clock
+            self._unix_start = float(rows[-1, column]) * tick - (self._position - 1) / self.plan.rate
         return rows.take(self._places, axis=1)
 
     def _tell_garbled(self, lines: Sequence[bytes]) -> None:

@@ -4,14 +4,30 @@ import threading
 import time
 from typing import NamedTuple
 
+from streamscdt.common.arrays import Floats
 from streamscdt.sources.live import limits
-from streamscdt.sources.live.chunk import Chunk
 
 ITEM_BYTES = 256  # what Python spends on an item besides its payload
 
 
+class Chunk(NamedTuple):
+    """The next samples of one stream.
+
+    Attributes:
+        source: The stream's name: an MQTT topic, a sender's address, a port.
+        rate: Samples a second. It is the same in every chunk of a stream.
+        channels: The names of the columns of `samples`.
+        samples: (time, channels) float64. A lost or garbled sample is a row of NaN.
+    """
+
+    source: str
+    rate: float
+    channels: list[str]
+    samples: Floats
+
+
 class Link(NamedTuple):
-    """News of a connection. `connected` is None for news that changes nothing."""
+    """A connection was made or lost. With `connected` None, it is only a message."""
 
     connected: bool | None
     message: str = ""
@@ -70,7 +86,7 @@ class Inbox:
                     return None
                 self._changed.wait(timeout)
             items, self._items, self._bytes = self._items, [], 0
-            # Nothing gets in between the first drop and this call, so the losses belong at the end.
+            # The queue has been full since the first drop, so the losses come after all that it holds.
             items += [(source, Dropped(lines), time.monotonic()) for source, lines in self._dropped.items()]
             self._dropped.clear()
             self._changed.notify_all()

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.sources.live.layouts import Layout, Table, number
+from streamscdt.sources.live.layouts import Layout, Table
+from streamscdt.sources.text.numbers import parse_sample
 from streamscdt.sources.text.stamps import parse_stamp
 
 LONGEST_VECTOR = 9  # a nine-axis motion sensor
@@ -39,7 +40,7 @@ def _flatten(message: dict[str, Any], above: Path) -> dict[Path, Any]:
         elif kind is str:
             if ":" in value and (stamp := parse_stamp(value)) is not None:
                 found[path] = _Date(stamp)
-            elif value and (read := number(value)) is not None:
+            elif value and (read := parse_sample(value)) is not None:
                 found[path] = read
         elif kind is not bool and not (kind is list and value and _is_text(value[0])):
             found[path] = value
@@ -47,7 +48,7 @@ def _flatten(message: dict[str, Any], above: Path) -> dict[Path, Any]:
 
 
 def _is_text(value: Any) -> bool:
-    return isinstance(value, str) and number(value) is None
+    return isinstance(value, str) and parse_sample(value) is None
 
 
 class _Run(list[Any]):

@@ -1,5 +1,6 @@
-"""The ways to write a sample on a line: `1,2,3` and `x:1,y:2,z:3`."""
+"""From bytes to lines, and the plain ways to write a sample on one: `1,2,3` and `x:1,y:2,z:3`."""
 
+import codecs
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -9,17 +10,66 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.sources.text.numbers import is_missing
+from streamscdt.sources.live import limits
+from streamscdt.sources.text.cells import split
+from streamscdt.sources.text.numbers import parse_sample
 from streamscdt.sources.text.stamps import parse_stamp
 
 NUMBER, STAMP, TEXT = "n", "s", "t"
+TOO_LONG = b"\x00(too long)\n"
+"""Stands in for a line past the limit, so that it counts as one garbled line."""
 
+_INDENTED_JSON = re.compile(rb"\s*[\[{](\r?\n|[^\n]*[,\[{]\r?\n)")
 _DIGITS = r"[-+]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
-_NUMBER = re.compile(_DIGITS)
 _PAIR = re.compile(rf"([^\W\d][^:=,;\t]{{0,80}}+)[:=]\s*+({_DIGITS}|[-+]?(?i:nan|inf|ovf))(?:[\s,;|]++|$)")
 _NUMBER_BYTES = b"0123456789+-.eE"
 _ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 _SEPARATORS = ("\t", ";", ",", " ")
+
+
+class Framer:
+    """Turns arriving bytes into whole lines. Each ends in a line feed, never a carriage return."""
+
+    def __init__(self) -> None:
+        self._start = bytearray()  # of a line whose end has not come
+        self._skipping = False
+
+    def message(self, data: bytes) -> bytes:
+        if len(data) > limits.LINE_BYTES:
+            return TOO_LONG
+        data = data.rstrip(b"\0")  # C programs often send a string's terminator
+        if _INDENTED_JSON.match(data):
+            data = b" ".join(data.splitlines())
+        data = _plain(data)
+        return data if not data or data.endswith(b"\n") else data + b"\n"
+
+    def stretch(self, data: bytes) -> bytes:
+        """Take more of a byte stream: at most LINE_BYTES at a time."""
+        end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        lines = b""
+        if end:
+            lines = _plain(bytes(self._start) + data[:end])
+            first = lines.index(b"\n")
+            if self._skipping or first > limits.LINE_BYTES:
+                lines = (b"" if self._skipping else TOO_LONG) + lines[first + 1 :]
+            self.reset()
+        if not self._skipping:
+            self._start += data[end:]
+            if len(self._start) > limits.LINE_BYTES:
+                self.reset(skip=True)
+                lines += TOO_LONG
+        return lines
+
+    def reset(self, skip: bool = False) -> None:
+        """Drop the unfinished line. With `skip`, drop what is still to come of it too."""
+        self._start.clear()
+        self._skipping = skip
+
+
+def _plain(data: bytes) -> bytes:
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.removeprefix(codecs.BOM_UTF8)
 
 
 class Table(NamedTuple):
@@ -97,7 +147,7 @@ class Delimited(Layout):
 
     def values(self, line: bytes) -> list[float] | None:
         separator, kinds, trailing = self._shape
-        cells = split(line, separator)
+        cells = cells_in(line, separator)
         if trailing and not cells[-1]:
             cells.pop()
         if len(cells) != len(kinds):
@@ -105,7 +155,7 @@ class Delimited(Layout):
         values = []
         for cell, kind in zip(cells, kinds, strict=True):
             if kind != TEXT:
-                value = number(cell) if kind == NUMBER else parse_stamp(cell)
+                value = parse_sample(cell) if kind == NUMBER else parse_stamp(cell)
                 if value is None:
                     return None
                 values.append(value)
@@ -131,33 +181,28 @@ class Pairs(Layout):
         return 2 if garbled.count(b":") + garbled.count(b"=") == 2 * len(self.names) else 1
 
 
-def number(cell: str) -> float | None:
-    cell = cell.replace(",", ".").replace("\u2212", "-")
-    return float(cell) if _NUMBER.fullmatch(cell) else math.nan if is_missing(cell) else None
-
-
-def split(line: bytes, separator: str) -> list[str]:
+def cells_in(line: bytes, separator: str) -> list[str]:
+    """The cells of a line, without the brackets that a program may print around it."""
     text = line.decode(errors="replace").strip(" \0")
     if text[:1] + text[-1:] in ("()", "<>"):
         text = text[1:-1]
-    cells = text.split() if separator == " " else text.split(separator)
-    return [cell.strip().strip("\"'") for cell in cells] or [""]
+    return [cell.strip().strip("\"'") for cell in split(text, separator)] or [""]
 
 
 def pairs(line: bytes) -> dict[str, float] | None:
     text, place, found = line.decode(errors="replace").strip(), 0, {}
     while place < len(text):
         pair = _PAIR.match(text, place)
-        if pair is None or (key := pair[1].strip()) in found:
+        if pair is None or (key := pair[1].strip()) in found or (value := parse_sample(pair[2])) is None:
             return None
-        found[key] = float(pair[2]) if pair[2][-1] in "0123456789." else math.nan
+        found[key] = value
         place = pair.end()
     return found or None
 
 
 def cells_of(line: bytes) -> Cells | None:
     """The shape of a line, or None if it holds no number."""
-    # Lines differ in their digits alone, so a few patterns stand for them all.
+    # With every digit made a 1, most lines are alike, so their shape is found in the cache.
     pattern = line.translate(_ONES)
     return _cells_of(pattern) if len(line) < 200 else _cells_of.__wrapped__(pattern)
 
@@ -166,7 +211,7 @@ def cells_of(line: bytes) -> Cells | None:
 def _cells_of(line: bytes) -> Cells | None:
     shapes = []
     for separator in [mark for mark in _SEPARATORS if mark.encode() in line.strip()] or [","]:
-        cells = split(line, separator)
+        cells = cells_in(line, separator)
         if trailing := len(cells) > 1 and not cells[-1]:
             cells.pop()
         kinds = "".join(map(_kind, cells))
@@ -176,6 +221,6 @@ def _cells_of(line: bytes) -> Cells | None:
 
 
 def _kind(cell: str) -> str:
-    if number(cell) is not None:
+    if parse_sample(cell) is not None:
         return NUMBER
     return STAMP if ":" in cell and parse_stamp(cell) is not None else TEXT

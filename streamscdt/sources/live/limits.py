@@ -1,13 +1,16 @@
-"""What a live source may ask of memory. docs/live.md states each figure."""
+"""What a live source may ask of memory and time. docs/live.md states the figures."""
 
 LINE_BYTES = 1 << 20
-"""Of a line or a message."""
+"""The longest line or message."""
 QUEUE_BYTES = 64 << 20
-"""Waiting to be decoded, from a sender that cannot be slowed down."""
+"""The most that may wait to be decoded, from a sender that cannot be slowed down."""
 WAITING_QUEUE_BYTES = 1 << 20
-"""The same, from one that can."""
+"""The same, from a sender that can be made to wait."""
 STREAMS = 4096
 CONNECTIONS = 256
 HOLE_SECONDS = 3600.0
 """The longest hole that is filled in."""
 CHUNK_VALUES = 1 << 16
+"""A hole is given out in chunks of at most this many numbers."""
+RATE = 10_000_000
+"""The highest rate, which is also the highest that a model takes."""

@@ -1,5 +1,6 @@
 """A live source as an iterator of chunks."""
 
+import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -11,31 +12,70 @@ import numpy as np
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError, StreamSCDTError
 from streamscdt.sources.live import limits
-from streamscdt.sources.live.chunk import Chunk
+from streamscdt.sources.live.columns import Request
 from streamscdt.sources.live.decoder import Decoder
-from streamscdt.sources.live.inbox import Dropped, Inbox, Link, Payload
-from streamscdt.sources.live.notices import Notices
-from streamscdt.sources.live.request import Request
+from streamscdt.sources.live.inbox import Chunk, Dropped, Inbox, Link, Payload
 from streamscdt.sources.live.timeline import Piece
 from streamscdt.sources.live.transport import POLL_SECONDS, Transport, reason
 
 GRACE_SECONDS = 1.0
 """After a stop, for the receiving thread to hand over what it has."""
+QUIET_SECONDS = 5.0
+"""After a notice, further ones of its kind are only counted for this long."""
+_NUMBERS_AND_PLURALS = re.compile(r"[\d.,]+|s\b")
+
+
+class Notices:
+    """Passes on a stream's first notice of a kind at once, and sums up those that follow it closely."""
+
+    def __init__(self, deliver: Callable[[str, str], None]) -> None:
+        self._deliver = deliver
+        # By stream and kind, oldest first: when the quiet ends, how many came in it, and the last of them.
+        self._quiet: dict[tuple[str, str], tuple[float, int, str]] = {}
+
+    def __call__(self, source: str, message: str) -> None:
+        key = source, _NUMBERS_AND_PLURALS.sub("", message[:80])[:20]
+        if key not in self._quiet and len(self._quiet) >= 4 * limits.STREAMS:
+            key = "(other streams)", ""
+        if key in self._quiet:
+            until, count, _ = self._quiet[key]
+            self._quiet[key] = until, count + 1, message
+        else:
+            self._quiet[key] = time.monotonic() + QUIET_SECONDS, 0, message
+            self._deliver(source, message)
+
+    def sum_up(self, final: bool = False) -> None:
+        now = time.monotonic()
+        while self._quiet:
+            key, (until, count, message) = next(iter(self._quiet.items()))
+            if until > now and not final:
+                return
+            del self._quiet[key]
+            if count:
+                if not final:
+                    self._quiet[key] = now + QUIET_SECONDS, 0, message
+                self._deliver(key[0], message + (f" (And {count - 1:,} more like it.)" if count > 1 else ""))
 
 
 class Listener:
     """What `listen` returns. Inside `with`, iterate over it for chunks."""
 
-    def __init__(self, transport: Transport, request: Request, on_notice: Callable[[str, str], None]) -> None:
-        self._transport, self._request = transport, request
-        self._notices = Notices(on_notice)
-        self._on_link: Callable[[str, bool], None] = lambda source, connected: None
-        self._on_tick: Callable[[float], None] = lambda lag: None
+    def __init__(
+        self,
+        transport: Transport,
+        request: Request,
+        notices: Notices,
+        on_link: Callable[[str, bool], None] = lambda source, connected: None,
+        on_tick: Callable[[float], None] = lambda lag: None,
+    ) -> None:
+        self._transport, self._request, self._notices = transport, request, notices
+        self._on_link, self._on_tick = on_link, on_tick
         self._inbox = Inbox(transport.patient, transport.framed)
         self._stopping = threading.Event()
         self._stop_asked = False
         self._thread: threading.Thread | None = None
         self._decoders: dict[str, Decoder] = {}
+        self._started: dict[str, Decoder] = {}  # those that have given a chunk, even if refused since
         self._arrived = 0.0  # of what is being decoded
         self._chunks = self._run()
 
@@ -43,6 +83,23 @@ class Listener:
     def address(self) -> str:
         """Where the samples come from, without a password. It shows the port that port 0 was given."""
         return self._transport.name
+
+    @property
+    def stopping(self) -> bool:
+        """Whether `stop` was called."""
+        return self._stop_asked
+
+    def start_time(self, source: str) -> float:
+        """The Unix time of a stream's first sample, once a chunk of it has come.
+
+        It follows the sender's clock if that counts from 1970, and otherwise the times of arrival. It is
+        corrected as the stream drifts from its rate, so ask again for each event:
+
+            print(time.ctime(chunks.start_time(event.source) + event.start))
+        """
+        if source not in self._started:
+            raise InputError(f"No chunk has come from {source!r}. Give the `source` of a chunk.")
+        return self._started[source].start_time()
 
     def stop(self) -> None:
         """End the iteration after the samples that have arrived. Any thread or signal handler may call it."""
@@ -120,7 +177,7 @@ class Listener:
             elif isinstance(payload, Dropped):
                 pieces = decoder.dropped(payload.lines, now)
             else:
-                pieces = [payload]
+                pieces = decoder.missing(payload)
         except InputError as error:
             self._refuse(source, error)
             return ()
@@ -171,17 +228,13 @@ class Listener:
 
     def _as_chunks(self, source: str, decoder: Decoder, pieces: list[Piece]) -> Iterator[Chunk]:
         plan = decoder.plan
-        if plan is None:
+        if plan is None or not pieces:
             return
+        self._started[source] = decoder
         for piece in pieces:
             if not isinstance(piece, int):
                 yield Chunk(source, plan.rate, plan.names, piece)
                 continue
-            if piece > limits.HOLE_SECONDS * plan.rate:
-                self._notices(
-                    source, f"A gap of {piece / plan.rate:.6g} s counts as 1 s, so later times shift."
-                )
-                piece = max(1, round(plan.rate))
             most = max(1, limits.CHUNK_VALUES // len(plan.names))
             for first in range(0, piece, most):
                 yield Chunk(

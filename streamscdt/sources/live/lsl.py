@@ -13,8 +13,7 @@ from streamscdt.common.text import printable
 from streamscdt.errors import InputError, StreamSCDTError
 from streamscdt.sources.channels import tidy_names
 from streamscdt.sources.live.address import Address
-from streamscdt.sources.live.chunk import Chunk
-from streamscdt.sources.live.inbox import Inbox
+from streamscdt.sources.live.inbox import Chunk, Inbox
 from streamscdt.sources.live.transport import CONNECT_SECONDS, Reconnecting, polls
 
 RESOLVE_SECONDS = 2.0

@@ -11,13 +11,13 @@ from streamscdt.sources.live.layouts import (
     Delimited,
     Layout,
     Pairs,
+    cells_in,
     cells_of,
-    number,
     pairs,
-    split,
 )
 from streamscdt.sources.text.banner import stated_rates
 from streamscdt.sources.text.names import is_unit
+from streamscdt.sources.text.numbers import parse_sample
 
 ENOUGH_LINES = 256
 MOST_LINES = 4096
@@ -77,7 +77,7 @@ class Opening:
             first -= 1
         rates = _rates_in(self._lines[:first])
         if first == 0 and self._joins_midway and not isinstance(layout, Json):
-            first = 1  # nothing shows that "23,4,5" was "123,4,5"
+            first = 1  # it may be cut, and "23,4,5" does not show that it was "123,4,5"
         lines = b"".join([*(line + b"\n" for line in self._lines[first:]), *self._rest])
         return layout, lines, rates.pop() if len(rates) == 1 else None
 
@@ -106,10 +106,10 @@ class Opening:
                 return b"", []
         found = []
         for line in banner[-2:]:
-            names = split(line.lstrip(b"# "), shape.separator)
+            names = cells_in(line.lstrip(b"# "), shape.separator)
             if len(names) == len(shape.kinds) + 1 and not names[-1]:
                 names.pop()
-            words = sum(number(name) is None for name in names)
+            words = sum(parse_sample(name) is None for name in names)
             if len(names) == len(shape.kinds) and 2 * words > len(names) - 1 and not _rates_in([line]):
                 found.append((line, names))
         if len(found) == 2 and all(not name or is_unit(name) for name in found[1][1]):

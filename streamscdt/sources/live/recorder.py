@@ -12,7 +12,7 @@ import numpy as np
 
 from streamscdt.common.text import guard_cell
 from streamscdt.errors import InputError, StreamSCDTError
-from streamscdt.sources.live.chunk import Chunk
+from streamscdt.sources.live.inbox import Chunk
 
 _HELD_BYTES = 1 << 16
 

@@ -1,7 +1,10 @@
 """What every kind of live source offers, and how it gets a lost connection back."""
 
+import os
 import random
+import select
 import socket
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -41,7 +44,33 @@ class Transport(ABC):
         """Fill the inbox from a thread of its own until the source ends or `stopping` is set, then close."""
 
 
+class Pipe(Transport):
+    """Lines on standard input."""
+
+    name = "stdin"
+    patient = True
+
+    def open(self) -> None:
+        try:
+            self._descriptor = sys.stdin.fileno()
+        except (AttributeError, OSError, ValueError):
+            raise InputError("There is no standard input to read. Pipe the samples in.") from None
+
+    def run(self, inbox: Inbox, stopping: threading.Event) -> None:
+        for timeout in polls(stopping):
+            # Windows cannot poll a pipe. There the thread stays in `read`, and the listener leaves it.
+            if os.name == "nt" or select.select([self._descriptor], [], [], timeout)[0]:
+                data = os.read(self._descriptor, READ_BYTES)
+                if not data:
+                    if not stopping.is_set():  # Ctrl-C may have ended the writer in mid-line
+                        inbox.put(self.name, b"\n")
+                    return
+                inbox.put(self.name, data)
+
+
 class Reconnecting(Transport):
+    """A source that is connected to, and tried again after a pause that doubles."""
+
     connections = 0
 
     def run(self, inbox: Inbox, stopping: threading.Event) -> None:
@@ -59,7 +88,7 @@ class Reconnecting(Transport):
                     pause = FIRST_PAUSE
                 what = "Lost the connection" if lost else "Cannot connect"
                 inbox.tell(self.name, False, f"{what} ({reason(error)}). Trying again in {pause:g} s.")
-            stopping.wait(pause * random.uniform(0.8, 1.0))  # a fleet does not come back all at once
+            stopping.wait(pause * random.uniform(0.8, 1.0))  # so that many listeners do not retry together
             pause = min(2 * pause, LONGEST_PAUSE)
 
     def connected(self, inbox: Inbox) -> None:

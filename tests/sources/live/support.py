@@ -12,8 +12,8 @@ from collections import defaultdict
 import numpy as np
 
 import streamscdt
+from streamscdt.sources.live.columns import Request
 from streamscdt.sources.live.decoder import Decoder
-from streamscdt.sources.live.request import Request
 
 PATIENCE = 240  # seconds: a first run compiles, perhaps on a busy machine
 RATE = 250.0

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import streamscdt
 from streamscdt.errors import InputError, StreamSCDTError, StreamSCDTWarning
-from streamscdt.sources.live import limits, notices, sockets, transport
+from streamscdt.sources.live import Notices, limits, sockets, transport
 from tests.sources.live.support import (
     PATIENCE,
     Heard,
@@ -235,7 +235,7 @@ def test_a_very_long_gap_is_not_filled_in():
 
 def test_a_flood_of_notices_is_summed_up():
     told = []
-    tell = notices.Notices(lambda *notice: told.append(notice))
+    tell = Notices(lambda *notice: told.append(notice))
     for number in range(1, 1001):
         tell("a", f"Dropped {number} samples.")
     tell("b", "Dropped 1 sample.")
