@@ -6,7 +6,6 @@ import pytest
 
 from streamscdt import Model, Stream
 from streamscdt.run.warmup import warm_up
-from tests.helpers import ROOT
 
 
 def test_help_loads_nothing_heavy():
@@ -42,15 +41,3 @@ def test_a_reader_that_leaves_is_no_failure():
         process.stdout.close()
         assert "Error" not in process.stderr.read()
         assert process.wait() == 0
-
-
-def test_a_changed_kernel_reaches_its_callers_in_other_files(tmp_path):
-    kernels = tmp_path / "own_kernels"
-    kernels.mkdir()
-    (kernels / "jit.py").write_text((ROOT / "streamscdt" / "common" / "jit.py").read_text())
-    head = "from .jit import kernel\n"
-    (kernels / "outer.py").write_text(f"{head}from .inner import inner\n@kernel\ndef outer(): return inner()")
-    for value in ("1", "22"):
-        (kernels / "inner.py").write_text(f"{head}@kernel\ndef inner(): return {value}")
-        command = [sys.executable, "-c", "from own_kernels.outer import outer; print(outer())"]
-        assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == value

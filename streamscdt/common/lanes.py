@@ -15,9 +15,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from streamscdt.common import interpreted
 from streamscdt.common.arrays import Singles
+from streamscdt.common.jit import COMPILED
 
-LANES = 16
+LANES = interpreted.LANES
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
 
@@ -53,7 +55,7 @@ def aligned(array: np.ndarray) -> np.ndarray:
 
 def _intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
     """Callers leave out the typer's first argument, which Numba's own annotations do not say."""
-    return intrinsic(typer)
+    return intrinsic(typer) if COMPILED else getattr(interpreted, typer.__name__)
 
 
 def _is_singles(array: Any) -> bool:
