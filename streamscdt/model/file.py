@@ -50,12 +50,20 @@ def _foreign(path: Path | None) -> InputError:
     return InputError(f"{path} is not a streamscdt model. Make one with `streamscdt learn`.")
 
 
+def uri_of(path: Path) -> str:
+    """For an absolute path. SQLite allows no host in a URI, so a UNC path's server goes in the path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 def _connect(target: str) -> sqlite3.Connection:
     connection = sqlite3.connect(
-        target, PATIENCE_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+        target, timeout=PATIENCE_SECONDS, isolation_level=None, check_same_thread=False, uri=True
     )
     # Spilling would lock readers out for the whole of a long transaction.
     connection.execute("PRAGMA cache_spill = OFF")
+    # On macOS a plain fsync leaves data in the drive's cache. Other systems ignore this.
+    connection.execute("PRAGMA fullfsync = ON")
     return connection
 
 
@@ -80,13 +88,13 @@ def create(path: Path, settings: Settings) -> None:
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist.")
     # SQLite would play an earlier file's journal back into the new one.
-    if os.path.lexists(journal := f"{path}-journal"):
+    for journal in filter(os.path.lexists, (f"{path}-journal", f"{path}-wal")):
         if os.path.lexists(path):
             raise exists
         raise InputError(f"{journal} is left from an earlier model. Move it to that model, or delete it.")
     draft = path.with_name(f".{os.urandom(8).hex()}.draft")
     try:
-        with plain_errors(path), closing(_connect(draft.absolute().as_uri())) as connection:
+        with plain_errors(path), closing(_connect(uri_of(draft.absolute()))) as connection:
             _lay_out(connection, settings)
         try:
             os.link(draft, path)
@@ -111,23 +119,43 @@ def connect(path: Path) -> sqlite3.Connection:
         raise InputError(
             f"{path} is empty, so it is no model. Remove it, and make one with `streamscdt learn`."
         )
-    uri = path.absolute().as_uri()
+    uri = uri_of(path.absolute())
     # An ordinary connection might recover a foreign database. This look fails while a model is mid-write.
     with suppress(sqlite3.Error), closing(sqlite3.connect(f"{uri}?immutable=1", uri=True)) as glance:
         _check_format(glance, path)
     with plain_errors(path):
-        connection = _connect(f"{uri}?mode=rw")
         try:
-            connection.execute("PRAGMA synchronous = EXTRA")
-            connection.execute("BEGIN")
-            _check_format(connection, path)
-            if path.stat().st_size < _pragma(connection, "page_count") * _pragma(connection, "page_size"):
-                raise damaged(path, "its end is missing")
-            connection.execute("COMMIT")
-        except BaseException:
-            connection.close()
-            raise
+            return _connect_checked(f"{uri}?mode=rw", path)
+        except sqlite3.OperationalError as error:
+            # In WAL mode even a reader makes files beside the model, which a read-only folder refuses.
+            refused = error.sqlite_errorname in ("SQLITE_CANTOPEN", "SQLITE_READONLY_DIRECTORY")
+            if not refused or _has_log(path, "wal") or _has_log(path, "journal"):
+                raise
+            return _connect_checked(f"{uri}?immutable=1", path)
+
+
+def _connect_checked(uri: str, path: Path) -> sqlite3.Connection:
+    connection = _connect(uri)
+    try:
+        connection.execute("PRAGMA synchronous = EXTRA")
+        connection.execute("BEGIN")
+        _check_format(connection, path)
+        size = _pragma(connection, "page_count") * _pragma(connection, "page_size")
+        # In WAL mode the newest pages lie in the log.
+        if not _has_log(path, "wal") and path.stat().st_size < size:
+            raise damaged(path, "its end is missing")
+        connection.execute("COMMIT")
+    except BaseException:
+        connection.close()
+        raise
     return connection
+
+
+def _has_log(path: Path, kind: str) -> bool:
+    try:
+        return os.path.getsize(f"{path.resolve()}-{kind}") > 0
+    except OSError:
+        return False
 
 
 def _pragma(connection: sqlite3.Connection, name: str) -> int:

@@ -1,6 +1,9 @@
 """What a model file holds. docs/model-file.md describes the format."""
 
+import hashlib
 import json
+import struct
+import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +11,7 @@ import numpy as np
 from streamscdt.common.segments import Segment
 
 APPLICATION_ID = int.from_bytes(b"SCDT", "big")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -26,7 +29,8 @@ CREATE TABLE examples (
     start_row INTEGER NOT NULL,
     end_row INTEGER NOT NULL,
     context BLOB NOT NULL,
-    samples BLOB NOT NULL
+    samples BLOB NOT NULL,
+    checksum INTEGER
 );
 CREATE INDEX examples_by_digest ON examples (digest);
 CREATE INDEX examples_by_label ON examples (label);
@@ -34,7 +38,8 @@ CREATE TRIGGER count_deletes AFTER DELETE ON examples BEGIN UPDATE rewrites SET 
 CREATE TRIGGER count_updates AFTER UPDATE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
 """
 
-COLUMNS = "id, label, source, time, rate, start_row, end_row, context, samples"
+# Those of version 1. Version 2 adds `checksum`.
+COLUMNS = "id, label, source, time, rate, start_row, end_row, context, samples, digest"
 
 
 class Settings(NamedTuple):
@@ -72,22 +77,39 @@ def to_settings(rows: list[tuple[str, str]]) -> Settings:
     return settings
 
 
+def digest(cut: Segment) -> bytes:
+    """Of the event's own rows: it finds an event that is taught twice."""
+    event = np.asarray(cut.samples[cut.start : cut.end], "<f8").tobytes()
+    return hashlib.blake2b(event, digest_size=16).digest()
+
+
+def checksum(cut: Segment) -> int:
+    """Of all that an example's features are computed from: it finds damage."""
+    crc = zlib.crc32(struct.pack("<dqq", cut.rate, cut.start, cut.end))
+    for values in (cut.context, cut.samples):
+        crc = zlib.crc32(np.asarray(values, "<f8").tobytes(), crc)
+    return crc
+
+
 def to_row(record: Record) -> tuple[Any, ...]:
     cut = record.cut
     context, samples = (np.asarray(values, "<f8").tobytes() for values in (cut.context, cut.samples))
     # A file's name may hold bytes that are no UTF-8.
     source = record.source.encode(errors="replace").decode()
-    span = int(cut.start), int(cut.end)
-    return record.id, record.label, source, record.time, float(cut.rate), *span, context, samples
+    signal = float(cut.rate), int(cut.start), int(cut.end), context, samples
+    return record.id, record.label, source, record.time, *signal, digest(cut), checksum(cut)
 
 
 def from_row(row: tuple[Any, ...], channels: int) -> Record:
     """Raises ValueError or TypeError for a row that is damaged: the kernels check no bounds."""
-    id_, label, source, time, rate, start, end, context, raw = row
+    id_, label, source, time, rate, start, end, context, raw, stored_digest, stored_checksum = row
     samples = np.frombuffer(raw, "<f8").reshape(-1, channels)
     if tuple(map(type, (label, source, start, end))) != (str, str, int, int) or isinstance(time, str | bytes):
         raise TypeError(f"example {id_} has a value of the wrong type")
     if not (0 <= start < end <= len(samples) and 0 < rate < np.inf and np.isfinite(samples).all()):
         raise ValueError(f"example {id_} has an impossible span, rate or sample")
     cut = Segment(samples, rate, start, end, tuple(np.frombuffer(context, "<f8").tolist()))
+    # A row that version 1 wrote has only its digest to be checked by.
+    if digest(cut) != stored_digest if stored_checksum is None else checksum(cut) != stored_checksum:
+        raise ValueError(f"example {id_} does not match its checksum")
     return Record(id_, label, source, time, cut)

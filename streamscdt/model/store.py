@@ -1,26 +1,16 @@
 """Reading and changing the examples of one model. The caller keeps threads apart."""
 
-import hashlib
 import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from streamscdt.common.segments import Segment
 from streamscdt.errors import StreamSCDTError
 from streamscdt.model import file
-from streamscdt.model.schema import COLUMNS, Record, Settings, from_row, to_row, to_settings
-
-
-def _digest(cut: Segment) -> bytes:
-    return hashlib.blake2b(
-        np.asarray(cut.samples[cut.start : cut.end], "<f8").tobytes(), digest_size=16
-    ).digest()
+from streamscdt.model.schema import COLUMNS, Record, Settings, checksum, digest, from_row, to_row, to_settings
 
 
 class Store:
@@ -114,8 +104,15 @@ class Store:
     def set_max_examples(self, cap: int | None) -> None:
         self._run("INSERT OR REPLACE INTO settings VALUES ('max_examples', ?)", json.dumps(cap))
 
+    def set_preset(self, name: str) -> None:
+        """Name another built-in preset. It counts as a rewrite, so every process fits the model again."""
+        with self.transaction():
+            for row in (("preset", json.dumps(name)), ("recipe", "null")):
+                self._run("INSERT OR REPLACE INTO settings VALUES (?, ?)", *row)
+            self._run("UPDATE rewrites SET count = count + 1")
+
     def revision(self) -> tuple[int, int]:
-        """How often examples were changed or removed, and the newest id."""
+        """How often the preset or stored examples were changed, and the newest id."""
         return tuple(self._run("SELECT count, (SELECT ifnull(max(id), 0) FROM examples) FROM rewrites")[0])
 
     def counts(self) -> dict[str, int]:
@@ -137,7 +134,8 @@ class Store:
         return self._records("id = ?", id_)[0] if self.has(id_) else None
 
     def _records(self, condition: str, value: Any) -> list[Record]:
-        rows = self._run(f"SELECT {COLUMNS} FROM examples WHERE {condition} ORDER BY id", value)
+        columns = f"{COLUMNS}, {'NULL' if self._is_version_1() else 'checksum'}"
+        rows = self._run(f"SELECT {columns} FROM examples WHERE {condition} ORDER BY id", value)
         try:
             return [from_row(row, self._channels) for row in rows]
         except (TypeError, ValueError) as error:
@@ -147,7 +145,7 @@ class Store:
         """Store an example once. With `correct`, the same samples under another label take this one."""
         # A rate that was measured from a clock may differ a little between two readings.
         sql = "SELECT label, id FROM examples WHERE digest = ? AND abs(rate / ? - 1) < 0.01"
-        twins = dict(self._run(sql, _digest(record.cut), float(record.cut.rate)))
+        twins = dict(self._run(sql, digest(record.cut), float(record.cut.rate)))
         if record.label in twins:
             return int(twins[record.label])
         if correct and twins:
@@ -156,9 +154,27 @@ class Store:
         return self.insert(record)
 
     def insert(self, record: Record) -> int:
-        sql = f"INSERT INTO examples ({COLUMNS}, digest) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-        self._run(sql, *to_row(record), _digest(record.cut))
-        return int(self._run("SELECT last_insert_rowid()")[0][0])
+        row = to_row(record)
+        with self.transaction():
+            if self._is_version_1():
+                self._migrate()
+            self._run(
+                f"INSERT INTO examples ({COLUMNS}, checksum) VALUES ({', '.join('?' * len(row))})", *row
+            )
+            return int(self._run("SELECT last_insert_rowid()")[0][0])
+
+    def _is_version_1(self) -> bool:
+        """Asked each time, since another process may migrate the file."""
+        return self._run("PRAGMA user_version")[0][0] < 2
+
+    def _migrate(self) -> None:
+        """From version 1 to 2. It waits for the first new example, so that reading never changes a file."""
+        self._run("ALTER TABLE examples ADD COLUMN checksum INTEGER")
+        self._run("PRAGMA user_version = 2")
+        for row in self._run(f"SELECT {COLUMNS}, NULL FROM examples"):
+            with suppress(TypeError, ValueError):  # a damaged row gets no checksum to vouch for it
+                cut = from_row(row, self._channels).cut
+                self._run("UPDATE examples SET checksum = ? WHERE id = ?", checksum(cut), row[0])
 
     def remove(self, ids: Iterable[int]) -> None:
         for id_ in ids:

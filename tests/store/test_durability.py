@@ -189,9 +189,13 @@ def use_read_only(path):
             Model.create(f"{path}2", "motion", 50, 3)
 
 
-@pytest.mark.parametrize(("file_mode", "folder_mode"), [(0o444, 0o755), (0o644, 0o555), (0o444, 0o555)])
-def test_a_read_only_model_is_read_and_not_changed(file_mode, folder_mode, tmp_path):
+@pytest.mark.parametrize(
+    ("file_mode", "folder_mode", "journal"),
+    [(0o444, 0o755, "DELETE"), (0o644, 0o555, "DELETE"), (0o444, 0o555, "DELETE"), (0o644, 0o555, "WAL")],
+)
+def test_a_read_only_model_is_read_and_not_changed(file_mode, folder_mode, journal, tmp_path):
     path = small_model(tmp_path / "a.scdt")
+    sql(path, f"PRAGMA journal_mode = {journal}")
     before = contents(tmp_path)
     path.chmod(file_mode)
     tmp_path.chmod(folder_mode)

@@ -3,12 +3,17 @@
 import os
 import sqlite3
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from streamscdt import Model, StreamSCDTError
+from streamscdt.common.segments import Segment
 from streamscdt.errors import InputError
+from streamscdt.model.file import uri_of
+from streamscdt.model.schema import Record
+from streamscdt.model.store import Store
 from tests.cli.hearts import call, write_heart
 from tests.store.support import contents, small_model, sql, take
 
@@ -57,7 +62,7 @@ def test_a_folder_and_a_missing_file_are_named(tmp_path):
 
 
 def test_a_newer_format_is_refused_by_every_command(path, tmp_path):
-    sql(path, "PRAGMA user_version = 2")
+    sql(path, "PRAGMA user_version = 3")
     recording = write_heart(tmp_path / "heart.csv", 0, 5)
     before = contents(tmp_path)
     for command in (
@@ -79,7 +84,11 @@ def test_a_newer_format_is_refused_by_every_command(path, tmp_path):
         "UPDATE settings SET value = '0' WHERE name = 'rate'",
         "UPDATE settings SET value = '0' WHERE name = 'max_examples'",
         "UPDATE examples SET end_row = 41",
+        "UPDATE examples SET end_row = 39",
         "UPDATE examples SET start_row = 0.5",
+        "UPDATE examples SET start_row = 1",
+        "UPDATE examples SET rate = 51",
+        "UPDATE examples SET context = zeroblob(8)",
         "UPDATE examples SET rate = -1",
         "UPDATE examples SET time = 'noon'",
         "UPDATE examples SET samples = substr(samples, 9)",
@@ -90,6 +99,50 @@ def test_a_newer_format_is_refused_by_every_command(path, tmp_path):
 def test_damage_never_reaches_a_kernel(damage, path):
     sql(path, damage)
     assert_refused(path, "is damaged")
+
+
+@pytest.mark.parametrize("row", [0, 15, 39], ids=["lead-in", "event", "trail"])
+def test_one_flipped_bit_is_found_and_its_example_can_be_forgotten(row, path):
+    with closing(Store.open(path)) as store:
+        store.insert(Record(None, "c", "", None, Segment(take(7), 50, 10, 30, (np.nan, 1.0))))
+        assert store.record(7).cut.context[1] == 1
+    content = bytearray(path.read_bytes())
+    content[content.index(take(7)[row].tobytes())] ^= 1
+    path.write_bytes(content)
+    assert_refused(path, "example 7 does not match its checksum")
+    with Model.open(path) as model:
+        model.forget(7)
+        assert len(model.examples()) == 6
+
+
+def test_a_model_in_wal_mode_is_whole_while_its_log_holds_pages(path):
+    sql(path, "PRAGMA journal_mode = WAL")
+    with Model.open(path) as writer:
+        writer.add(take(100, 300), "c")
+        with Model.open(path) as reader:
+            assert len(reader.examples()) == 7
+    path.write_bytes(path.read_bytes()[:-100])
+    assert_refused(path, "cut short")
+
+
+def test_a_unc_path_has_no_host_in_its_uri(path):
+    """Windows writes such a path as file://server/share/a.scdt. POSIX reads a leading // as /."""
+    uri = uri_of(SimpleNamespace(as_uri=lambda: path.as_uri().replace("///", "//")))
+    assert uri == path.as_uri().replace("///", "////")
+    with closing(sqlite3.connect(uri, uri=True)) as connection:
+        assert connection.execute("SELECT count(*) FROM examples").fetchone() == (6,)
+
+
+def test_a_change_is_synced_past_the_drives_cache(path):
+    with closing(Store.open(path)) as store:
+        assert store._run("PRAGMA fullfsync") + store._run("PRAGMA synchronous") == [(1,), (3,)]
+
+
+def test_a_new_preset_reaches_other_connections_as_a_rewrite(path):
+    with closing(Store.open(path)) as one, closing(Store.open(path)) as other:
+        rewrites, newest = other.revision()
+        one.set_preset("vibration")
+        assert (other.settings().preset, other.revision()) == ("vibration", (rewrites + 1, newest))
 
 
 def test_what_a_later_release_adds_is_passed_over_and_kept(path):

@@ -1,6 +1,7 @@
 """Every release must open the files in version1/. They hold simulated signals, and are never made again."""
 
 import hashlib
+import os
 import shutil
 from pathlib import Path
 
@@ -8,9 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from streamscdt import BACKGROUND, Model
+from streamscdt import BACKGROUND, Model, StreamSCDTError
+from streamscdt.errors import InputError
 from tests.sources.live.support import events_of, heart
-from tests.store.support import small_model, sql
+from tests.store.support import bound_by_permissions, finish, small_model, sql, start
 
 FOLDER = Path(__file__).parent / "version1"
 KNOCK = "klopfen ✊"
@@ -52,11 +54,11 @@ def test_settings_and_examples_are_as_they_were_stored(preset, tmp_path):
         assert {label: [example.id for example in model.examples(label)] for label in ids} == ids
         for example in model.examples():
             columns = "samples, start_row, end_row, rate, source, time"
-            ((blob, start, end, *origin),) = sql(
+            ((blob, first, end, *origin),) = sql(
                 raw, f"SELECT {columns} FROM examples WHERE id = ?", example.id
             )
             assert_array_equal(
-                example.samples, np.frombuffer(blob, "<f8").reshape(-1, len(model.channels))[start:end]
+                example.samples, np.frombuffer(blob, "<f8").reshape(-1, len(model.channels))[first:end]
             )
             assert [example.rate, example.source, example.time] == origin
 
@@ -109,8 +111,44 @@ def test_it_names_hums(pitch, label, tmp_path):
         assert {event.nearest for event in events_of(model, hum)} == {label}
 
 
-def test_a_new_file_of_version_1_has_all_that_the_first_ones_had(tmp_path):
-    new, old = small_model(tmp_path / "a.scdt"), shutil.copy(FOLDER / "ecg.scdt", tmp_path)
+@pytest.mark.parametrize("preset", FILES)
+def test_reading_changes_nothing_and_a_new_example_migrates(preset, tmp_path):
     columns = "SELECT m.name, c.name, c.type FROM sqlite_master m LEFT JOIN pragma_table_info(m.name) c"
-    assert sql(new, "PRAGMA user_version") == sql(old, "PRAGMA user_version") == [(1,)]
-    assert set(sql(new, columns)) >= set(sql(old, columns))
+    rows = "SELECT id, label, digest, source, time, rate, start_row, end_row, context, samples FROM examples"
+    with opened(preset, tmp_path) as model, Model.open(model.path) as onlooker:
+        path, first = model.path, model.examples()[0]
+        with pytest.raises(KeyboardInterrupt), model.transaction():
+            model.add(-first.samples, "new")
+            raise KeyboardInterrupt
+        assert path.read_bytes() == (FOLDER / f"{preset}.scdt").read_bytes()
+        old = sql(path, rows)
+        model.add(-first.samples, "new")
+        assert len(onlooker.examples("new")) == 1
+    assert sql(path, rows)[:-1] == old
+    assert sql(path, "SELECT id FROM examples WHERE checksum IS NULL") == []
+    new = small_model(tmp_path / "a.scdt")
+    assert sql(path, "PRAGMA user_version") == sql(new, "PRAGMA user_version")
+    assert set(sql(path, columns)) == set(sql(new, columns))
+
+
+def test_damage_is_found_before_and_after_migrating(tmp_path):
+    with opened("vibration", tmp_path) as model:
+        sql(model.path, "UPDATE examples SET samples = zeroblob(length(samples)) WHERE id = 2")
+        for _ in range(2):
+            with pytest.raises(InputError, match="example 2 does not match"):
+                model.examples()
+            model._store.insert(model._store.record(1)._replace(id=None))
+
+
+def count_examples(path):
+    with Model.open(path) as model:
+        print(len(model.examples()))
+        with pytest.raises(StreamSCDTError, match="read-only"):
+            model.add(-model.examples()[0].samples, "new")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_a_read_only_file_opens_whole(tmp_path):
+    path = shutil.copy(FOLDER / "motion.scdt", tmp_path)
+    os.chmod(path, 0o444)
+    assert finish(start(count_examples, path, prefix=bound_by_permissions())) == "8\n"
