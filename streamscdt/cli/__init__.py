@@ -1,11 +1,13 @@
 """The command line: one thin module a command. They import the library on use, to keep --help quick."""
 
+import errno
+import io
 import os
 import sys
 import warnings
 from contextlib import suppress
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 from typer.core import TyperGroup
@@ -32,7 +34,7 @@ def _root(
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> None:
-        # A reader that leaves has all that it wants. Typer would call that a failure.
+        # A reader such as `head` may leave early. Typer would report that as a failure.
         with suppress(BrokenPipeError):
             super().invoke(ctx)
 
@@ -60,7 +62,26 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr, flush=True)
 
 
+class _WindowsPipe(io.FileIO):
+    """Windows reports a write to a closed pipe as EINVAL, where other systems say EPIPE."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
+
+
+def _with_broken_pipes(output: TextIO) -> TextIO:
+    file = _WindowsPipe(output.fileno(), "w", closefd=False)
+    return io.TextIOWrapper(io.BufferedWriter(file), output.encoding, output.errors)
+
+
 def main() -> None:
+    if sys.platform == "win32" and sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
+        sys.stdout = _with_broken_pipes(sys.stdout)
     warnings.simplefilter("always", StreamSCDTWarning)
     warnings.showwarning = _show_warning
     try:

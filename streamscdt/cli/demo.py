@@ -15,8 +15,9 @@ def command(
 ) -> None:
     """See it name and learn gestures on a simulated sensor."""
     from streamscdt.run import tour
+    from streamscdt.run.preparing import check_address
 
-    options.check_address(address, serve)
+    check_address(address, serve)
     if serve:
         tour.on_page(address)
     else:

@@ -22,7 +22,7 @@ def command(
     It gives the rate, the channels, and what is left out and why.
     """
     from streamscdt.common.text import say
-    from streamscdt.run.progress import Progress
+    from streamscdt.run.terminal import Progress
     from streamscdt.sources.summary import summarise
 
     with Progress(1):

@@ -32,7 +32,7 @@ def command(
     """
     from streamscdt.common.text import say
     from streamscdt.run.learning import Request, learn
-    from streamscdt.run.replay import Reading
+    from streamscdt.run.reading import Reading
 
     reading = Reading(rate, channels, start, end)
     request = Request(preset, method, max_examples, labels, label, partial_labels, reading)

@@ -19,6 +19,10 @@ def command(
     channels: options.Channels = None,
     format: options.Format = None,
     output: options.Output = None,
+    send: options.Send = None,
+    commands: options.Exec = None,
+    only: options.Only = None,
+    cooldown: options.Cooldown = 0.0,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the samples in a new CSV file, one a stream.")
     ] = None,
@@ -33,15 +37,17 @@ def command(
       serial:///dev/ttyACM0?baud=N  a board on a serial port
       tcp://HOST:PORT               connect to a sensor
       tcp://:PORT  udp://:PORT      wait for one; 0.0.0.0:PORT lets the network in
+      http://:PORT                  take POSTs, as a phone's Sensor Logger sends them
+      mic://  mic://NAME            a microphone
       mqtt://HOST/TOPIC             a stream a topic with + or #; mqtts:// for TLS
       lsl://NAME                    a Lab Streaming Layer stream
 
     A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset, MODEL may be new and starts
-    empty. MQTT credentials come from streamscdt_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
+    empty. MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
-    from streamscdt.run.listening import ListenOptions, run
+    from streamscdt.run.listening import ListenOptions, listen
+    from streamscdt.run.outlet import OutletOptions
 
-    settings = ListenOptions(
-        preset, method, rate, channels, format, output, record, sensitivity, serve, address
-    )
-    run(model_path, source, settings)
+    outlet = OutletOptions(format, output, send or (), commands or (), only or (), cooldown)
+    settings = ListenOptions(preset, method, rate, channels, outlet, record, sensitivity, serve, address)
+    listen(model_path, source, settings)

@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from streamscdt.errors import InputError
-
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
 RecordingPaths = Annotated[
     list[Path], typer.Argument(metavar="RECORDING...", help="CSV or other text, WFDB, EDF, .npy or WAV.")
@@ -53,8 +51,27 @@ Format = Annotated[
 Output = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the events here. Its suffix picks a format.")
 ]
-
-
-def check_address(address: str | None, serve: bool) -> None:
-    if address is not None and not serve:
-        raise InputError("--address says where the page listens. Add --serve.")
+Send = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="URL",
+        help="Send named events to mqtt://HOST/TOPIC, http(s)://HOST/PATH or osc://HOST:PORT. Repeatable.",
+    ),
+]
+Exec = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--exec",
+        metavar="COMMAND",
+        help="Run this for each named event, which it finds in STREAMSCDT_LABEL and the like. Repeatable.",
+    ),
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="LABELS", help="Send and run for these alone, with commas between. One may be '(unknown)'."
+    ),
+]
+Cooldown = Annotated[
+    float, typer.Option(metavar="SECONDS", help="After a label has acted, it does not for this long.")
+]

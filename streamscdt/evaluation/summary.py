@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from streamscdt.common.text import counted, pad, printable, width
+from streamscdt.evaluation.judging import Result
 from streamscdt.evaluation.tally import Name, Nothing, Score, Tally
-from streamscdt.evaluation.task import Result
 
 _SCORE_HEADINGS = ["labels", "events", "right", "sensitivity", "precision", "F1"]
 _WIDEST_MATRIX = 100

@@ -3,11 +3,22 @@
 import codecs
 import json
 from collections.abc import Sequence
+from typing import Any
 
 from streamscdt.common.text import guard_cell, pad, printable, width
 from streamscdt.event import Event
 
 FIELDS = ("start", "end", "anchor", "emitted", "label", "nearest", "confidence", "example", "source")
+UNKNOWN = "(unknown)"
+"""Stands for the label of an event that has none."""
+
+
+def as_dict(event: Event) -> dict[str, Any]:
+    return {field: getattr(event, field) for field in FIELDS}
+
+
+def as_json(event: Event) -> str:
+    return json.dumps(as_dict(event))
 
 
 class Format:
@@ -40,7 +51,7 @@ class Table(Format):
     def line(self, event: Event) -> str:
         label = event.label
         if label is None:
-            label = "(unknown)" if event.nearest is None else f"(unknown; nearest is {event.nearest})"
+            label = UNKNOWN if event.nearest is None else f"(unknown; nearest is {event.nearest})"
         times = (f"{time:.3f}" for time in (event.start, event.end, event.anchor))
         return self._row(printable(event.source), *times, f"{event.confidence:.2f}", printable(label))
 
@@ -52,7 +63,7 @@ class Table(Format):
 
 class JsonLines(Format):
     def line(self, event: Event) -> str:
-        return json.dumps({field: getattr(event, field) for field in FIELDS}) + "\n"
+        return as_json(event) + "\n"
 
 
 class Csv(Format):

@@ -10,10 +10,10 @@ from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
 from streamscdt.model.model import Model
 from streamscdt.presets import PRESETS
-from streamscdt.run.creating import check_settings, remove_if_empty
 from streamscdt.run.material import Item, Material
-from streamscdt.run.progress import Progress
-from streamscdt.run.replay import Reading
+from streamscdt.run.preparing import check_settings, remove_if_empty
+from streamscdt.run.reading import Reading
+from streamscdt.run.terminal import Progress
 
 _MAX_LISTED = 20
 
@@ -89,7 +89,7 @@ def _store_item(model: Model, item: Item, request: Request) -> None:
 
 
 def _warn_of_lookalikes(before: dict[str, int], after: dict[str, int], cut_labels: set[str | None]) -> None:
-    """A labels file warns of its own; this is for labels that come from different places."""
+    """Lookalikes inside one labels file are reported by its reader. This finds those across sources."""
     seen = {label.strip().casefold(): label for label in before}
     for label in (label for label in after if label not in before):
         twin = seen.setdefault(label.strip().casefold(), label)

@@ -1,8 +1,7 @@
 """The work of `streamscdt listen`: chunks in, events out, until the source ends or a signal comes."""
 
-import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,15 +9,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from streamscdt import presets
-from streamscdt.cli.options import check_address
 from streamscdt.common.extras import require
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.model.model import Model
-from streamscdt.outputs.writers import open_writer
-from streamscdt.run.creating import check_settings, remove_if_empty
-from streamscdt.run.many import check_destination, check_options
-from streamscdt.run.signals import stopped_by_signals
+from streamscdt.run.outlet import OutletOptions, open_outlet
+from streamscdt.run.preparing import (
+    check_address,
+    check_destination,
+    check_options,
+    check_settings,
+    remove_if_empty,
+)
+from streamscdt.run.terminal import stopped_by_signals, tell
 from streamscdt.run.warmup import warm_up
 from streamscdt.sources.channels import listed
 from streamscdt.sources.live import Chunk, Listener, Notices, checked_request, transport_for
@@ -28,8 +31,8 @@ from streamscdt.stream import Stream
 if TYPE_CHECKING:
     from streamscdt.monitor.server import Monitor
 
-RECORD_SECONDS = 1.0
-LAG_SECONDS = 3.0
+RECORD_SECONDS = 1.0  # a crash loses at most this much of --record
+LAG_SECONDS = 3.0  # longer than the stalls of a busy machine
 _REHEARSAL_RATE = 250.0  # only to compile with, while a new model's rate is not known
 
 
@@ -38,18 +41,16 @@ class ListenOptions(NamedTuple):
     method: str | None
     rate: float | None
     channels: str | None
-    format: str | None
-    output: Path | None
+    outlet: OutletOptions
     record: Path | None
     sensitivity: float
     serve: bool
     address: str | None
 
 
-def run(model_path: Path, source: str, settings: ListenOptions) -> None:
+def listen(model_path: Path, source: str, settings: ListenOptions) -> None:
     _check(model_path, settings)
-    # A reader that leaves, as `head` does, has all that it wants.
-    with suppress(BrokenPipeError), ExitStack() as stack:
+    with ExitStack() as stack:
         _Session(model_path, source, settings, stack).run()
 
 
@@ -58,10 +59,12 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
     check_address(settings.address, settings.serve)
     if settings.serve:
         require("uvicorn", "serve", "The live page")
-    files = [path.resolve() for path in (model_path, settings.output, settings.record) if path is not None]
+    files = [
+        path.resolve() for path in (model_path, settings.outlet.output, settings.record) if path is not None
+    ]
     if len(set(files)) < len(files):
         raise InputError("The model, --output and --record need a file each.")
-    check_destination(settings.output, [model_path])
+    check_destination(settings.outlet.output, [model_path])
     if not model_path.exists():
         if settings.preset is None:
             raise InputError(
@@ -80,22 +83,20 @@ class _Session:
         self._next_save, self._has_connected = 0.0, False
         self._request = checked_request(settings.rate, settings.channels, self._model)
         self._transport = transport = transport_for(source, self._request)
-        self._notices = Notices(self._tell)
+        self._notices = Notices(self._notice)
         self._listener = Listener(transport, self._request, self._notices, self._link, self._tick)
         self._fleet = transport.fleet
         self._recorder = settings.record and Recorder(settings.record, self._fleet)
         # A socket has one sender as a rule, so only a table makes room for the names of more.
-        many = self._fleet or (transport.shared and settings.format == "table")
-        many |= transport.shared and settings.format is settings.output is None
-        labels = self._model.labels if self._model else ()
-        self._writer = stack.enter_context(
-            open_writer(settings.format, settings.output, many=many, labels=labels)
-        )
+        format, output = settings.outlet.format, settings.outlet.output
+        may_be_table = format == "table" or (format is None and output is None)
+        many = self._fleet or (transport.shared and may_be_table)
+        self._outlet = stack.enter_context(open_outlet(settings.outlet, self._model, many=many))
 
     def run(self) -> None:
         self._prepare()
         with stopped_by_signals(self._listener.stop), self._listener as chunks:
-            _say(f"Listening to {chunks.address}. Ctrl-C stops.")
+            tell(f"Listening to {chunks.address}. Ctrl-C stops.")
             try:
                 for chunk in chunks:
                     self._take(chunk)
@@ -109,7 +110,7 @@ class _Session:
             if not self._streams and not chunks.stopping:
                 raise InputError(f"{chunks.address} ended without a sample. Check what writes to it.")
         if self._recorder and (paths := self._recorder.paths):
-            _say(
+            tell(
                 f"Recorded {paths[0]}"
                 + (f" and {counted(len(paths) - 1, 'more file')}." if paths[1:] else ".")
             )
@@ -144,7 +145,7 @@ class _Session:
         else:
             self._stack.callback(lambda: None if self._streams else remove_if_empty(self._path))
             self._stack.enter_context(model)
-            _say(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
+            tell(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
         self._model = model
         self._request.adopt(model.rate, channels)
         self._serve()
@@ -169,7 +170,7 @@ class _Session:
             self._recorder.write(chunk)
         events = stream.push(chunk.samples)
         if events:
-            self._writer.write(events, chunk.rate)
+            self._outlet.write(events, chunk.rate)
         if self._monitor:
             self._monitor.feed(stream, chunk.samples, events)
 
@@ -189,18 +190,18 @@ class _Session:
             notify(f"Ignored. {error}")
         if stream is not None and len(self._streams) < 3:
             more = " Further streams are not announced." * (len(self._streams) == 2)
-            _say(f"{printable(chunk.source)}: {chunk.rate:g} Hz, channels {listed(chunk.channels)}.{more}")
+            tell(f"{printable(chunk.source)}: {chunk.rate:g} Hz, channels {listed(chunk.channels)}.{more}")
         self._streams[chunk.source] = stream
         return stream
 
     def _flush(self) -> None:
         for stream in filter(None, self._streams.values()):
             events = stream.flush()
-            self._writer.write(events, stream.rate)
+            self._outlet.write(events, stream.rate)
             if self._monitor and self._model:
                 self._monitor.feed(stream, np.empty((0, len(self._model.channels))), events)
 
-    def _tell(self, source: str, message: str) -> None:
+    def _notice(self, source: str, message: str) -> None:
         warn(printable(f"{source}: {message}"))
         if self._monitor:
             self._monitor.status(source, notice=message)
@@ -208,7 +209,7 @@ class _Session:
     def _link(self, source: str, connected: bool) -> None:
         if connected and not self._has_connected:
             self._has_connected = True
-            _say(f"Connected to {source}.")
+            tell(f"Connected to {source}.")
         if self._monitor:
             self._monitor.status(source, connected=connected)
 
@@ -221,7 +222,3 @@ class _Session:
         if self._recorder and time.monotonic() > self._next_save:
             self._recorder.flush()
             self._next_save = time.monotonic() + RECORD_SECONDS
-
-
-def _say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamscdt.errors import InputError
 from streamscdt.model.model import Model
-from streamscdt.run.replay import Reading
+from streamscdt.run.reading import Reading
 from streamscdt.sources.files.examples import files_in, is_named_like_an_example, name_examples, read_examples
 from streamscdt.sources.files.reading import NoRateError
 from streamscdt.sources.labels import check_serves_several

@@ -13,7 +13,7 @@ from streamscdt.model.schema import Record
 
 
 def facts(model: Model, with_examples: bool) -> dict[str, Any]:
-    with model._store.transaction(write=False):  # one moment, whoever else writes
+    with model._store.transaction(write=False):  # so that all of it describes the same moment
         counts = model._store.counts()
         found = {
             **model._store.settings()._asdict(),
@@ -82,7 +82,7 @@ def holdings(model: Model) -> str:
 
 
 def chosen_ids(model: Model, labels: Sequence[str], ids: Sequence[int]) -> list[int]:
-    """A bare number is always a label: as an id, it could remove the wrong thing without a word."""
+    """A bare number is always a label. Taken for an id, it could silently remove the wrong example."""
     chosen = dict.fromkeys(ids)
     for label in labels:
         if label.isdigit() and not model._store.ids(checked_name(label)):

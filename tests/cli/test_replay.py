@@ -10,7 +10,8 @@ import pytest
 
 from streamscdt import Model, read
 from streamscdt.errors import warn
-from streamscdt.run import progress, replay
+from streamscdt.run import replaying, terminal
+from streamscdt.run.reading import Reading
 from tests.cli.hearts import RATE, call, heart, taught_model, write_heart, write_signal
 
 
@@ -59,7 +60,7 @@ def test_a_file_with_the_channels_of_the_model_takes_its_rate(model, tmp_path):
 def test_speed_paces_the_same_events(model, recording, monkeypatch):
     clock = [100.0]
     fake = SimpleNamespace(monotonic=lambda: clock[0], sleep=lambda s: clock.__setitem__(0, clock[0] + s))
-    monkeypatch.setattr(replay, "time", fake)
+    monkeypatch.setattr(replaying, "time", fake)
     paced = call("replay", model, recording, "--speed", 10).events
     assert clock[0] == pytest.approx(103, abs=0.05)
     assert paced == [pytest.approx(event, abs=1e-4) for event in call("replay", model, recording).events]
@@ -104,7 +105,7 @@ def test_a_replay_with_a_sketch_keeps_no_samples(model, tmp_path):
         np.save(tmp_path / "long.npy", np.tile(heart(1)[0], repeats))
         with Model.open(model) as opened:
             tracemalloc.start()
-            for _ in replay.Replay(replay.Reading(RATE), sketch=True)(opened, tmp_path / "long.npy", "long"):
+            for _ in replaying.Replay(Reading(RATE), sketch=True)(opened, tmp_path / "long.npy", "long"):
                 pass
             most = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
@@ -122,22 +123,22 @@ def test_a_plain_replay_imports_nothing_heavy(model, recording):
 
 
 def test_progress_shows_on_a_terminal_and_makes_way_for_warnings(monkeypatch):
-    terminal = io.StringIO()
-    terminal.isatty = lambda: True
-    monkeypatch.setattr(sys, "stderr", terminal)
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    with pytest.warns(UserWarning, match="hole"), progress.Progress(4) as shown:
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(terminal, "QUIET_SECONDS", 0)
+    with pytest.warns(UserWarning, match="hole"), terminal.Progress(4) as shown:
         shown.show(1, "a.csv")
         warn("hole")
-        line, blank, _ = terminal.getvalue().split("\r")
+        line, blank, _ = screen.getvalue().split("\r")
     assert line == "[#####---------------]  25%  a.csv" and blank == " " * len(line)
 
 
 def test_opening_a_text_file_shows_progress(tmp_path, monkeypatch):
-    terminal = io.StringIO()
-    terminal.isatty = lambda: True
-    monkeypatch.setattr(sys, "stderr", terminal)
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    with progress.Progress(1):
-        replay.Reading().read(write_signal(tmp_path / "a.csv", heart(1)[0]))
-    assert "Reading: 6,000 rows" in terminal.getvalue()
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(terminal, "QUIET_SECONDS", 0)
+    with terminal.Progress(1):
+        Reading().read(write_signal(tmp_path / "a.csv", heart(1)[0]))
+    assert "Reading: 6,000 rows" in screen.getvalue()

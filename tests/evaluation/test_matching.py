@@ -3,11 +3,11 @@ import pytest
 
 from streamscdt import BACKGROUND, Event
 from streamscdt.common.labels import Label
+from streamscdt.evaluation.judging import Result
 from streamscdt.evaluation.matching import match, one_for_each_event
 from streamscdt.evaluation.mistakes import MAX_SHOWN, varied
 from streamscdt.evaluation.summary import Summary, as_text
 from streamscdt.evaluation.tally import Nothing, Tally, verdict
-from streamscdt.evaluation.task import Result
 
 
 def event(start, end, label):

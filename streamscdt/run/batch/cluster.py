@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamscdt import __version__
 from streamscdt.common.extras import require
@@ -16,10 +16,33 @@ from streamscdt.model.model import Model
 from streamscdt.run.batch.task import Task, Transcript, given_up, transcribe
 
 CONNECT_SECONDS = 10
-PATIENCE_SECONDS = 5
-FILES_AHEAD_A_THREAD = 2
+PATIENCE_SECONDS = 5  # before saying that the cluster has no workers
+FILES_AHEAD_A_THREAD = 2  # one at work and one on its way
 
 File = tuple[Path, str]
+
+
+class _Parcel(NamedTuple):
+    """One file's work. It holds no Path, since the worker may run another system than the client."""
+
+    task: Task
+    name: str
+    source: str
+    places: dict[str, tuple[str, ...]]
+    """For each file's name as the user gave it, the parts of its absolute path."""
+    inputs: dict[str, Any]
+    """For each file that exists, its content, or else the stamp by which a worker knows it."""
+
+
+def _pack(task: Task, path: Path, source: str, upload: bool) -> _Parcel:
+    places = {}
+
+    def note(name: str) -> str:
+        places[name] = Path(name).absolute().parts
+        return name
+
+    inputs = {note(str(part)): part.read_bytes() if upload else _stamp(part) for part in task.inputs(path)}
+    return _Parcel(task.moved(note), note(str(path)), source, places, inputs)
 
 
 def on_cluster(
@@ -53,7 +76,7 @@ class _Run:
         self._futures: dict[int, Any] = {}
         self._upload = False
         self._warned = False
-        # A task and not client.scatter: the scheduler can then make the model again when its worker dies.
+        # Unlike scattered data, a task's result can be made again when its worker dies.
         self._model = self._call(_load, pickle.dumps(model), __version__)
 
     def transcripts(self) -> Generator[Transcript, None, None]:
@@ -97,14 +120,11 @@ class _Run:
     def _submit(self, index: int) -> None:
         path, source = self._files[index]
         try:
-            inputs = {
-                part: part.read_bytes() if self._upload else _stamp(part) for part in self._task.inputs(path)
-            }
+            parcel = pickle.dumps(_pack(self._task, path, source, self._upload))
         except OSError as error:
             problem = StreamSCDTError(f"{source} cannot be read: {error.strerror}.")
             self._futures[index] = self._call(list, [problem])
             return
-        parcel = pickle.dumps((self._task, path, source, Path.cwd(), inputs))
         self._futures[index] = self._call(_work, self._model, parcel, priority=-index)
 
     def _call(self, function: Callable[..., Any], *arguments: Any, priority: int = 0) -> Any:
@@ -127,33 +147,34 @@ def _load(model: bytes, version: str) -> Model:
     return pickle.loads(model)
 
 
-def _work(model: Model, parcel: bytes) -> Transcript | None:
+def _work(model: Model, pickled: bytes) -> Transcript | None:
     """Runs on a worker. None asks for the files' contents, because this worker does not see the files."""
-    task, path, source, folder, inputs = pickle.loads(parcel)
-    stamps = {part: stamp for part, stamp in inputs.items() if not isinstance(stamp, bytes)}
+    parcel: _Parcel = pickle.loads(pickled)
+    stamps = {name: stamp for name, stamp in parcel.inputs.items() if not isinstance(stamp, bytes)}
     if stamps:
-        if any(_stamp(folder / part) != stamp for part, stamp in stamps.items()):
+        in_place = {name: Path(*parts) for name, parts in parcel.places.items()}
+        if any(_stamp(in_place[name]) != stamp for name, stamp in stamps.items()):
             return None
-        return _transcribe_moved(task, model, path, source, list(inputs), folder.joinpath)
+        return _transcribe_at(in_place, parcel, model)
     with tempfile.TemporaryDirectory(prefix="streamscdt-") as scratch:
+        copies = {
+            name: Path(scratch, *(part for part in parts[1:] if part != ".."))
+            for name, parts in parcel.places.items()
+        }
+        for name, content in parcel.inputs.items():
+            copies[name].parent.mkdir(parents=True, exist_ok=True)
+            copies[name].write_bytes(content)
+        return _transcribe_at(copies, parcel, model)
 
-        def move(part: Path) -> Path:
-            return Path(scratch, *(name for name in (folder / part).parts[1:] if name != ".."))
 
-        for part, content in inputs.items():
-            move(part).parent.mkdir(parents=True, exist_ok=True)
-            move(part).write_bytes(content)
-        return _transcribe_moved(task, model, path, source, list(inputs), move)
-
-
-def _transcribe_moved(
-    task: Task, model: Model, path: Path, source: str, inputs: list[Path], move: Callable[[Path], Path]
-) -> Transcript:
-    transcript = transcribe(task.moved(move), model, move(path), source)
+def _transcribe_at(paths: dict[str, Path], parcel: _Parcel, model: Model) -> Transcript:
+    """`paths` has this worker's path for each name that the user gave. Messages get the user's names back."""
+    task = parcel.task.moved(lambda name: str(paths[name]))
+    transcript = transcribe(task, model, paths[parcel.name], parcel.source)
     for index, item in enumerate(transcript):
         if isinstance(item, StreamSCDTError | StreamSCDTWarning):
             message = str(item)
-            for part in (path, *inputs):
-                message = message.replace(str(move(part)), str(part))
+            for name, path in paths.items():
+                message = message.replace(str(path), name)
             transcript[index] = type(item)(message)
     return transcript

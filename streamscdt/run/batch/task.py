@@ -12,7 +12,7 @@ from streamscdt.model.model import Model
 
 
 class Task(Protocol):
-    """Work on one file. It pickles."""
+    """Work on one file. It is pickled, and holds paths as text: Linux cannot load a WindowsPath."""
 
     def __call__(self, model: Model, path: Path, source: str) -> Iterator[Any]:
         """Yield results. A float is the share of the file that is done."""
@@ -20,8 +20,8 @@ class Task(Protocol):
     def inputs(self, path: Path) -> list[Path]:
         """The existing files that the work reads."""
 
-    def moved(self, move: Callable[[Path], Path]) -> "Task":
-        """The same task, for where every path has become `move(path)`."""
+    def moved(self, move: Callable[[str], str]) -> "Task":
+        """The same task, with `move(path)` in place of each path that it holds."""
 
 
 Transcript = list[Any]

@@ -8,8 +8,8 @@ import pytest
 
 from streamscdt import Model, StreamSCDTError
 from streamscdt.run.batch import cluster
+from streamscdt.run.batch.many import results
 from streamscdt.run.batch.parts import parts_of
-from streamscdt.run.many import results
 from tests.cli.hearts import call, heart, taught_model, write_heart, write_signal
 from tests.run.batch.tasks import Fragile
 

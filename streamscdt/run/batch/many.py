@@ -6,12 +6,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from streamscdt.common.text import printable
-from streamscdt.errors import InputError, StreamSCDTError
+from streamscdt.errors import StreamSCDTError
 from streamscdt.model.model import Model
-from streamscdt.run.batch.parts import parts_of
 from streamscdt.run.batch.task import Task, perform, recite, source_names
-from streamscdt.run.progress import Progress
+from streamscdt.run.terminal import Progress, tell
 
 
 def results(
@@ -41,7 +39,7 @@ def results(
                     raise
                 failures += 1
                 progress.clear()
-                print(f"Error: {printable(str(error))}", file=sys.stderr, flush=True)
+                tell(f"Error: {error}")
             progress.show(index + 1, sources[index])
     if failures:
         raise StreamSCDTError(f"{failures} of {len(paths)} recordings failed, for the reasons above.")
@@ -64,26 +62,3 @@ def _runs(
         return
     with closing(transcripts):
         yield from map(recite, transcripts)
-
-
-def check_options(sensitivity: float, jobs: int, scheduler: str | None) -> None:
-    if not 0 <= sensitivity <= 1:
-        raise InputError(f"--sensitivity lies between 0 and 1, not at {sensitivity:g}.")
-    if jobs < 1:
-        raise InputError(f"--jobs is a number of processes, 1 or more, not {jobs}.")
-    if jobs > 1 and scheduler is not None:
-        raise InputError("Give --jobs for this machine or --scheduler for a cluster, not both.")
-
-
-def check_destination(destination: Path | None, inputs: Sequence[Path | None]) -> None:
-    """Refuse, before the work, a file that cannot be written or that the work reads."""
-    if destination is None:
-        return
-    if destination.is_dir():
-        raise InputError(f"{destination} is a folder. Name a file to write.")
-    if not destination.parent.is_dir():
-        raise InputError(f"Cannot write {destination}: there is no folder {destination.parent}.")
-    if destination.exists():
-        for path in inputs:
-            if path is not None and any(map(destination.samefile, parts_of(path))):
-                raise InputError(f"Writing {destination} would destroy an input. Name another file.")

@@ -1,21 +1,49 @@
-"""One line of progress on a terminal's standard error, once work has gone on for a while."""
+"""The person at the terminal: messages and progress on standard error, and Ctrl-C."""
 
 import shutil
+import signal
 import sys
+import threading
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 from streamscdt.common.text import printable, width
 from streamscdt.sources.source import on_scan
 
-QUIET_SECONDS = 1.0
+QUIET_SECONDS = 1.0  # shorter work shows no progress
 REDRAW_SECONDS = 0.1
 BAR_COLUMNS = 20
 
 
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the work in good order, and a second ends it at once."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.getsignal(number) for number in numbers}
+
+    def handle(*_: object) -> None:
+        stop()
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 class Progress:
-    """Inside `with`, warnings clear the line first. Call `clear` before any other output."""
+    """One line that is redrawn. Inside `with`, warnings clear it first. Call `clear` before other output."""
 
     def __init__(self, files: int) -> None:
         self._files = files

@@ -1,0 +1,57 @@
+"""Judging the events of one recording against its labels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamscdt.common.labels import Label
+from streamscdt.errors import InputError
+from streamscdt.evaluation.matching import match, one_for_each_event
+from streamscdt.evaluation.mistakes import Mistake, fetch
+from streamscdt.evaluation.tally import Tally
+from streamscdt.event import Event
+from streamscdt.model.model import Model
+from streamscdt.sources.recording import Recording
+
+
+class Result(NamedTuple):
+    source: str
+    tally: Tally
+    mistakes: list[Mistake]
+
+
+class Judge:
+    """It checks the labels when it is made, so that a mistake in them shows before the replay."""
+
+    def __init__(
+        self, model: Model, recording: Recording, source: str, labels: Sequence[Label], partial: bool
+    ) -> None:
+        self._recording, self._source, self._partial, self._taught = recording, source, partial, model.labels
+        # One long label may cover many beats or windows, but only one span.
+        self._covers_many = model.preset != "motion"
+        self._labels = _within(labels, recording, clip=self._covers_many)
+        if partial and not any(label.name for label in self._labels):
+            raise InputError(
+                f"{source} has no label between --start and --end, so there is nothing to judge."
+            )
+
+    def result(self, events: Sequence[Event], with_mistakes: bool) -> Result:
+        labels = one_for_each_event(self._labels, events) if self._covers_many else self._labels
+        pairs = match(labels, events, self._partial)
+        mistakes = fetch(pairs, self._recording, self._source, self._taught) if with_mistakes else []
+        return Result(self._source, Tally.of(pairs, self._recording.duration), mistakes)
+
+
+def _within(labels: Sequence[Label], recording: Recording, clip: bool) -> list[Label]:
+    """Labels beyond the chosen part lose their names, so that an event across its edge is no false alarm.
+
+    With `clip`, a span that is partly inside keeps its name for that part.
+    """
+    first, last = recording.start, recording.start + recording.duration
+    slack = 1 / recording.rate  # the part begins and ends on a sample, and labels need not
+    kept = []
+    for label in labels:
+        if clip and max(first, label.start) < min(last, label.end):
+            label = Label(max(first, label.start), min(last, label.end), label.name)
+        inside = first - slack < label.start < last and label.end <= last + slack
+        kept.append(label if inside else label._replace(name=""))
+    return kept

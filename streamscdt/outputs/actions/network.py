@@ -1,0 +1,148 @@
+"""The targets of --send: an MQTT topic, an HTTP endpoint and an OSC port."""
+
+import base64
+import http.client
+import re
+import socket
+import threading
+from typing import Any
+from urllib.parse import quote, unquote, urlsplit
+
+from streamscdt import __version__
+from streamscdt.common.extras import require
+from streamscdt.common.text import printable
+from streamscdt.errors import InputError
+from streamscdt.event import Event
+from streamscdt.outputs.actions.target import ANSWER_SECONDS, RefusedError, Target
+from streamscdt.outputs.formats import as_json
+from streamscdt.sources.live.address import LOOPBACK, Address, joined, parse
+from streamscdt.sources.live.mqtt import Broker
+
+_FORMS = "mqtt://HOST/TOPIC, http://HOST/PATH or osc://HOST:PORT; mqtts:// and https:// use TLS"
+_TRY_LATER = (408, 425, 429)  # the HTTP statuses below 500 that ask for another try
+_OSC_ADDRESS = "/streamscdt/event"
+_OSC_PATH = re.compile(r"(/[^\s#*,/?\[\]{}]+)+")  # OSC 1.0 keeps these characters for patterns
+
+
+def target_at(url: str) -> Target:
+    scheme = url.partition("://")[0].lower() if "://" in url else ""
+    if scheme in ("http", "https"):
+        return Http(url)
+    if scheme in ("mqtt", "mqtts"):
+        return Mqtt(parse(url))
+    if scheme == "osc":
+        return Osc(parse(url))
+    raise InputError(f"--send takes {_FORMS}.")
+
+
+class Mqtt(Target):
+    """One message an event, at QoS 1, to a fixed topic. The outbox does the retrying, and paho none."""
+
+    def __init__(self, address: Address) -> None:
+        topic = address.place.partition("/")[2]
+        if not topic or "+" in topic or "#" in topic:
+            raise InputError("--send needs one topic, without + or #, as in mqtt://HOST/home/gestures.")
+        self._broker = Broker(address, "Sending to MQTT")
+        self.name = self._broker.name
+        self._client: Any = None
+
+    def open(self) -> None:
+        self.close()
+        self._client = client = self._broker.client()
+        codes, answered = [], threading.Event()
+
+        def on_connect(_client: Any, _data: Any, _flags: Any, code: Any, _properties: Any) -> None:
+            codes.append(code)
+            answered.set()
+
+        def on_disconnect(*_: Any) -> None:
+            client.loop_stop()
+            answered.set()
+
+        client.on_connect, client.on_disconnect = on_connect, on_disconnect
+        try:
+            self._broker.connect(client)
+            client.loop_start()  # its thread keeps an idle connection alive
+            answered.wait(ANSWER_SECONDS)
+            if not codes:
+                raise ConnectionError("the broker did not answer; does it want TLS, or a client certificate?")
+            self._broker.check(codes[0])
+        except InputError as error:  # a broker that is being set up may take the same password later
+            raise ConnectionError(str(error)) from None
+
+    def deliver(self, event: Event) -> None:
+        if self._client is None or not self._client.is_connected():
+            self.open()
+        message = self._client.publish(self._broker.topic, as_json(event), qos=1)
+        if message.rc == 0:
+            message.wait_for_publish(ANSWER_SECONDS)
+        if message.rc != 0 or not message.is_published():
+            self.close()
+            raise ConnectionError("the broker did not acknowledge the event")
+
+    def close(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            client.disconnect()
+            client.loop_stop()
+
+
+class Http(Target):
+    """One POST an event. It follows no redirect, which would take the event somewhere unasked."""
+
+    def __init__(self, url: str) -> None:
+        try:
+            parts = urlsplit(url)
+            host, port = parts.hostname or LOOPBACK, parts.port
+        except ValueError:
+            raise InputError("After http:// come a host and a port up to 65535, then the path.") from None
+        secure = parts.scheme == "https"
+        self._connection = http.client.HTTPSConnection if secure else http.client.HTTPConnection
+        self._host, self._port = host, self._connection.default_port if port is None else port
+        self._path = quote((parts.path or "/") + "?" * bool(parts.query) + parts.query, "%/?&=:@+,;$!*'()")
+        self._headers = {"Content-Type": "application/json", "User-Agent": f"streamscdt/{__version__}"}
+        if parts.username:
+            secret = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
+            self._headers["Authorization"] = f"Basic {base64.b64encode(secret.encode()).decode()}"
+        # A webhook's path is often its password.
+        self.name = printable(f"{parts.scheme}://{joined(host, self._port)}")
+
+    def deliver(self, event: Event) -> None:
+        connection = self._connection(self._host, self._port, timeout=ANSWER_SECONDS)
+        try:
+            connection.request("POST", self._path, as_json(event).encode(), self._headers)
+            with connection.getresponse() as response:
+                status = response.status
+        except http.client.HTTPException as error:
+            raise ConnectionError(f"it gave no HTTP answer ({type(error).__name__})") from None
+        finally:
+            connection.close()
+        answer = f"it answered {status} {http.client.responses.get(status, '')}".strip()
+        if status >= 500 or status in _TRY_LATER:
+            raise ConnectionError(answer)
+        if status >= 300:
+            raise RefusedError(answer + "; give the address that it redirects to" * (status < 400))
+
+
+class Osc(Target):
+    """One datagram an event. Nothing acknowledges it, so only a failure on this machine is seen."""
+
+    def __init__(self, address: Address) -> None:
+        self._builder = require("pythonosc.osc_message_builder", "osc", "Sending OSC").OscMessageBuilder
+        address.allow([])
+        host, self._port = address.host_and_port()
+        self._host, path = host or LOOPBACK, address.place.partition("/")[2].rstrip("/")
+        self._address = f"/{path}" if path else _OSC_ADDRESS
+        if not _OSC_PATH.fullmatch(self._address):
+            raise InputError("An OSC address has no space, and none of # * , ? [ ] { }.")
+        self.name = f"osc://{joined(self._host, self._port)}"
+
+    def deliver(self, event: Event) -> None:
+        message = self._builder(self._address)
+        for value in (event.label or "", event.confidence, event.start, event.end, printable(event.source)):
+            message.add_arg(value, "s" if isinstance(value, str) else "f")
+        # OSC programs listen on IPv4 as a rule, while "localhost" may resolve to IPv6 first.
+        places = socket.getaddrinfo(self._host, self._port, type=socket.SOCK_DGRAM)
+        family, kind, _, _, place = min(places, key=lambda found: found[0] != socket.AF_INET)
+        with socket.socket(family, kind) as sender:
+            sender.sendto(message.build().dgram, place)

@@ -1,0 +1,166 @@
+"""The work of `streamscdt replay`: recordings through a stream, flat out, at a pace or on the page."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from streamscdt.common.arrays import Floats
+from streamscdt.errors import InputError
+from streamscdt.event import Event
+from streamscdt.model.model import Model
+from streamscdt.run.batch.many import results
+from streamscdt.run.batch.parts import parts_of
+from streamscdt.run.batch.task import source_names
+from streamscdt.run.outlet import Outlet, OutletOptions, open_outlet
+from streamscdt.run.preparing import check_address, check_destination, check_options, start_empty
+from streamscdt.run.reading import Reading
+from streamscdt.sources.recording import Recording
+
+if TYPE_CHECKING:
+    from streamscdt.outputs.sketch import Sketch
+
+CHUNK_VALUES = 1 << 15  # enough to hide the cost of a push, and few enough to stay in the cache
+PACED_PUSHES_A_SECOND = 50  # a paced event is then at most 20 ms late
+MIN_SPEED = 0.001
+
+
+class ReplayOptions(NamedTuple):
+    reading: Reading
+    outlet: OutletOptions
+    plot: Path | None
+    speed: float | None
+    sensitivity: float
+    serve: bool
+    address: str | None
+    preset: str | None
+    jobs: int
+    scheduler: str | None
+
+
+def replay(model_path: Path, paths: Sequence[Path], options: ReplayOptions) -> None:
+    if len(paths) > 1:
+        from streamscdt.sources.labels.finding import without_label_files
+
+        paths = without_label_files(paths)
+    _check(model_path, paths, options)
+    if options.preset is not None:
+        start_empty(model_path, options.preset, options.serve, lambda: options.reading.read(paths[0]))
+    sources = source_names(paths)
+    flat_out = options.speed is None and not options.serve
+    with (
+        Model.open(model_path) as model,
+        open_outlet(options.outlet, model, many=len(paths) > 1, sources=sources, patient=flat_out) as outlet,
+    ):
+        (_on_page if options.serve else _in_turn)(model, paths, outlet, options)
+
+
+def _check(model_path: Path, paths: Sequence[Path], options: ReplayOptions) -> None:
+    speed, plot, output = options.speed, options.plot, options.outlet.output
+    check_options(options.sensitivity, options.jobs, options.scheduler)
+    if speed is not None and not speed >= MIN_SPEED:
+        raise InputError(f"--speed is at least {MIN_SPEED}, not {speed:g}. Leave it out to go flat out.")
+    if (options.jobs > 1 or options.scheduler is not None) and (options.serve or speed is not None):
+        raise InputError("--serve and --speed play in this process. Leave out --jobs and --scheduler.")
+    if options.serve and plot is not None:
+        raise InputError("--serve draws the signal on its page. Leave out --plot, or --serve.")
+    check_address(options.address, options.serve)
+    if output is not None and plot is not None and output.resolve() == plot.resolve():
+        raise InputError("--output and --plot need a file each.")
+    for destination in (output, plot):
+        check_destination(destination, [model_path, *paths])
+    if plot is not None:
+        from streamscdt.outputs.plot import check_plot
+
+        check_plot(plot, len(paths))
+
+
+def _on_page(model: Model, paths: Sequence[Path], outlet: Outlet, options: ReplayOptions) -> None:
+    from streamscdt.monitor.server import serve
+
+    recordings = [options.reading.open(path, model) for path in paths]
+    for recording, source in zip(recordings, source_names(paths), strict=True):
+        recording.name = source
+    with serve(model, options.address) as monitor:
+        monitor.play(recordings, outlet.write, speed=options.speed, sensitivity=options.sensitivity)
+
+
+def _in_turn(model: Model, paths: Sequence[Path], outlet: Outlet, options: ReplayOptions) -> None:
+    task = Replay(options.reading, options.sensitivity, options.speed, sketch=options.plot is not None)
+    sketches = []
+    try:
+        with closing(results(task, model, paths, options.jobs, options.scheduler)) as found:
+            for result in found:
+                if isinstance(result, Found):
+                    outlet.write(*result)
+                else:
+                    sketches.append(result)
+    finally:
+        if options.plot is not None and sketches:
+            from streamscdt.outputs.plot import draw
+
+            draw(sketches, options.plot)
+
+
+class Found(NamedTuple):
+    events: list[Event]
+    rate: float
+
+
+def play(
+    model: Model, recording: Recording, source: str, sensitivity: float, speed: float | None = None
+) -> Iterator[tuple[Floats, list[Event], float]]:
+    """Each chunk, the events that it decided, and the share of the recording that is done."""
+    rate = recording.rate
+    stream = model.stream(rate, source=source, start=recording.start, sensitivity=sensitivity)
+    size = max(1, CHUNK_VALUES // len(recording.channels))
+    if speed is not None:
+        size = math.ceil(min(size, rate * speed / PACED_PUSHES_A_SECOND))
+    rows, began = 0, None
+    for chunk in recording.chunks(size):
+        rows += len(chunk)
+        if speed is not None and began is not None:
+            time.sleep(max(0.0, began + rows / rate / speed - time.monotonic()))
+        events = stream.push(chunk)
+        began = began or time.monotonic()  # after the first push, which may have to load kernels
+        yield chunk, events, rows / rate / recording.duration
+    yield chunk[:0], stream.flush(), 1.0
+
+
+def bare(event: Event) -> Event:
+    """A copy without the samples that teaching needs, and so cheap to keep or to send."""
+    e = event
+    return Event(e.start, e.end, e.anchor, e.emitted, e.label, e.nearest, e.confidence, e.example, e.source)
+
+
+class Replay(NamedTuple):
+    """The task of replaying one file. It yields progress, events, and at last a sketch if one is wanted."""
+
+    reading: Reading
+    sensitivity: float = 0.5
+    speed: float | None = None
+    sketch: bool = False
+
+    def __call__(self, model: Model, path: Path, source: str) -> Iterator["float | Found | Sketch"]:
+        recording = self.reading.open(path, model)
+        sketch = None
+        if self.sketch:
+            from streamscdt.outputs.sketch import Sketch
+
+            sketch = Sketch(recording, source)
+        for chunk, events, done in play(model, recording, source, self.sensitivity, self.speed):
+            if sketch is not None:
+                sketch.add(chunk, events)
+            if events:
+                yield Found([bare(event) for event in events], recording.rate)
+            yield done
+        if sketch is not None:
+            yield sketch
+
+    def inputs(self, path: Path) -> list[Path]:
+        return parts_of(path)
+
+    def moved(self, move: Callable[[str], str]) -> "Replay":
+        return self
