@@ -1,33 +1,35 @@
 """An evaluation as one HTML page that loads nothing and runs no script."""
 
 from collections import defaultdict
-from html import escape
 from importlib.resources import files
 
 from streamscdt import __version__
-from streamscdt.common.text import counted, printable
+from streamscdt.common.tables import html_table, html_text
+from streamscdt.common.text import counted
 from streamscdt.evaluation.drawing import draw_mistake
 from streamscdt.evaluation.matching import MIN_OVERLAP, TOLERANCE_SECONDS
 from streamscdt.evaluation.mistakes import Mistake, is_mistake, varied
-from streamscdt.evaluation.summary import Summary, Table, percent, shown
+from streamscdt.evaluation.summary import Summary, percent, shown
 from streamscdt.evaluation.tally import Name, Nothing, verdict
 
 
 def as_html(summary: Summary, model_name: str) -> str:
-    style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    facts = "".join(f"<dt>{topic}</dt><dd>{_text(fact)}</dd>" for topic, fact in summary.facts())
-    recordings = f"<h2>By recording</h2>{_table(summary.by_recording())}" if len(summary.results) > 1 else ""
+    style = files(__package__).joinpath("report.css").readhtml_text(encoding="utf-8")
+    facts = "".join(f"<dt>{topic}</dt><dd>{html_text(fact)}</dd>" for topic, fact in summary.facts())
+    recordings = ""
+    if len(summary.results) > 1:
+        recordings = f"<h2>By recording</h2>{_scrolling(html_table(summary.by_recording()))}"
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>Evaluation of {_text(model_name)}</title>
+<title>Evaluation of {html_text(model_name)}</title>
 <style>{style}</style></head>
-<body><h1>Evaluation of {_text(model_name)}</h1>
-<p class="aside">{_text(summary.scope())}</p>
+<body><h1>Evaluation of {html_text(model_name)}</h1>
+<p class="aside">{html_text(summary.scope())}</p>
 <div class="tiles">{_tiles(summary)}</div>
 <dl>{facts}</dl>
-<h2>By class</h2>{_table(summary.by_class(), "totalled")}
+<h2>By class</h2>{_scrolling(html_table(summary.by_class()), "totalled")}
 <h2>Confusion matrix</h2>
 <p class="aside">A row for each label, a column for each answer.</p>{_matrix(summary)}
 {recordings}
@@ -36,10 +38,6 @@ def as_html(summary: Summary, model_name: str) -> str:
 an intersection over union of {MIN_OVERLAP}. Made by streamscdt {__version__}.</footer>
 </body></html>
 """
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))
 
 
 def _tiles(summary: Summary) -> str:
@@ -54,24 +52,16 @@ def _tiles(summary: Summary) -> str:
     return "".join(f"<div><b>{value}</b>{name}</div>" for name, value in tiles.items() if value)
 
 
-def _table(table: Table, kind: str = "") -> str:
-    rows = ["".join(f"<th>{_text(cell)}</th>" for cell in table[0])]
-    for name, *cells in table[1:]:
-        rows.append(f"<th>{_text(name)}</th>" + "".join(f"<td>{_text(cell)}</td>" for cell in cells))
-    return _scrolling(rows, kind)
-
-
-def _scrolling(rows: list[str], kind: str) -> str:
-    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    return f'<div class="scroll"><table class="{kind}">{body}</table></div>'
+def _scrolling(table: str, kind: str = "") -> str:
+    return f'<div class="scroll {kind}">{table}</div>'
 
 
 def _matrix(summary: Summary) -> str:
     truths, answers = summary.axes()
-    rows = ["<th></th>" + "".join(f"<th><span>{_text(shown(name))}</span></th>" for name in answers)]
+    rows = ["<th></th>" + "".join(f"<th><span>{html_text(shown(name))}</span></th>" for name in answers)]
     for truth in truths:
         counts = [summary.total.confusion[truth, answer] for answer in answers]
-        row = f"<th>{_text(shown(truth))}</th>"
+        row = f"<th>{html_text(shown(truth))}</th>"
         for answer, count in zip(answers, counts, strict=True):
             if not count:
                 row += "<td></td>"
@@ -82,7 +72,8 @@ def _matrix(summary: Summary) -> str:
             row += f'<td style="background:rgb(var(--{colour})/{strength:.2f})">{count:,}</td>'
         rows.append(row)
     upright = max(len(name) for name in ["", *summary.total.classes]) > 9
-    return _scrolling(rows, "matrix upright" if upright else "matrix")
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    return _scrolling(f"<table>{body}</table>", "matrix upright" if upright else "matrix")
 
 
 def _mistakes(summary: Summary) -> str:
@@ -117,13 +108,13 @@ def _card(mistake: Mistake, alike: int) -> str:
     times = f' <span class="aside">one of {alike:,}</span>' if alike > 1 else ""
     return (
         f"<figure><figcaption><div>{_title(*verdict(mistake.pair))}{times}</div>"
-        f'<small class="aside">{_text(" · ".join(details))}</small></figcaption>'
+        f'<small class="aside">{html_text(" · ".join(details))}</small></figcaption>'
         f"{draw_mistake(mistake)}</figure>"
     )
 
 
 def _title(truth: Name, answer: Name) -> str:
-    real, called = f"<b>{_text(shown(truth))}</b>", f"<b>{_text(shown(answer))}</b>"
+    real, called = f"<b>{html_text(shown(truth))}</b>", f"<b>{html_text(shown(answer))}</b>"
     if truth is Nothing.NO_LABEL:
         return f"False alarm: {called}"
     if answer is Nothing.MISSED:

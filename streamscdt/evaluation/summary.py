@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from streamscdt.common.text import counted, pad, printable, width
+from streamscdt.common.tables import aligned, duration
+from streamscdt.common.text import counted, printable, width
 from streamscdt.evaluation.judging import Result
 from streamscdt.evaluation.tally import Name, Nothing, Score, Tally
 
@@ -80,18 +81,12 @@ def percent(share: float | None) -> str:
     return f"{min(share, 0.999) if share < 1 else share:.1%}"  # only perfection reads 100.0%
 
 
-def duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.1f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
 def as_text(summary: Summary) -> str:
-    parts = [printable(summary.scope()), _aligned(summary.by_class())]
+    parts = [printable(summary.scope()), aligned(summary.by_class())]
     parts.append("\n".join(f"{topic + ':':<14}{fact}" for topic, fact in summary.facts()))
     parts.append("Confusion matrix (a row for each label, a column for each answer)\n" + _matrix(summary))
     if len(summary.results) > 1:
-        parts.append(_aligned(summary.by_recording()))
+        parts.append(aligned(summary.by_recording()))
     return "\n\n".join(parts)
 
 
@@ -105,19 +100,9 @@ def _matrix(summary: Summary) -> str:
     table = [["", *map(shown, columns)]]
     for row in rows:
         table.append([shown(row), *(f"{confusion[row, c]:,}" if confusion[row, c] else "." for c in columns)])
-    if width(_aligned(table).partition("\n")[0]) > _WIDEST_MATRIX:
+    if width(aligned(table).partition("\n")[0]) > _WIDEST_MATRIX:
         for number in range(1, len(rows)):
             table[0][number] = str(number)
             table[number][0] = f"{number:>2} {table[number][0]}"
         table[-1][0] = "   " + table[-1][0]
-    return _aligned(table)
-
-
-def _aligned(table: Table) -> str:
-    table = [[printable(cell) for cell in row] for row in table]
-    widths = [max(map(width, column)) for column in zip(*table, strict=True)]
-    lines = []
-    for name, *cells in table:
-        right = (" " * (size - width(cell)) + cell for cell, size in zip(cells, widths[1:], strict=True))
-        lines.append("  ".join([pad(name, widths[0]), *right]))
-    return "\n".join(lines)
+    return aligned(table)

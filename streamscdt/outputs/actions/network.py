@@ -4,6 +4,7 @@ import base64
 import http.client
 import re
 import socket
+import ssl
 import threading
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
@@ -93,26 +94,33 @@ class Http(Target):
     def __init__(self, url: str) -> None:
         try:
             parts = urlsplit(url)
-            host, port = parts.hostname or LOOPBACK, parts.port
-        except ValueError:
-            raise InputError("After http:// come a host and a port up to 65535, then the path.") from None
-        secure = parts.scheme == "https"
-        self._connection = http.client.HTTPSConnection if secure else http.client.HTTPConnection
-        self._host, self._port = host, self._connection.default_port if port is None else port
+            secure = parts.scheme == "https"
+            host, port = parts.hostname or LOOPBACK, parts.port or (443 if secure else 80)
+            if not parts.netloc or parts.port == 0:
+                raise ValueError
+            kind = http.client.HTTPSConnection if secure else http.client.HTTPConnection
+            self._connection = kind(host, port, timeout=ANSWER_SECONDS)  # each request opens it again
+        except (ValueError, http.client.InvalidURL):
+            raise InputError("After http:// come a host, perhaps a port up to 65535, and the path.") from None
         self._path = quote((parts.path or "/") + "?" * bool(parts.query) + parts.query, "%/?&=:@+,;$!*'()")
         self._headers = {"Content-Type": "application/json", "User-Agent": f"streamscdt/{__version__}"}
         if parts.username:
             secret = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
             self._headers["Authorization"] = f"Basic {base64.b64encode(secret.encode()).decode()}"
         # A webhook's path is often its password.
-        self.name = printable(f"{parts.scheme}://{joined(host, self._port)}")
+        self.name = printable(f"{parts.scheme}://{joined(host, port)}")
 
     def deliver(self, event: Event) -> None:
-        connection = self._connection(self._host, self._port, timeout=ANSWER_SECONDS)
+        connection = self._connection
         try:
             connection.request("POST", self._path, as_json(event).encode(), self._headers)
             with connection.getresponse() as response:
                 status = response.status
+        except ssl.SSLCertVerificationError as error:
+            raise RefusedError(
+                f"its certificate is not trusted ({error.verify_message}). "
+                "The variable SSL_CERT_FILE can name your own authority"
+            ) from None
         except http.client.HTTPException as error:
             raise ConnectionError(f"it gave no HTTP answer ({type(error).__name__})") from None
         finally:
@@ -131,6 +139,8 @@ class Osc(Target):
         self._builder = require("pythonosc.osc_message_builder", "osc", "Sending OSC").OscMessageBuilder
         address.allow([])
         host, self._port = address.host_and_port()
+        if not self._port:
+            raise InputError("osc:// needs a port from 1 to 65535.")
         self._host, path = host or LOOPBACK, address.place.partition("/")[2].rstrip("/")
         self._address = f"/{path}" if path else _OSC_ADDRESS
         if not _OSC_PATH.fullmatch(self._address):

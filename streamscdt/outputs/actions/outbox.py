@@ -2,8 +2,8 @@
 
 import math
 import threading
-import time
 from collections import deque
+from time import monotonic
 
 from streamscdt.common.text import printable
 from streamscdt.errors import warn
@@ -37,7 +37,7 @@ class Outbox:
             while patient and len(self._waiting) == MAX_WAITING and self._failing_since is None:
                 self._changed.wait()
             full = len(self._waiting) == MAX_WAITING
-            self._waiting.append((event, time.monotonic()))
+            self._waiting.append((event, monotonic()))
             self.offered += 1
             self._changed.notify_all()
         if full:
@@ -46,7 +46,7 @@ class Outbox:
     def end(self) -> None:
         """No more events will come."""
         with self._changed:
-            self._ended_at = time.monotonic()
+            self._ended_at = monotonic()
             self._changed.notify_all()
 
     def join(self, seconds: float) -> bool:
@@ -80,7 +80,7 @@ class Outbox:
         if (since := self._failing_since) is None:
             return False
         limits = max(offered_at, since) + RETRY_SECONDS, max(self._ended_at, since) + LAST_RETRY_SECONDS
-        return time.monotonic() > min(limits)
+        return monotonic() > min(limits)
 
     def _attempt(self, event: Event | None) -> bool:
         """Deliver the event, or with None open the target. False asks for another try."""
@@ -93,7 +93,7 @@ class Outbox:
         except OSError as error:
             if self._failing_since is None:
                 with self._changed:
-                    self._failing_since = time.monotonic()
+                    self._failing_since = monotonic()
                     self._changed.notify_all()
                 cause = str(error.strerror or error).rstrip(".")
                 self._tell(f"Cannot deliver: {cause}. Each event is tried for {RETRY_SECONDS:g} s.")
