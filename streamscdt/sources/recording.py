@@ -2,23 +2,29 @@
 
 import copy
 import math
-import os
 from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscdt.common.arrays import Floats
-from streamscdt.common.labels import Label
 from streamscdt.errors import InputError
 from streamscdt.sources import channels as naming
-from streamscdt.sources.source import ArraySource, Source, check_width
+from streamscdt.sources.frames import columns_of, is_frame
+from streamscdt.sources.notebook import SHOWN_ROWS, SHOWN_SECONDS, as_html
+from streamscdt.sources.source import ArraySource, Source, Timebase, check_width
+from streamscdt.sources.text.names import is_time, unit_in
 
 
 class Recording:
     """Samples at a regular rate. `streamscdt.read` makes one from a file; this call wraps an array.
+
+    A DataFrame gives its rows as they are, and its column names as the channels. Columns of times or text
+    are left out. To take the rate from its clock, pass it to `streamscdt.read` instead.
 
     >>> recording = Recording([[0, 1], [2, 3], [4, 5], [6, 7]], rate=2, channels=["x", "y"])
     >>> recording.duration, recording.samples.shape
@@ -43,6 +49,8 @@ class Recording:
         name: str = "",
         start: float = 0.0,
     ) -> None:
+        if is_frame(samples):
+            samples, channels = _from_frame(samples, channels)
         table = _checked_table(samples)
         names = naming.placeholders(table.shape[1]) if channels is None else _checked_names(channels)
         if len(names) != table.shape[1]:
@@ -52,39 +60,44 @@ class Recording:
             )
         self.name, self.path = name, None
         self._source: Source = ArraySource(table, checked_rate(rate), names)
-        self._given_rate: float | None = None
+        self._given: tuple[float, float | None] | None = None
         self._offset = _checked_time(start, "start")
         self._range: tuple[float, float | None] = (0.0, None)
         self._spare: list[int] = []
         self._use(list(range(len(names))))
 
     @classmethod
-    def _from_source(
+    def from_source(
         cls,
         source: Source,
-        path: Path,
+        name: str,
+        path: Path | None,
         columns: list[int],
         spare: list[int],
         rate: float | None,
         start: float | None,
         end: float | None,
     ) -> "Recording":
-        """`spare` are columns that are no channels by default, but that a model may ask for by name."""
+        """For readers. `spare` are columns that are no channels by default, but that a model may ask for."""
         self = cls.__new__(cls)
-        self.name, self.path = path.name, path
-        self._source, self._given_rate, self._offset, self._spare = source, rate, 0.0, spare
+        self.name, self.path = name, path
+        self._source, self._offset, self._spare = source, 0.0, spare
+        self._given = None if rate is None else (rate, source.rate(columns))
         self._range = _checked_range(start, end)
         self._use(columns)
         return self
 
     def _use(self, columns: list[int]) -> None:
-        rate = self._given_rate or self._source.rate(columns)
+        rate = self._source.rate(columns)
+        if self._given:  # the user's rate is that of the channels first read; others keep their ratio to it
+            given, own = self._given
+            rate = given * (rate / own) if rate and own else given
         assert rate is not None
         length = self._source.length(columns)
         start, end = self._range
         self._first = _row_at(start, rate, length)
         self._stop = length if end is None else _row_at(end, rate, length)
-        if self._first >= self._stop and self.path is not None:
+        if self._first >= self._stop and not isinstance(self._source, ArraySource):
             raise InputError(
                 f"{self.name} lasts {length / rate:g} s, so it has no samples from {start:g} s "
                 f"{'on' if end is None else f'to {end:g} s'}. Check --start and --end."
@@ -99,6 +112,18 @@ class Recording:
     def duration(self) -> float:
         """Seconds that the samples cover."""
         return (self._stop - self._first) / self.rate
+
+    @property
+    def units(self) -> list[str]:
+        """The unit of each channel, or "" where the file tells none."""
+        columns = (self._source.columns[column] for column in self._columns)
+        return [column.unit or unit_in(column.name) for column in columns]
+
+    @property
+    def time_of_day(self) -> datetime | None:
+        """The date and time of `samples[0]`, if the file tells them. It has a zone if the file has one."""
+        started = self._source.started
+        return None if started is None else started + timedelta(seconds=self.start)
 
     @property
     def samples(self) -> Floats:
@@ -135,48 +160,80 @@ class Recording:
             raise InputError(f"{self.name} has changed since it was opened. Read it again.")
 
     @property
-    def _origin(self) -> float | None:
-        return self._source.origin
+    def timebase(self) -> Timebase:
+        """The clock of the whole file, for placing labels."""
+        source, rate = self._source, self.rate
+        duration = self._offset + source.length(self._columns) / rate
+        frame_rate = rate / source.samples_a_frame(self._columns)
+        return Timebase(
+            self.name, self.path, rate, duration, source.origin, source.ticks, source.started, frame_rate
+        )
 
-    @property
-    def _whole_duration(self) -> float:
-        """Seconds from time zero to the end of the file, whatever part was selected."""
-        return self._offset + self._source.length(self._columns) / self.rate
+    def select(self, channels: Sequence[str]) -> "Recording":
+        """These channels in this order, at their own rate, found the way that a model finds its own.
 
-    def _select(self, model_channels: Sequence[str]) -> "Recording":
-        """The channels that a model wants, in its order."""
-        offered = self._columns + self._spare
-        names = [self._source.columns[column].name for column in offered]
-        positions = None
-        if naming.by_name(self.channels, model_channels) is None:
-            positions = naming.by_name(names, model_channels)
-        try:
-            positions = positions or naming.match(self.channels, model_channels)
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}" if self.name else str(error)) from None
+        >>> Recording([[0, 1], [2, 3]], rate=2, channels=["x", "y"]).select(["Y"]).samples.tolist()
+        [[1.0], [3.0]]
+        """
+        channels = [channels] if isinstance(channels, str) else channels
+        own, columns = self._columns, self._source.columns
+        with_dead = sorted([*own, *(column for column in self._spare if columns[column].keeps_place)])
+        offered, positions = own + self._spare, None
+        if naming.by_name(self.channels, channels) is None:
+            positions = naming.by_name([columns[column].name for column in offered], channels)
+        if positions is None:
+            offered = with_dead if len(own) < len(with_dead) == len(channels) else own
+            try:
+                positions = naming.match([columns[column].name for column in offered], channels)
+            except InputError as error:
+                raise InputError(f"{self.name}: {error}" if self.name else str(error)) from None
+        chosen = [offered[position] for position in positions]
         selected = copy.copy(self)
         selected._spare = []
-        selected._use([offered[position] for position in positions])
-        if self._samples is not None and max(positions) < len(self._columns):
-            selected._samples = np.take(self._samples, positions, axis=1)
+        selected._use(chosen)
+        if self._samples is not None and set(chosen) <= set(own) and selected.rate == self.rate:
+            selected._samples = np.take(self._samples, [own.index(column) for column in chosen], axis=1)
         return selected
 
-    def _part(self, first: int, stop: int) -> "Recording":
-        """These rows of the whole file."""
+    def _aside(self) -> list[str]:
+        """The file's signals that are left out only for their rate or their stream."""
+        columns = (self._source.columns[column] for column in self._spare)
+        return [column.name for column in columns if column.aside]
+
+    def part(self, start: float | None = None, end: float | None = None) -> "Recording":
+        """The same channels from `start` to `end`, in seconds from the file's first sample.
+
+        >>> Recording([0, 1, 2, 3], rate=2).part(0.5, 1.5).samples.tolist()
+        [[1.0], [2.0]]
+        """
+        low, high = _checked_range(start, end)
         part = copy.copy(self)
-        part._range = (first / self.rate, stop / self.rate)
+        part._range = max(low - self._offset, 0.0), None if high is None else max(high - self._offset, 0.0)
         part._use(self._columns)
         return part
 
-    def _labels(self, source: str | os.PathLike[str] | None = None) -> list[Label]:
+    _select = select
+
+    @property
+    def _whole_duration(self) -> float:
+        return self.timebase.duration
+
+    def _labels(self, source: Any = None) -> Any:
         from streamscdt.sources.labels import read_labels
 
-        return read_labels(None if source is None else Path(source), self)
+        return read_labels(source, self)
 
     def __repr__(self) -> str:
         return (
             f"Recording({self.name!r}, {self.duration:g} s at {self.rate:g} Hz, channels={self.channels!r})"
         )
+
+    def _repr_html_(self) -> str:
+        facts = f"{self.duration:g} s at {self.rate:g} Hz"
+        facts += f", from {self.start:g} s" if self.start else ""
+        facts += f", {self.time_of_day.isoformat(' ', 'seconds')}" if self.time_of_day else ""
+        first = next(self.chunks(max(1, min(round(SHOWN_SECONDS * self.rate), SHOWN_ROWS))), None)
+        return as_html(self.name or "Recording", facts, self.channels, self.units, first, self.rate)
 
 
 def checked_rate(rate: object) -> float:
@@ -213,6 +270,25 @@ def _checked_table(samples: ArrayLike) -> Floats:
     table = table[:, None] if table.ndim == 1 else table
     check_width(table.shape[1], "The array")
     return table
+
+
+def _from_frame(frame: Any, channels: Sequence[str] | None) -> tuple[np.ndarray, Sequence[str]]:
+    """`channels` choose among the columns if they name them, and otherwise rename them in order."""
+    columns = columns_of(frame)
+    if channels is None:
+        columns = [
+            (name, values)
+            for name, values in columns
+            if values.dtype.kind not in "mM"
+            and not any(isinstance(value, str) for value in values[:100])
+            and not (is_time(name) and len(columns) > 1 and np.all(values[1:100] >= values[:-1][:99]))
+        ]
+        channels = [name for name, _ in columns]
+    elif positions := naming.by_name([name for name, _ in columns], _checked_names(channels)):
+        columns = [columns[position] for position in positions]
+    if not columns:
+        raise InputError("The DataFrame has no column of samples, only times and text.")
+    return np.column_stack([_checked_table(values) for _, values in columns]), channels
 
 
 def _checked_names(channels: Sequence[str]) -> list[str]:

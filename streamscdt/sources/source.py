@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,16 +31,41 @@ class Column:
     """Why it is no channel by default. Empty for a channel."""
     choosable: bool = True
     """False for clocks, counters and text, which are never channels."""
+    keeps_place: bool = False
+    """Left out, but still counted among the channels, so that a dead sensor does not renumber the others."""
+    aside: bool = False
+    """Left out only because it has another rate or is in another stream, and so as good a signal as any."""
+
+
+class Timebase(NamedTuple):
+    """What it takes to put labels on a recording."""
+
+    name: str
+    path: Path | None
+    rate: float
+    duration: float
+    """Of the whole file, whatever part of it was selected."""
+    origin: float | None
+    """The reading of the file's clock at the first sample, in seconds."""
+    ticks: float | None
+    """How many units of the file's clock column make a second."""
+    started: datetime | None
+    frame_rate: float
+    """What WFDB annotations count in. It is below `rate` where a frame holds several samples."""
 
 
 class Source(ABC):
-    """Regular samples in a file. The rate and the length may depend on the columns, as they do in EDF."""
+    """Regular samples in a file. The rate and length may depend on the columns, as in EDF and WFDB."""
 
     def __init__(self, kind: str, columns: list[Column]) -> None:
         self.kind = kind
         self.columns = columns
         self.origin: float | None = None
         """The file clock's reading at the first sample, in seconds."""
+        self.ticks: float | None = None
+        """How many units of the clock column make a second."""
+        self.started: datetime | None = None
+        """When the first sample was taken. It has a time zone only if the file tells one."""
         self.facts: dict[str, str] = {}
         """What was understood, by topic, for `inspect`."""
         self.cautions: list[str] = []
@@ -53,6 +81,9 @@ class Source(ABC):
     @abstractmethod
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         """Rows `first` to `stop` in fresh arrays of any bounded size."""
+
+    def samples_a_frame(self, columns: Sequence[int]) -> int:
+        return 1
 
     def takes(self) -> list[tuple[int, int]]:
         """The first row of each take and the row after its last, in a format that has takes."""

@@ -10,6 +10,7 @@ import numpy as np
 from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
 from streamscdt.sources.channels import listed, one_line
 from streamscdt.sources.files.reading import as_recording, checked_path, chosen_columns, offered, open_source
+from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
 
@@ -81,7 +82,7 @@ def _labels(recording: Recording) -> str:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", StreamSCDTWarning)
-            counts = Counter(label.name for label in recording._labels())
+            counts = Counter(label.name for label in read_labels(None, recording))
     except StreamSCDTError:
         return ""
     return listed([f"{name} ({count})" for name, count in counts.most_common()])

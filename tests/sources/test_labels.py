@@ -160,7 +160,7 @@ def test_any_text_gives_labels_inside_the_recording_or_a_clear_error(labels_in):
         ("time,label\n1,5,N\n", "line 2 has more than 2 cells"),
         ('time,label\n1,"a\nb"\n', "line 2: a quote is not closed"),
         ("start,end,label\n5,2,a\n", "line 2: the label ends"),
-        ("time,label\n1,N\n2500,N\n", "line 3: the label at 2500 s lies outside a.csv"),
+        ("time,label\n1,N\n2500,N\n2600,N\n", "line 3: the label at 2500 s lies outside a.csv"),
         ("time,label\n−4,N\n", "at -4 s lies outside"),
         ("time,label\n1,\x1b[2J\n", "line 2: .* control character"),
         ("time,label,source\n1,N,b.csv\n2,N,c.csv\n", "no rows for a.csv"),

@@ -24,7 +24,7 @@ def path(tmp_path):
 
 def test_a_part_stays_on_the_clock_of_the_file(path):
     part = read(path, channels="Z,0", start=0.07, end=1.1)
-    assert (part.start, part.duration, part.channels, part._origin) == (0.07, 1.03, ["z", "x"], 20)
+    assert (part.start, part.duration, part.channels, part.timebase.origin) == (0.07, 1.03, ["z", "x"], 20)
     assert_same(part.samples, signal()[7:110, [2, 0]])
     assert read(path, end=1e99).duration == 4
 
@@ -73,7 +73,7 @@ def test_a_model_finds_a_column_that_was_left_out(tmp_path):
     path = write(tmp_path, ["x,y,z,button", *(f"{cells(row)},0" for row in signal())])
     recording = read(path, 100)
     assert recording.channels == ["x", "y", "z"]
-    assert recording._select(["Button", "x"]).channels == read(path, 100, [3, 0]).channels == ["button", "x"]
+    assert recording.select(["Button", "x"]).channels == read(path, 100, [3, 0]).channels == ["button", "x"]
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def read_takes(
     """The takes that blank lines part, or the whole recording where there are none."""
     whole = read(path, rate, channels)
     takes = [(first, stop) for first, stop in whole._source.takes() if first < stop]
-    return [whole._part(first, stop) for first, stop in takes] if len(takes) > 1 else [whole]
+    return [whole.part(a / whole.rate, b / whole.rate) for a, b in takes] if len(takes) > 1 else [whole]
 
 
 def open_source(path: Path, rate: float | None) -> Source:
@@ -53,9 +53,9 @@ def open_source(path: Path, rate: float | None) -> Source:
     suffix = path.suffix.lower()
     header = path if suffix == ".hea" else _wfdb_header_of(path)
     if header is not None:
-        from streamscdt.sources.files.formats.wfdb_record import open_wfdb
+        from streamscdt.sources.files.formats.wfdb_record import WfdbSource
 
-        return open_wfdb(header)
+        return WfdbSource(header)
     with open_bytes(path) as file:
         head = file.read(256)
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
@@ -102,7 +102,7 @@ def as_recording(
     for caution in source.cautions:
         warn(f"{path.name}: {caution}")
     spare = [column for column in offered(source) if column not in columns] if channels is None else []
-    return Recording._from_source(source, path, columns, spare, rate, start, end)
+    return Recording.from_source(source, path.name, path, columns, spare, rate, start, end)
 
 
 def offered(source: Source) -> list[int]:

@@ -1,56 +1,121 @@
 """A recording's labels, whatever their format.
 
-`finding` names the file; `annotations` (WFDB, EDF+) or `rows` (text, with its `layout`) reads entries from
-it; `placing` puts them on the recording's clock.
+`finding` names the file. `annotations` (WFDB, EDF+, XDF), `label_studio` or `rows` (tables, with their
+`layout`) reads entries from it, and `placing` puts them on the recording's clock.
 """
 
+import math
+import os
 from collections import defaultdict
 from collections.abc import Iterable
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from streamscdt.common.labels import Label, checked_name
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.labels.annotations import read_edf, read_wfdb
-from streamscdt.sources.labels.finding import is_edf, is_wfdb, labels_beside
-from streamscdt.sources.labels.placing import place
+from streamscdt.sources.frames import as_lines, columns_of, index_of, is_frame
+from streamscdt.sources.labels import label_studio
+from streamscdt.sources.labels.annotations import read_edf, read_wfdb, read_xdf
+from streamscdt.sources.labels.finding import is_edf, is_wfdb, is_xdf, labels_beside
+from streamscdt.sources.labels.placing import Entry, Scale, place
 from streamscdt.sources.labels.rows import read_entries, sources_in
+from streamscdt.sources.source import Timebase
+from streamscdt.sources.text.decode import read_lines
+from streamscdt.sources.workbook import is_workbook, sheet_lines
 
-if TYPE_CHECKING:
-    from streamscdt.sources.recording import Recording
+
+class Timed(Protocol):
+    """A recording, as far as its labels are concerned."""
+
+    @property
+    def timebase(self) -> Timebase: ...
 
 
-def read_labels(path: Path | None, recording: "Recording") -> list[Label]:
-    """The labels in `path`, or else beside the recording, sorted, in seconds from its file's first sample.
+def read_labels(source: Any, recording: Timed, allow_none: bool = False) -> list[Label]:
+    """A recording's labels, sorted, in seconds from its file's first sample.
 
-    A label named "" marks a stretch that may hold an event, but that nobody has named.
+    `source` is a path, a DataFrame, rows of (start, end, name) or (time, name), or None for the file beside
+    the recording. A label named "" marks a stretch that may hold an event, but that nobody has named.
+    `allow_none` accepts a file without named labels, which says that the recording has no events.
     """
-    path = _checked_file(path) if path is not None else labels_beside(recording.path)
-    if is_edf(path):
-        entries = read_edf(path)
-    elif is_wfdb(path):
-        entries = read_wfdb(path, recording.rate)
+    timebase, scales = recording.timebase, None
+    if is_frame(source):
+        file = "The labels DataFrame"
+        entries = read_entries(_frame_lines(source), file, timebase)
+    elif source is None or isinstance(source, str | os.PathLike):
+        path = labels_beside(timebase.path) if source is None else _checked_file(Path(source))
+        file = path.name
+        entries, scales = _read_file(path, timebase)
+    elif isinstance(source, Iterable):
+        return sorted(_checked_row(row, timebase) for row in source)
     else:
-        entries = read_entries(path, recording)
-    if not any(entry.name.strip() for entry in entries):
-        cure = "Write a name in each row that holds an event" if entries else "Give others with --labels"
-        raise InputError(f"{path.name} has no named labels. {cure}.")
+        raise InputError(f"Labels are a path, a DataFrame or a list of (start, end, name), not {source!r}.")
+    if not allow_none and not any(entry.name.strip() for entry in entries):
+        if entries:
+            raise InputError(f"{file} has no named labels. Write a name in each row that holds an event.")
+        raise InputError(f"{file} is empty: it has no named labels. Give others with --labels.")
     for name, entry in {entry.name.strip(): entry for entry in reversed(entries)}.items():
         try:
             checked_name(name or "unnamed")
         except InputError as error:
-            raise InputError(f"{path.name}, {entry.place}: {error}") from None
-    _warn_of_lookalikes((entry.name for entry in entries), path.name)
-    return sorted(set(place(entries, path.name, recording)))
+            raise InputError(f"{file}, {entry.place}: {error}") from None
+    _warn_of_lookalikes((entry.name for entry in entries), file)
+    return sorted(set(place(entries, file, timebase, scales))) if entries else []
 
 
 def check_serves_several(path: Path) -> None:
-    """Refuse to lay one recording's labels over several."""
-    if is_edf(_checked_file(path)) or is_wfdb(path) or len(sources_in(path)) < 2:
+    """Refuse to lay one recording's labels over several. A file without labels serves any number."""
+    if not (is_edf(_checked_file(path)) or is_xdf(path) or is_wfdb(path)):
+        lines = _lines(path)
+        exported = label_studio.is_export(lines)
+        sources = label_studio.sources_in(lines, path.name) if exported else sources_in(lines, path.name)
+        if not sources or len(sources - {""}) > 1:
+            return
+    raise InputError(
+        f"{path.name} holds the labels of one recording, but several are given. "
+        "Add a column 'source' with each row's file name, or put NAME.labels.csv beside each recording."
+    )
+
+
+def _read_file(path: Path, timebase: Timebase) -> tuple[list[Entry], list[Scale] | None]:
+    """The entries, and the scales of their times if the format fixes them."""
+    if is_edf(path):
+        return read_edf(path, timebase), [Scale()]
+    if is_xdf(path):
+        return read_xdf(path, timebase), [Scale()]
+    if is_wfdb(path):
+        return read_wfdb(path, timebase.frame_rate), [Scale()]
+    lines = _lines(path)
+    if label_studio.is_export(lines):
+        return label_studio.read_export(lines, path.name, timebase)
+    return read_entries(lines, path.name, timebase), None
+
+
+def _lines(path: Path) -> list[str]:
+    return sheet_lines(path, ",")[1] if is_workbook(path) else read_lines(path)
+
+
+def _frame_lines(frame: Any) -> list[str]:
+    columns = [column for column in index_of(frame) if column[0] != "index"] + columns_of(frame)
+    header = [[name for name, _ in columns]] if all(name for name, _ in columns) else []
+    return as_lines([*header, *zip(*(values for _, values in columns), strict=True)], ",")
+
+
+def _checked_row(row: Any, timebase: Timebase) -> Label:
+    if not isinstance(row, tuple | list) or len(row) not in (2, 3):
+        raise InputError(f"A label is (start, end, name) or (time, name), not {row!r}.")
+    for time in (row[0], row[-2]):
+        if isinstance(time, bool) or not isinstance(time, Real) or not math.isfinite(time):
+            raise InputError(f"A label's time must be a finite number, not {time!r}.")
+    start, end = float(row[0]), float(row[-2])
+    if end < start:
+        raise InputError(f"The label {row!r} ends before it starts.")
+    if start < 0 or end > timebase.duration + 1.5 / timebase.rate:
         raise InputError(
-            f"{path.name} holds the labels of one recording, but several are given. "
-            "Add a column 'source' with each row's file name, or put NAME.labels.csv beside each recording."
+            f"The label {row!r} lies outside the recording, which ends at {timebase.duration:g} s."
         )
+    return Label(start, end, checked_name(row[-1]))
 
 
 def _warn_of_lookalikes(names: Iterable[str], where: str) -> None:

@@ -5,8 +5,9 @@ from pathlib import Path, PurePosixPath
 
 from streamscdt.errors import InputError
 
-_SUFFIXES = (".labels.csv", ".labels.tsv", ".labels.txt", ".labels.csv.gz")
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
+_SUFFIXES = (".labels.csv", ".labels.tsv", ".labels.txt", ".labels.csv.gz", ".labels.json", ".labels.xlsx")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".json", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_SOUND_SUFFIXES = (".wav", ".flac", ".ogg", ".mp3", ".aiff")
 
 
 def label_files(recording: Path) -> list[Path]:
@@ -14,7 +15,7 @@ def label_files(recording: Path) -> list[Path]:
     plain = recording.with_suffix("") if recording.suffix.lower() == ".gz" else recording
     stems = dict.fromkeys([plain.stem, plain.name])
     names = [stem + suffix for stem in stems for suffix in _SUFFIXES]
-    names += [f"{plain.stem}.atr"] + [f"{plain.stem}.txt"] * (plain.suffix.lower() == ".wav")
+    names += [f"{plain.stem}.atr"] + [f"{plain.stem}.txt"] * (plain.suffix.lower() in _SOUND_SUFFIXES)
     return [recording.parent / name for name in names if (recording.parent / name).is_file()]
 
 
@@ -29,7 +30,7 @@ def labels_beside(recording: Path | None) -> Path:
         raise InputError("This recording has no file, so no labels lie beside it. Give the labels.")
     if found := label_files(recording):
         return found[0]
-    if is_edf(recording):
+    if is_edf(recording) or is_xdf(recording):
         return recording
     expected = Path(recording.name.removesuffix(".gz")).stem + _SUFFIXES[0]
     raise InputError(
@@ -56,6 +57,10 @@ def own_sources(sources: set[str], path: Path) -> set[str]:
 
 def is_edf(path: Path) -> bool:
     return path.suffix.lower() in (".edf", ".bdf")
+
+
+def is_xdf(path: Path) -> bool:
+    return path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz"))
 
 
 def is_wfdb(path: Path) -> bool:

@@ -1,23 +1,60 @@
-"""Putting labels on a recording's clock."""
+"""Put the labels of a file on a recording's clock."""
 
-from typing import TYPE_CHECKING
+from datetime import UTC
+from typing import NamedTuple
 
 from streamscdt.common.labels import Label
+from streamscdt.common.text import counted
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.labels.entry import Entry
+from streamscdt.sources.source import Timebase
 from streamscdt.sources.text.stamps import DAY
-
-if TYPE_CHECKING:
-    from streamscdt.sources.recording import Recording
 
 _OVERHANG_SECONDS = 0.05
 """Rounded times may lie this far outside the recording."""
 _EPOCH_FROM = 1e8
+"""A clock that reads more seconds than this, three years, counts from 1970."""
 
 
-def place(entries: list[Entry], file: str, recording: "Recording") -> list[Label]:
-    duration, origin = recording._whole_duration, recording._origin
-    slack = max(_OVERHANG_SECONDS, 2 / recording.rate)
+class Entry(NamedTuple):
+    """A label as its file has it."""
+
+    start: float
+    end: float
+    name: str
+    place: str
+    """Where in the file, such as "line 7"."""
+    from_first: bool = True
+    """The format itself says that times count from the first sample."""
+
+
+class Scale(NamedTuple):
+    """One way to read the times of a file."""
+
+    unit: float = 1.0
+    """In seconds."""
+    zero: float = 0.0
+    """The first sample's time, in seconds."""
+
+    def seconds(self, time: float) -> float:
+        return time * self.unit - self.zero
+
+
+def usual_scales(timebase: Timebase) -> list[Scale]:
+    """Seconds from the first sample; else the recording's own clock, its time of day, or Unix time."""
+    origin, started = timebase.origin, timebase.started
+    scales = [Scale(), Scale(1.0, origin)] if origin else [Scale()]
+    if started:
+        origin = started.replace(tzinfo=started.tzinfo or UTC).timestamp()
+    if origin and origin > _EPOCH_FROM:
+        scales += [Scale(1.0, origin % DAY), *(Scale(unit, origin) for unit in (1.0, 1e-3, 1e-6, 1e-9))]
+    return scales
+
+
+def place(
+    entries: list[Entry], file: str, timebase: Timebase, scales: list[Scale] | None = None
+) -> list[Label]:
+    """The labels, on the first scale that puts most of them inside. `scales` are those of an exact format."""
+    duration, slack = timebase.duration, max(_OVERHANG_SECONDS, 2 / timebase.rate)
     for entry in entries:
         if entry.end < entry.start:
             raise InputError(
@@ -25,37 +62,45 @@ def place(entries: list[Entry], file: str, recording: "Recording") -> list[Label
                 f"({entry.start:.12g} s). If that column holds lengths, name it 'duration'."
             )
 
-    def outside(unit: float, zero: float) -> list[Entry]:
+    def strays(scale: Scale) -> list[Entry]:
+        """The labels that are not wholly inside."""
         return [
-            e for e in entries if e.start * unit - zero < -slack or e.end * unit - zero > duration + slack
+            e for e in entries if scale.seconds(e.start) < -slack or scale.seconds(e.end) > duration + slack
         ]
 
-    clocks = [(1.0, 0.0)]
-    if origin:
-        clocks.append((1.0, origin))
-        if origin > _EPOCH_FROM:  # times of day, and since 1970 in any unit
-            clocks += [(1.0, origin % DAY), (1e-3, origin), (1e-6, origin), (1e-9, origin)]
-    unit, zero = min(clocks, key=lambda clock: len(outside(*clock)))
-    if strays := outside(unit, zero):
-        stray = strays[0]
-        time = stray.start if stray.start * unit < zero else stray.end
-        raise InputError(
-            f"{file}, {stray.place}: the label at {time:.12g} s lies outside "
-            f"{recording.name or 'the recording'}, "
-            f"which runs from {zero:.12g} to {round(zero + duration, 3):.12g} s. "
-            "Check the rate, and that the labels are its own and in seconds."
-        )
-    if origin and not zero and abs(origin) > slack and not entries[0].from_first and not outside(1.0, origin):
+    scale = min(scales or usual_scales(timebase), key=lambda scale: len(strays(scale)))
+    stray = strays(scale)
+    outside = {e for e in stray if scale.seconds(e.end) <= 0 or scale.seconds(e.start) >= duration}
+    if stray:
+        # Where the file does not fix its unit, mostly stray labels mean a wrong unit or a wrong file.
+        wrong = len(outside) == len(entries) or (scales is None and 2 * len(outside) > len(entries))
+        _report(stray, scale, file, timebase, wrong)
+    origin = timebase.origin
+    doubtful = origin and abs(origin) > slack and scale == Scale() and not entries[0].from_first
+    if origin and doubtful and not strays(Scale(1.0, origin)):
         warn(
-            f"The clock of {recording.name} starts at {origin:g} s, and the times in {file} are taken from "
+            f"The clock of {timebase.name} starts at {origin:g} s, and the times in {file} are taken from "
             f"its first sample. If they are on that clock, subtract {origin:g} from them."
         )
-    last = duration - 1 / recording.rate
-    return [
-        Label(
-            min(max(entry.start * unit - zero, 0.0), last),
-            min(max(entry.end * unit - zero, 0.0), duration if entry.end > entry.start else last),
-            entry.name.strip(),
-        )
-        for entry in entries
-    ]
+    return [_clipped(entry, scale, timebase, slack) for entry in entries if entry not in outside]
+
+
+def _report(stray: list[Entry], scale: Scale, file: str, timebase: Timebase, wrong: bool) -> None:
+    first = stray[0]
+    time = (first.start if scale.seconds(first.start) < 0 else first.end) * scale.unit
+    problem = (
+        f"{file}, {first.place}: the label at {time:.12g} s lies outside {timebase.name or 'the recording'}, "
+        f"which runs from {scale.zero:.12g} to {round(scale.zero + timebase.duration, 3):.12g} s."
+    )
+    if wrong:
+        raise InputError(f"{problem} Check the rate, and that the labels are its own and in seconds.")
+    warn(f"{problem} What lies outside is passed over ({counted(len(stray), 'label')}).")
+
+
+def _clipped(entry: Entry, scale: Scale, timebase: Timebase, slack: float) -> Label:
+    """A span that is mostly cut off loses its name, since what is left is no example of it."""
+    start, end = scale.seconds(entry.start), scale.seconds(entry.end)
+    last = timebase.duration - 1 / timebase.rate
+    low, high = min(max(start, 0.0), last), min(max(end, 0.0), timebase.duration if end > start else last)
+    enough = high - low + slack >= 0.5 * min(end - start, timebase.duration)
+    return Label(low, high, entry.name.strip() if enough else "")

@@ -3,20 +3,17 @@
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from streamscdt.common.text import printable, unguard_cell
 from streamscdt.errors import InputError, warn
 from streamscdt.sources.labels.annotations import AAMI
-from streamscdt.sources.labels.entry import Entry
 from streamscdt.sources.labels.finding import own_sources
 from streamscdt.sources.labels.layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
-from streamscdt.sources.text.decode import open_text
+from streamscdt.sources.labels.placing import Entry
+from streamscdt.sources.source import Timebase
 from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
 from streamscdt.sources.text.stamps import day_order, parse_stamp
-
-if TYPE_CHECKING:
-    from streamscdt.sources.recording import Recording
 
 _COLUMNS = "It needs the columns start,end,label or time,label."
 _ROWS_TO_JUDGE = 2000
@@ -34,17 +31,20 @@ class _Row(NamedTuple):
         return unguard_cell(self.cells.get("source", "").strip())
 
 
-def sources_in(path: Path) -> set[str]:
-    return {row.source for row in _read_rows(path)[1]} - {""}
+def sources_in(lines: list[str], file: str) -> set[str]:
+    """The source of every row, which is "" where it names none."""
+    return set() if all(map(is_remark, lines)) else {row.source for row in _read_rows(lines, file)[1]}
 
 
-def read_entries(path: Path, recording: "Recording") -> list[Entry]:
-    layout, rows = _read_rows(path)
-    clock = _Clock(path.name, layout, rows, recording.rate)
+def read_entries(lines: list[str], file: str, recording: Timebase) -> list[Entry]:
+    if all(map(is_remark, lines)):
+        return []
+    layout, rows = _read_rows(lines, file)
+    clock = _Clock(file, layout, rows, recording.rate)
     is_output = "anchor" in layout.columns
     is_audacity = layout.separator == "\t" and not layout.header
     entries, anchors = [], []
-    for row in _rows_of(recording, rows, path.name):
+    for row in _rows_of(recording, rows, file):
         anchor = clock.seconds(row, "anchor")
         start = clock.seconds(row, "start", required=anchor is None)
         start = anchor if start is None else start
@@ -55,16 +55,15 @@ def read_entries(path: Path, recording: "Recording") -> list[Entry]:
         name = unguard_cell(name.strip()) if name.strip().startswith("'") and not is_audacity else name
         entries.append(Entry(start, end, name, f"line {row.line}", is_output or is_audacity))
         anchors.append(anchor)
-    if {"Type", "Sub", "Chan"} <= set(
-        map(str.strip, layout.header)
-    ):  # WFDB annotations, as rdann prints them
+    printed_by_rdann = {"Type", "Sub", "Chan"} <= set(map(str.strip, layout.header))
+    if printed_by_rdann:
         return [e._replace(name=AAMI[e.name.strip()]) for e in entries if e.name.strip() in AAMI]
     return _by_anchors(entries, anchors, recording) if is_output else entries
 
 
-def _by_anchors(entries: list[Entry], anchors: list[float | None], recording: "Recording") -> list[Entry]:
-    """A movement is its span. A beat is its anchor, and shows by a short window that is not centred on it."""
-    duration, centred = recording._whole_duration, max(0.02, 1 / recording.rate)
+def _by_anchors(entries: list[Entry], anchors: list[float | None], recording: Timebase) -> list[Entry]:
+    """Rows that `replay` wrote. Beats, whose windows are short and off centre, go by their anchor alone."""
+    duration, centred = recording.duration, max(0.02, 1 / recording.rate)
     like_beats = sum(
         entry.end - entry.start < _LONGEST_BEAT_SECONDS and (entry.start + entry.end) / 2 - anchor > centred
         for entry, anchor in zip(entries, anchors, strict=True)
@@ -81,14 +80,10 @@ def _by_anchors(entries: list[Entry], anchors: list[float | None], recording: "R
     return placed
 
 
-def _read_rows(path: Path) -> tuple[Layout, list[_Row]]:
-    with open_text(path) as text:
-        lines = list(text)
-    if all(map(is_remark, lines)):
-        raise InputError(f"{path.name} is empty. {_COLUMNS}")
+def _read_rows(lines: list[str], file: str) -> tuple[Layout, list[_Row]]:
     layout = find_layout(lines)
     if layout is None:
-        raise InputError(f"{path.name} does not look like labels. {_COLUMNS}")
+        raise InputError(f"{file} does not look like labels. {_COLUMNS}")
     width = len(layout.header) or len(layout.columns)
     while layout.header and not layout.header[width - 1].strip():
         width -= 1
@@ -104,14 +99,14 @@ def _read_rows(path: Path) -> tuple[Layout, list[_Row]]:
             continue
         if any(cell.strip() for cell in cells[width:]):
             raise InputError(
-                f"{path.name}, line {number} has more than {width} cells. Put quotes around a label or a "
+                f"{file}, line {number} has more than {width} cells. Put quotes around a label or a "
                 "number that holds the separator, or name every column in a header."
             )
         if layout.separator != "\t" and line.count('"') % 2 and f'{layout.separator}"' in line:
-            raise InputError(f"{path.name}, line {number}: a quote is not closed. A label fits on one line.")
+            raise InputError(f"{file}, line {number}: a quote is not closed. A label fits on one line.")
         rows.append(_Row(number, by_role))
-    _check_names(path.name, layout, lines, rows)
-    _warn_of_doubtful_times(path.name, layout, lines, rows[:_ROWS_TO_JUDGE])
+    _check_names(file, layout, lines, rows)
+    _warn_of_doubtful_times(file, layout, lines, rows[:_ROWS_TO_JUDGE])
     return layout, rows
 
 
@@ -147,7 +142,7 @@ def _warn_of_doubtful_times(file: str, layout: Layout, lines: list[str], rows: l
             warn(f"{file}: the column '{unused}' is not used. If it holds each label's end, name it 'end'.")
 
 
-def _rows_of(recording: "Recording", rows: list[_Row], file: str) -> list[_Row]:
+def _rows_of(recording: Timebase, rows: list[_Row], file: str) -> list[_Row]:
     sources = {row.source for row in rows} - {""}
     own = own_sources(sources, recording.path.absolute() if recording.path else Path(recording.name))
     if len(sources) < 2:

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,6 +32,10 @@ _OTHER_FILES = (
     (b"%PDF", "a PDF document. Export the samples as CSV"),
 )
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_USUAL_VOWELS = {0, 1, 2, 4, 5, 6, 7, 8, 9, 11, 12, 13, 14, 16, 17, 18, 19, 20}
+"""All but ㅒ, ㅙ and ㅞ."""
+_USUAL_ENDINGS = {0, 1, 4, 7, 8, 16, 17, 19, 21}
+"""None, ㄱ, ㄴ, ㄷ, ㄹ, ㅁ, ㅂ, ㅅ and ㅇ."""
 _NOISE = "\x00\x1a\ufeff\u200b\u200e\u200f"
 """Padding, end-of-file marks and invisible marks, which mean nothing wherever they stand."""
 
@@ -53,17 +56,15 @@ class Block(NamedTuple):
     """The block is the file's last line, and that has no line end."""
 
 
-@contextmanager
-def open_text(path: str | os.PathLike[str]) -> Iterator[Iterator[str]]:
+def read_lines(path: Path) -> list[str]:
     """The lines of a text file, without their ends, whatever its encoding and gzipped or not."""
-    file = Path(path)
-    encoding = encoding_of(file)
+    encoding = encoding_of(path)
     if not encoding.startswith("utf") and encoding != "cp1252":
         warn(
-            f"{file.name} is not UTF-8, and is read as {encoding}. If its text looks wrong, save it as UTF-8."
+            f"{path.name} is not UTF-8, and is read as {encoding}. If its text looks wrong, save it as UTF-8."
         )
-    with open_blocks(file, encoding) as blocks:
-        yield (line for block in blocks for line in block.lines)
+    with open_blocks(path, encoding) as blocks:
+        return [line for block in blocks for line in block.lines]
 
 
 @contextmanager
@@ -103,11 +104,24 @@ def _unmarked(head: bytes) -> str:
     high = b"".join(runs)
     if len(high) < 1.5 * len(runs) or len(high) < 4:
         return "cp1252"
+    if _is_korean(head):
+        return "cp949"
     if min(high) < 0xA0 and _decodes(head, "cp932"):
         return "cp932"
     if sum(byte >= 0xE0 for byte in high) > 0.6 * len(high):
         return "cp1251"
+    if not _decodes(head, "gb2312") and _decodes(head, "cp950"):
+        return "cp950"
     return "gb18030" if _decodes(head, "gb18030") else "cp1252"
+
+
+def _is_korean(head: bytes) -> bool:
+    """Korean and Chinese share byte ranges, but Chinese read as Korean has hanja and rare syllables."""
+    letters = {c for c in head.decode("cp949", "replace")[:-1] if c.isalpha() and not c.isascii()}
+    syllables = [ord(c) - ord("가") for c in letters if "가" <= c <= "힣" and len(c.encode("euc_kr")) == 2]
+    # Unicode orders the syllables by their 19 first consonants, 21 vowels and 28 endings.
+    usual = sum(code // 28 % 21 in _USUAL_VOWELS and code % 28 in _USUAL_ENDINGS for code in syllables)
+    return _decodes(head, "cp949") and len(syllables) >= 0.95 * len(letters) and 3 * usual > 2 * len(letters)
 
 
 def _decodes(head: bytes, encoding: str) -> bool:

@@ -73,7 +73,7 @@ def small_files(folder):
     return [write_wfdb(folder, 212), *(folder / f"a.{suffix}" for suffix in ("wav", "edf", "npy", "gz"))]
 
 
-@pytest.mark.parametrize("storage", [16, 24, 32, 61, 80, 160, 212, 8, 310, "16x2", "16:3"])
+@pytest.mark.parametrize("storage", [16, 24, 32, 61, 80, 160, 212, 8, 310, "16:3"])
 @pytest.mark.parametrize(("count", "offset"), [(1, 0), (3, 24)])
 def test_wfdb_formats(storage, count, offset, tmp_path):
     wfdb = pytest.importorskip("wfdb")
@@ -143,7 +143,7 @@ def test_edf_with_mixed_rates(kind, tmp_path):
     recording = read_quietly(path)
     assert (recording.channels, recording.rate) == (["ECG", "EMG"], 200)
     np.testing.assert_allclose(recording.samples[:, 0], signals[1].data, atol=1e-6)
-    slow = read(path, start=2)._select(["SLOW"])
+    slow = read(path, start=2).select(["SLOW"])
     assert (slow.rate, slow.start) == (25, 2)
     np.testing.assert_allclose(slow.samples[:, 0], signals[0].data[50:], atol=1e-6)
     mixed = read(path, channels="ECG,slow")

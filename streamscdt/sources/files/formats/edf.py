@@ -1,6 +1,5 @@
 """EDF, EDF+ and BDF files, record by record: a memory map would count toward the process's size."""
 
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -11,10 +10,8 @@ from streamscdt.common.arrays import Floats, Ints
 from streamscdt.errors import InputError
 from streamscdt.sources.binary import open_bytes, read_at, signed_24, size_of
 from streamscdt.sources.channels import one_line, tidy_names
-from streamscdt.sources.files.formats.edf_header import Signal, read_header
+from streamscdt.sources.edf_header import Signal, read_header, read_onset, read_start
 from streamscdt.sources.source import MAX_HOLE, Column, Source, spans
-
-_ONSET = re.compile(rb"[-+]\d{1,12}(\.\d*)?(?=[\x14\x15])")
 
 
 class EdfSource(Source):
@@ -30,7 +27,9 @@ class EdfSource(Source):
                     f"{path.name} holds no samples. If it holds annotations, give it with --labels."
                 )
             self._runs, self._onsets = self._find_runs(file)
+            started = read_start(file, header)
         super().__init__(header.kind, self._describe())
+        self.started = started
         self.facts["Rate from"] = "the header"
         if len(self._runs) > 1:
             self.facts["Holes"] = f"{len(self._runs) - 1}, between records"
@@ -47,9 +46,8 @@ class EdfSource(Source):
         columns = []
         for index, (name, signal) in enumerate(zip(names, self._signals, strict=True)):
             reason = f"at another rate, {self.rate([index]):g} Hz" if signal.count < highest else ""
-            columns.append(
-                Column(name, one_line(signal.unit), "triggers" if triggers[index] and highest else reason)
-            )
+            reason = "triggers" if triggers[index] and highest else reason
+            columns.append(Column(name, one_line(signal.unit), reason, aside=not triggers[index]))
         return columns
 
     def _find_runs(self, file: BinaryIO) -> tuple[Ints, Floats]:
@@ -58,10 +56,8 @@ class EdfSource(Source):
         notes = next((signal for signal in header.signals if signal.is_annotations), None)
         runs, onsets, origin = [0], [0.0], 0.0
         for record in range(self._records if notes and header.kind.endswith("+D") else 0):
-            assert notes
-            file.seek(header.size + record * header.record_bytes + notes.offset)
-            found = _ONSET.match(file.read(min(40, notes.count * header.sample_bytes)))
-            onset = float(found[0]) / header.duration if found else np.nan
+            seconds = read_onset(file, header, record)
+            onset = np.nan if seconds is None else seconds / header.duration
             origin = origin if record else onset
             late = onset - origin - onsets[-1] - (record - runs[-1])
             fastest = max(signal.count for signal in self._signals)

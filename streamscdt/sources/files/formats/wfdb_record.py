@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.extras import require
 from streamscdt.errors import InputError
 from streamscdt.sources.binary import read_at, signed_24
-from streamscdt.sources.channels import one_line, tidy_names
+from streamscdt.sources.channels import listed, one_line, tidy_names
 from streamscdt.sources.files.formats.wfdb_header import Header, Signal, read_header
 from streamscdt.sources.source import Column, Source, spans
 
@@ -19,68 +19,113 @@ _WHOLE_BYTES = {16: ("<i2", 0), 32: ("<i4", 0), 61: (">i2", 0), 80: ("u1", 128),
 """The type of a stored sample, and what is added to it in storage."""
 
 
-def open_wfdb(path: Path) -> Source:
-    header = read_header(path)
+class WfdbSource(Source):
+    """The chosen signals come at the rate of the fastest of them, and slower ones are interpolated."""
+
+    def __init__(self, path: Path) -> None:
+        header = read_header(path)
+        self._record = _Segments(path, header) if header.segments else _open(path, header)
+        self._rate, signals = header.rate, self._record.signals
+        names = tidy_names([signal.name for signal in signals])
+        formats = ", ".join(sorted({str(signal.format) for signal in signals}))
+        super().__init__(
+            "WFDB record in segments" if header.segments else f"WFDB record, format {formats}",
+            [Column(name, one_line(signal.unit)) for name, signal in zip(names, signals, strict=True)],
+        )
+        self.started, self.facts["Rate from"] = header.start, "the header"
+        if header.rate and len({signal.per_frame for signal in signals}) > 1:
+            rates = [f"{name} {self.rate([column]):g} Hz" for column, name in enumerate(names)]
+            self.facts["Own rates"] = listed(rates)
+        if self._record.length < (header.length or 0):
+            self.cautions.append(
+                f"its signal file ends after {self._record.length} of {header.length} samples."
+            )
+
+    def samples_a_frame(self, columns: Sequence[int]) -> int:
+        return max(self._record.signals[column].per_frame for column in columns)
+
+    def rate(self, columns: Sequence[int]) -> float | None:
+        return self._rate and self._rate * self.samples_a_frame(columns)
+
+    def length(self, columns: Sequence[int]) -> int:
+        return self._record.length * self.samples_a_frame(columns)
+
+    def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
+        count, signals = self.samples_a_frame(columns), self._record.signals
+        width = max(len(columns), sum(signal.per_frame for signal in signals) // count)
+        for low, high in spans(first, stop, width):
+            # One frame more than is needed, for interpolating towards it.
+            frame, end = low // count, min((high - 1) // count + 2, self._record.length)
+            rows = slice(low - frame * count, high - frame * count)
+            stored = self._record.read(columns, frame, end)
+            yield np.column_stack([_stretched(own, (end - frame) * count)[rows] for own in stored])
+
+
+def _stretched(values: Floats, length: int) -> Floats:
+    if len(values) == length:
+        return values
+    return np.interp(np.arange(length) * len(values) / length, np.arange(len(values)), values)
+
+
+class _Record(Protocol):
+    signals: list[Signal]
+    length: int
+
+    def read(self, columns: Sequence[int], low: int, high: int) -> list[Floats]:
+        """Each signal's physical values in these frames, with NaN for an invalid sample."""
+
+
+def _open(path: Path, header: Header) -> _Record:
     signals = header.signals
-    plain = all(s.format in _BITS and s.per_frame == 1 and s.skew == 0 for s in signals)
+    plain = all(signal.format in _BITS and signal.skew == 0 for signal in signals)
     one_format_a_file = len({(s.file, s.format) for s in signals}) == len({s.file for s in signals})
-    if signals and plain and one_format_a_file:
-        return PlainRecord(path, header)
-    return LibraryRecord(path, header)
+    return _Plain(path, header) if plain and one_format_a_file else _ByLibrary(path, header)
 
 
-class PlainRecord(Source):
+class _Plain:
     def __init__(self, path: Path, header: Header) -> None:
-        formats = ", ".join(sorted({str(signal.format) for signal in header.signals}))
-        super().__init__(f"WFDB record, format {formats}", _columns(header.signals))
-        self._folder, self._rate, self._signals = path.absolute().parent, header.rate, header.signals
-        self._groups: dict[str, list[int]] = {}
-        for index, signal in enumerate(header.signals):
-            self._groups.setdefault(signal.file, []).append(index)
-        stored = min(self._stored_rows(path, group) for group in self._groups.values())
-        self._length = min(stored, header.length or stored)
+        self._folder, self.signals = path.absolute().parent, header.signals
+        self._widths: dict[str, int] = {}
+        """The samples in a frame of each file."""
+        self._places = []
+        """Where each signal begins in such a frame."""
+        for signal in self.signals:
+            self._places.append(self._widths.get(signal.file, 0))
+            self._widths[signal.file] = self._places[-1] + signal.per_frame
+        stored = min(self._stored_frames(path, signal) for signal in self.signals)
         if stored < 1:
             raise InputError(f"The signal file of {path.name} holds no samples. Copy it again.")
-        if stored < (header.length or 0):
-            self.cautions.append(f"its signal file ends after {stored} of {header.length} samples.")
-        self.facts["Rate from"] = "the header"
+        self.length = min(stored, header.length or stored)
 
-    def _stored_rows(self, path: Path, group: list[int]) -> int:
-        signal = self._signals[group[0]]
-        if Path(signal.file).name != signal.file or not (self._folder / signal.file).is_file():
+    def _stored_frames(self, path: Path, signal: Signal) -> int:
+        if not (self._folder / signal.file).is_file():
             raise InputError(
                 f"{path.name} needs its signal file {one_line(signal.file)}. Put it in the same folder."
             )
         size = (self._folder / signal.file).stat().st_size - signal.offset
-        return size * 8 // _BITS[signal.format] // len(group)
+        return size * 8 // _BITS[signal.format] // self._widths[signal.file]
 
-    def rate(self, columns: Sequence[int]) -> float | None:
-        return self._rate
+    def read(self, columns: Sequence[int], low: int, high: int) -> list[Floats]:
+        files = {self.signals[column].file for column in columns}
+        stored = {file: self._digital(file, low, high) for file in files}
+        values = []
+        for column in columns:
+            signal, place = self.signals[column], self._places[column]
+            digital = stored[signal.file][:, place : place + signal.per_frame].ravel()
+            physical = (digital - float(signal.baseline)) / signal.gain
+            physical[digital == -(1 << _BITS[signal.format] - 1)] = np.nan
+            values.append(physical)
+        return values
 
-    def length(self, columns: Sequence[int]) -> int:
-        return self._length
-
-    def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
-        files = {self._signals[column].file for column in columns}
-        for low, high in spans(first, stop, len(self._signals)):
-            stored = {file: self._digital(self._groups[file], low, high) for file in files}
-            block = np.empty((high - low, len(columns)))
-            for position, column in enumerate(columns):
-                signal = self._signals[column]
-                digital = stored[signal.file][:, self._groups[signal.file].index(column)]
-                block[:, position] = (digital - float(signal.baseline)) / signal.gain
-                block[digital == -(1 << _BITS[signal.format] - 1), position] = np.nan
-            yield block
-
-    def _digital(self, group: list[int], low: int, high: int) -> Ints:
-        signal = self._signals[group[0]]
-        bits = _BITS[signal.format]
-        first, count = low * len(group), (high - low) * len(group)
+    def _digital(self, name: str, low: int, high: int) -> Ints:
+        signal = next(signal for signal in self.signals if signal.file == name)
+        bits, width = _BITS[signal.format], self._widths[name]
+        first, count = low * width, (high - low) * width
         lead = first % 2 if signal.format == 212 else 0  # format 212 packs samples in pairs
         size = ((lead + count) * bits + 7) // 8
-        with open(self._folder / signal.file, "rb") as file:
-            raw = read_at(file, signal.offset + (first - lead) * bits // 8, size, one_line(signal.file))
-        return _decode(raw, signal.format)[lead : lead + count].reshape(-1, len(group))
+        with open(self._folder / name, "rb") as file:
+            raw = read_at(file, signal.offset + (first - lead) * bits // 8, size, one_line(name))
+        return _decode(raw, signal.format)[lead : lead + count].reshape(-1, width)
 
 
 def _decode(raw: bytes, storage: int) -> Ints:
@@ -94,49 +139,80 @@ def _decode(raw: bytes, storage: int) -> Ints:
     return (values ^ 0x800) - 0x800
 
 
-class LibraryRecord(Source):
-    """Detections, FLAC, skew and several samples a frame, through the wfdb package."""
+class _ByLibrary:
+    """FLAC, skew and the rarer formats, through the wfdb package."""
 
     def __init__(self, path: Path, header: Header) -> None:
-        self._name = path.name
-        self._record = str(path.absolute().with_suffix(""))
-        self._rate = header.rate
+        self._path, self.signals = path.absolute(), header.signals
         # wfdb reads a part only if the header has a length, and the samples are not stored as differences.
         in_parts = header.length and all(signal.format != 8 for signal in header.signals)
-        self._whole = None if in_parts else self._read()
-        sample = self._whole or self._read(sampto=1)
-        self._length = header.length or int(sample.sig_len)
-        names = tidy_names([name or "" for name in sample.sig_name])
-        units = [one_line(unit or "") for unit in sample.units or [""] * len(names)]
-        super().__init__("WFDB record", [Column(*pair) for pair in zip(names, units, strict=True)])
-        self.facts["Rate from"] = "the header"
-        if any(signal.per_frame > 1 for signal in header.signals):
-            self.facts["Frames"] = "the samples of each frame are averaged"
+        self._whole = None if in_parts else self._load()
+        sample = self._whole or self._load(sampto=1)
+        self.length = header.length or len(sample[0]) // self.signals[0].per_frame
 
-    def _read(self, **part: int) -> Any:
-        wfdb = require("wfdb", "wfdb", f"Reading the kind of WFDB record that {self._name} is")
+    def _load(self, **part: int) -> list[Floats]:
+        name = self._path.name
+        wfdb = require("wfdb", "wfdb", f"Reading the kind of WFDB record that {name} is")
         try:
-            return wfdb.rdrecord(self._record, **part)
+            record = wfdb.rdrecord(str(self._path.with_suffix("")), smooth_frames=False, **part)
         except Exception as error:  # wfdb raises many kinds, plain Exception among them
             raise InputError(
-                f"{self._name} cannot be read ({one_line(str(error))}). Check that the record is complete."
+                f"{name} cannot be read ({one_line(str(error))}). Check that the record is complete."
             ) from error
+        return list(record.e_p_signal)
 
-    def rate(self, columns: Sequence[int]) -> float | None:
-        return self._rate
-
-    def length(self, columns: Sequence[int]) -> int:
-        return self._length
-
-    def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
-        for low, high in spans(first, stop, len(self.columns)):
-            if self._whole is None:
-                block = self._read(sampfrom=low, sampto=high).p_signal
-            else:
-                block = self._whole.p_signal[low:high]
-            yield np.take(block, columns, axis=1)
+    def read(self, columns: Sequence[int], low: int, high: int) -> list[Floats]:
+        if self._whole is None:
+            part = self._load(sampfrom=low, sampto=high)
+            return [part[column] for column in columns]
+        counts = [signal.per_frame for signal in self.signals]
+        return [self._whole[c][low * counts[c] : high * counts[c]] for c in columns]
 
 
-def _columns(signals: list[Signal]) -> list[Column]:
-    names = tidy_names([signal.name for signal in signals])
-    return [Column(name, one_line(signal.unit)) for name, signal in zip(names, signals, strict=True)]
+class _Segments:
+    """A record made of others. A gap, and a signal that a segment lacks, are NaN.
+
+    A first segment of no length lists all the signals, and the others then hold any of them, by name.
+    """
+
+    def __init__(self, path: Path, header: Header) -> None:
+        self._parts: list[tuple[int, _Record]] = []
+        self.length, layout = 0, None
+        for name, frames in header.segments:
+            if name != "~":
+                file = path.parent / f"{name}.hea"
+                if not file.is_file():
+                    raise InputError(f"{path.name} needs its segment {file.name}. Put it in the same folder.")
+                own = read_header(file)
+                if own.segments:
+                    raise InputError(f"The segment {file.name} has segments itself. Check {path.name}.")
+                if frames:
+                    own.length = frames
+                    self._parts.append((self.length, _open(file, own)))
+                else:
+                    layout = layout or own.signals
+            self.length += frames
+        if not self._parts:
+            raise InputError(f"{path.name} holds only gaps. Check that it is the whole record.")
+        self._by_name = layout is not None
+        self.signals = layout or self._parts[0][1].signals
+
+    def read(self, columns: Sequence[int], low: int, high: int) -> list[Floats]:
+        values = [np.full((high - low, self.signals[column].per_frame), np.nan) for column in columns]
+        for start, part in self._parts:
+            first, stop = max(low, start), min(high, start + part.length)
+            places = [self._place(column, part) for column in columns] if first < stop else []
+            held = [(table, place) for table, place in zip(values, places, strict=False) if place is not None]
+            stored = part.read([place for _, place in held], first - start, stop - start) if held else []
+            for (table, _), own in zip(held, stored, strict=True):
+                rows = table[first - low : stop - low]
+                rows[:] = _stretched(own, rows.size).reshape(rows.shape)
+        return [table.ravel() for table in values]
+
+    def _place(self, column: int, part: _Record) -> int | None:
+        if not self._by_name:
+            return column if column < len(part.signals) else None
+        name = self.signals[column].name
+        twins_before = [signal.name for signal in self.signals[:column]].count(name)
+        places = [place for place, signal in enumerate(part.signals) if signal.name == name]
+        return places[twins_before] if twins_before < len(places) else None

@@ -46,6 +46,7 @@ class TextSource(Source):
         timing = settle(layout, clock, self._scan.course, self._scan.count, rate)
         self._grid, self.no_rate, self._scan.course = timing.grid, timing.no_rate, None
         self.origin = layout.origin if self._grid.origin is None else self._grid.origin
+        self.ticks = timing.ticks
         self.cautions = [*layout.cautions, *mixed, *self._flaws(layout, clock), *timing.cautions]
         self.facts = timing.facts | self._facts(layout)
         if self._grid.restarts and self._scan.flaws.headers.count:

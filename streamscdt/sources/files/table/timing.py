@@ -27,6 +27,8 @@ _MANNERS = {
 class Timing:
     grid: Grid
     no_rate: str = "does not tell its sampling rate"
+    ticks: float | None = None
+    """How many of the clock's units make a second."""
     facts: dict[str, str] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
 
@@ -87,6 +89,7 @@ def _follow(
     _report_mending(timing, label, clock.counter)
     if per_second is None or grid.rate is None:
         return False
+    timing.ticks = per_second
     unit = _UNIT_NAMES.get(per_second, f"ticks of 1/{per_second:.6g} s")
     timing.facts["Rate from"] = f"{label}, in {unit}{how}"
     placing = "values are interpolated onto a regular grid" if grid.resampled else "each row is one sample"

@@ -114,7 +114,7 @@ def test_one_wild_stamp_moves_nothing(row, stamp, tmp_path):
     times[row] = stamp
     recording, _ = read_noting(write_timed(tmp_path, times, samples))
     assert recording.rate == 100
-    assert recording._origin == pytest.approx(5000)
+    assert recording.timebase.origin == pytest.approx(5000)
     assert_same(recording.samples, samples)
 
 

@@ -342,7 +342,7 @@ def test_real_export(name):
     else:
         further = [name for name in recording.channels if name not in expected["channels"]]
         assert all("Battery" in name or "Mag" in name for name in further)
-        recording = recording._select(expected["channels"])
+        recording = recording.select(expected["channels"])
     np.testing.assert_allclose(recording.samples[0], expected["first"], rtol=1e-12)
 
 

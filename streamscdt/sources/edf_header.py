@@ -1,7 +1,9 @@
 """The header of an EDF, EDF+ or BDF file."""
 
 import math
+import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import BinaryIO
 
 from streamscdt.errors import InputError
@@ -9,6 +11,7 @@ from streamscdt.sources.source import check_width
 
 MAX_RECORD_BYTES = 1 << 28
 
+_ONSET = re.compile(rb"[-+]\d{1,12}(\.\d*)?(?=[\x14\x15])")
 _FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
@@ -39,6 +42,8 @@ class Header:
     duration: float
     """Of one record, in seconds."""
     signals: list[Signal]
+    start: datetime | None
+    """To the second."""
 
 
 def read_header(file: BinaryIO, name: str) -> Header:
@@ -67,7 +72,32 @@ def read_header(file: BinaryIO, name: str) -> Header:
         if width == 3
         else "EDF"
     )
-    return Header(kind, 256 * (count + 1), width, record_bytes, records, duration, signals)
+    return Header(kind, 256 * (count + 1), width, record_bytes, records, duration, signals, _start(fixed))
+
+
+def read_start(file: BinaryIO, header: Header) -> datetime | None:
+    """When the first record begins. EDF+ gives the fraction of a second as that record's onset."""
+    return header.start and header.start + timedelta(seconds=min(abs(read_onset(file, header, 0) or 0), 1e9))
+
+
+def read_onset(file: BinaryIO, header: Header, record: int) -> float | None:
+    """Seconds from the header's start to that of a record, which EDF+ writes as its first annotation."""
+    notes = next((signal for signal in header.signals if signal.is_annotations), None)
+    if notes is None:
+        return None
+    file.seek(header.size + record * header.record_bytes + notes.offset)
+    found = _ONSET.match(file.read(min(40, notes.count * header.sample_bytes)))
+    return float(found[0]) if found else None
+
+
+def _start(fixed: bytes) -> datetime | None:
+    try:
+        day, month, year, hour, minute, second = (
+            int(fixed[at : at + 2]) for at in (168, 171, 174, 176, 179, 182)
+        )
+        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+    except ValueError:
+        return None
 
 
 def _signals(raw: bytes, count: int, width: int) -> list[Signal]:
