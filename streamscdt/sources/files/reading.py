@@ -8,6 +8,7 @@ from pathlib import Path
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as naming
 from streamscdt.sources.binary import open_bytes
+from streamscdt.sources.files.formats.wfdb_header import header_of
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
 
@@ -51,8 +52,7 @@ def read_takes(
 def open_source(path: Path, rate: float | None) -> Source:
     """The reader for a file, by its content. Each is imported on use, to keep start-up short."""
     suffix = path.suffix.lower()
-    header = path if suffix == ".hea" else _wfdb_header_of(path)
-    if header is not None:
+    if header := header_of(path):
         from streamscdt.sources.files.formats.wfdb_record import WfdbSource
 
         return WfdbSource(header)
@@ -73,14 +73,6 @@ def open_source(path: Path, rate: float | None) -> Source:
     from streamscdt.sources.files.table.source import TextSource
 
     return TextSource(path, rate)
-
-
-def _wfdb_header_of(path: Path) -> Path | None:
-    if path.suffix.lower() not in (".dat", ".mat"):
-        return None
-    return next(
-        (header for suffix in (".hea", ".HEA") if (header := path.with_suffix(suffix)).is_file()), None
-    )
 
 
 def as_recording(

@@ -72,6 +72,14 @@ def read_header(path: Path) -> Header:
     return Header(rate, length or None, signals, segments, _start(rest[2:4]))
 
 
+def header_of(path: Path) -> Path | None:
+    """The header of the record that a path names, by its header, its signal file or its bare name."""
+    suffix = path.suffix.lower()
+    headers = [path] if suffix == ".hea" else [Path(f"{path}.hea")] * (not path.exists())
+    headers += [path.with_suffix(own) for own in (".hea", ".HEA") if suffix in (".dat", ".mat")]
+    return next((header for header in headers if header.is_file()), None)
+
+
 def files_of(path: Path) -> list[Path]:
     """A header, and the headers and signal files that it names, as far as they exist."""
     try:
