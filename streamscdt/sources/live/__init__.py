@@ -1,4 +1,4 @@
-"""Live sources: a pipe, a serial port, sockets, MQTT and LSL.
+"""Live sources: a pipe, a serial port, sockets, HTTP, MQTT, LSL and a microphone.
 
 A transport's thread fills an inbox. The caller's thread empties it through one decoder a stream.
 """
@@ -41,9 +41,11 @@ def listen(
 
     Args:
         source: `-`, `serial://PORT?baud=N`, `tcp://HOST:PORT` (connects), `tcp://:PORT` (listens),
-            `udp://:PORT`, `mqtt://HOST/TOPIC`, `mqtts://HOST/TOPIC` or `lsl://NAME`.
+            `udp://:PORT`, `http://:PORT`, `mqtt://HOST/TOPIC`, `mqtts://HOST/TOPIC`, `lsl://NAME`,
+            `mic://` or `mic://NAME`.
         rate: Samples a second. It overrides what the source tells.
         channels: Names, or positions from 0, of the channels to keep. Columns without names take these.
+            A sensor's name, such as `gyroscope`, stands for all of its channels.
         model: Gives the chunks this model's channels in its order, and its rate if nothing else tells one.
         on_notice: Called with a stream's name and a message, for garbled lines, repeats, overruns and
             lost connections. By default these are warnings.
@@ -82,8 +84,20 @@ def transport_for(source: str, request: Request) -> Transport:
         from streamscdt.sources.live.lsl import Lsl
 
         return Lsl(parsed)
-    if parsed.scheme in ("tcp", "udp"):
-        from streamscdt.sources.live import sockets
+    if parsed.scheme == "http":
+        from streamscdt.sources.live.http_server import HttpServer
 
-        return sockets.tcp(parsed) if parsed.scheme == "tcp" else sockets.UdpServer(parsed)
+        return HttpServer(parsed)
+    if parsed.scheme == "mic":
+        from streamscdt.sources.live.microphone import Microphone
+
+        return Microphone(parsed, request)
+    if parsed.scheme == "tcp":
+        from streamscdt.sources.live.tcp import tcp
+
+        return tcp(parsed)
+    if parsed.scheme == "udp":
+        from streamscdt.sources.live.udp import UdpServer
+
+        return UdpServer(parsed)
     raise InputError(f"There is no source of the kind {parsed.scheme[:20]!r}. Use {address.FORMS}.")

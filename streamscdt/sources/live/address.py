@@ -1,5 +1,6 @@
 """Reading SOURCE: scheme://[user[:password]@]place[/path][?option=value&...]."""
 
+import ipaddress
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -8,7 +9,10 @@ from urllib.parse import unquote
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError
 
-FORMS = "-, serial://PORT?baud=N, tcp://HOST:PORT, udp://:PORT, mqtt://HOST/TOPIC or lsl://NAME"
+FORMS = (
+    "-, serial://PORT?baud=N, tcp://HOST:PORT, udp://:PORT, http://:PORT, "
+    "mqtt://HOST/TOPIC, lsl://NAME or mic://"
+)
 LOOPBACK = "127.0.0.1"
 
 _HOST_PORT = re.compile(r"(?:\[([0-9A-Za-z:.%]+)\]|([\w.-]*))(?::([0-9]{1,5}))?")
@@ -45,15 +49,15 @@ class Address:
 
 
 def parse(text: object) -> Address:
-    """By hand, since urllib would take MQTT's `#` wildcard for a fragment."""
+    """Parsed by hand, since urllib would take MQTT's `#` wildcard for a fragment."""
     if not isinstance(text, str) or "://" not in text:
         raise InputError(f"A live source is {FORMS}. For a file, use replay.")
     scheme, _, rest = text.partition("://")
     scheme = scheme.lower()
     user = password = None
-    if scheme != "serial" and scheme != "lsl":
+    if scheme not in ("serial", "lsl", "mic"):
         first = rest.partition("/")[0]
-        # A colon that starts no port number is in a password, which may go on past a slash.
+        # If what precedes the first slash is not a host and a port, that slash is part of a password.
         credentials = (first if "@" in first or _HOST_PORT.fullmatch(first) else rest).rpartition("@")[0]
         if credentials or rest.startswith("@"):
             rest = rest[len(credentials) + 1 :]
@@ -66,3 +70,10 @@ def parse(text: object) -> Address:
 
 def joined(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -24,6 +24,10 @@ FEWEST_TO_JUDGE = 12
 _RATES = {"rate", "fs", "hz", "srate", "samplerate", "samplingrate", "samplingfrequency", "ratehz"}
 
 
+class NoRateError(InputError):
+    """Neither the stream, the caller nor a model gives the rate."""
+
+
 @dataclass
 class Request:
     """What the caller asked for, and what a model needs."""
@@ -32,7 +36,7 @@ class Request:
     channels: Sequence[str | int] | None = None
     model_rate: float | None = None
     model_channels: Sequence[str] | None = None
-    _chosen: dict[tuple[str, ...], tuple[list[int], list[str]]] = field(default_factory=dict)
+    _chosen: dict[tuple[str, ...], tuple[list[int], list[str]]] = field(default_factory=dict, init=False)
 
     @property
     def names(self) -> list[str] | None:
@@ -75,7 +79,7 @@ class Request:
     def settle_rate(self, told: float | None, hint: str = "") -> float:
         rate = self.rate or told or self.model_rate
         if rate is None:
-            raise InputError(f"The samples do not tell their rate. Give it with --rate{hint}.")
+            raise NoRateError(f"The samples do not tell their rate. Give it with --rate{hint}.")
         return rate
 
 
@@ -102,7 +106,7 @@ def understand(layout: Layout, table: Table, told: float | None, request: Reques
             free.append(column)
         elif re.sub(r"[\W_]", "", name.lower()) in _RATES and (rate := _constant(values)):
             told = rate
-        elif column in layout.dated or _names_a_clock(name):
+        elif column in layout.dated or names_a_clock(name):
             pace = _pace(layout, table, column)
             sure = _is_never_a_channel(name) or column in layout.dated or column in layout.per_line
             if not sure and not (pace and _never_falls(values)):  # t may be a temperature
@@ -148,7 +152,7 @@ def understand(layout: Layout, table: Table, told: float | None, request: Reques
 
 def wants_more(layout: Layout, table: Table, request: Request) -> bool:
     """Whether a clock is likely, and there are too few stamps to measure it."""
-    if layout.dated or any(map(_names_a_clock, layout.names)):
+    if layout.dated or any(map(names_a_clock, layout.names)):
         return len(table.sizes if layout.per_line and table.sizes else table.rows) < 4
     return 0 < len(request.expected) < len(layout.names) and len(table.rows) < FEWEST_TO_JUDGE
 
@@ -171,7 +175,7 @@ def _is_never_a_channel(name: str) -> bool:
     return vocabulary.is_time(name) or bool({"seq", "nseq", "sequence"} & set(vocabulary.words(name)))
 
 
-def _names_a_clock(name: str) -> bool:
+def names_a_clock(name: str) -> bool:
     return vocabulary.is_time(name) or vocabulary.may_be_time(name, "") or vocabulary.is_counter(name, "")
 
 

@@ -3,19 +3,20 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.text import counted
 from streamscdt.errors import InputError
-from streamscdt.sources.live import limits
-from streamscdt.sources.live.columns import FAR, Plan, Request, packets, understand, wants_more
+from streamscdt.sources.live import limits, sensors
+from streamscdt.sources.live.columns import FAR, NoRateError, Plan, Request, packets, understand, wants_more
 from streamscdt.sources.live.inbox import Chunk
 from streamscdt.sources.live.layouts import TOO_LONG, Framer, Layout, Table
 from streamscdt.sources.live.opening import Opening
 from streamscdt.sources.live.timeline import Piece, Timeline
-from streamscdt.sources.live.wall_clock import Watch
+from streamscdt.sources.live.wall_clock import Arrivals, Watch
 
 OPENING_SECONDS = 1.0
 """The longest that the first samples wait while their layout is worked out."""
@@ -26,10 +27,22 @@ class Decoder:
     """Its methods return pieces with the chosen channels. InputError means that the stream is of no use."""
 
     def __init__(
-        self, request: Request, notify: Callable[[str], None], *, framed: bool, joins_midway: bool = False
+        self,
+        request: Request,
+        notify: Callable[[str], None],
+        *,
+        framed: bool,
+        joins_midway: bool = False,
+        paced: bool = False,
     ) -> None:
+        """`paced` says that samples arrive as they are taken, and not as fast as a file can be read."""
         self._request, self._notify = request, notify
         self._framed, self._joins_midway = framed, joins_midway
+        self._arrivals = Arrivals() if paced else None
+        self._measuring = False
+        self._device: str | None = None
+        self.strays: list[tuple[str, bytes]] = []
+        """Lines from other devices than the first, with their names. They are streams of their own."""
         self._framer = Framer()
         self._opening = Opening(joins_midway)
         self._began = self._first_sample = math.inf
@@ -44,6 +57,11 @@ class Decoder:
         self._unix_start = math.nan  # by the sender's own clock
         self.plan: Plan | None = None
 
+    @property
+    def first_lines(self) -> int:
+        """How many lines of samples have come while the layout is not settled."""
+        return self._opening.agreeing
+
     def start_time(self) -> float:
         """The Unix time of the stream's time 0."""
         assert self._watch is not None
@@ -53,8 +71,12 @@ class Decoder:
 
     def text(self, data: bytes, now: float) -> list[Piece]:
         lines = self._framer.message(data) if self._framed else self._framer.stretch(data)
+        if b'"' in lines and sensors.device_of(lines):
+            lines = self._own(lines)
         if self._layout is None:
             self._opening.add(lines)
+            if self._arrivals and self._opening.agreeing:
+                self._arrivals.add(lines.count(b"\n"), now)
             self._began = min(self._began, now)
             if self._opening.agreeing:
                 self._first_sample = min(self._first_sample, now)
@@ -87,18 +109,23 @@ class Decoder:
     def tick(self, now: float) -> list[Piece]:
         """Act on the time that has passed."""
         if self._watch is None:
-            if now - self._began > _COMPLAIN_SECONDS and self._opening.agreeing < 3:
+            pieces = self._open(now) if now - self._first_sample > OPENING_SECONDS else []
+            if not self.plan and now - self._began > _COMPLAIN_SECONDS and self._opening.agreeing < 3:
                 self._began = math.inf
                 self._notify(self._nothing_found())
-            return self._open(now) if now - self._first_sample > OPENING_SECONDS else []
+            return pieces
         if not self._cut_off:
             self._watch.tick(now)
-        return self._chosen(self._timeline.release(now)) if self._timeline and self._timeline.waiting else []
+        return self._release(now)
 
     def cut_off(self, now: float) -> list[Piece]:
         """The connection is lost. Without a clock, the hole starts at once, which ends pending events."""
         self._framer.reset(skip=self._joins_midway and self._layout is not None)
-        pieces = [] if self.plan else self._open(now)
+        pieces = self._release(math.inf) if self._timeline is None else []
+        if self.plan is None:
+            pieces = self._open(now)
+        if self.plan is None and self._measuring:  # the time away would spoil the measurement
+            self._opening, self._arrivals = Opening(self._joins_midway), Arrivals()
         if self.plan and not self._cut_off:
             self._cut_off, self._rejoining = True, 0 if self._framed else 200
             if self._timeline is None:
@@ -127,7 +154,27 @@ class Decoder:
         pieces = [] if self.plan else self._open(now, final=True)
         if self.plan is None and self._opening.last_line:
             raise InputError(self._nothing_found())
-        return pieces + (self._chosen(self._timeline.release(math.inf)) if self._timeline else [])
+        return pieces + self._release(math.inf)
+
+    def _release(self, now: float) -> list[Piece]:
+        """What has waited long enough for other sensors, or for late packets."""
+        table = self._layout.overdue(now) if self._layout else None
+        pieces = [] if table is None else self._take(table, self._heard)
+        if self._timeline and self._timeline.waiting:
+            pieces += self._chosen(self._timeline.release(now))
+        return pieces
+
+    def _own(self, lines: bytes) -> bytes:
+        """The lines of the first device that was named. The others are added to `strays`."""
+        own = []
+        for line in lines.splitlines(keepends=True):
+            device = sensors.device_of(line)
+            self._device = self._device or device
+            if device is None or device == self._device:
+                own.append(line)
+            else:
+                self.strays.append((device, line))
+        return b"".join(own)
 
     def _open(self, now: float, final: bool = False) -> list[Piece]:
         opening = self._opening
@@ -135,14 +182,33 @@ class Decoder:
             return []
         if opening.agreeing < (8 if opening.wordy else 1 if final or self._framed else 3):
             return []
+        measuring = self._arrivals is not None and not final and self._arrivals.may_improve(now)
+        if measuring and self._measuring:
+            return []
         layout, lines, told = opening.read(self._request.expected)
+        layout, request = sensors.choose(opening, self._request) or (layout, self._request)
         table = layout.parse(lines)
+        if not len(table.rows) and (final or opening.full):
+            table = layout.overdue(math.inf) or table
         usable = np.isfinite(table.rows).any()
-        if not (final or opening.full) and (not usable or wants_more(layout, table, self._request)):
+        if not (final or opening.full) and (not usable or wants_more(layout, table, request)):
             return []
         if not len(table.rows):
             return []
-        self._adopt(plan := understand(layout, table, told, self._request))
+        try:
+            plan = understand(layout, table, told, request)
+        except NoRateError:
+            self._measuring = measuring
+            if measuring:
+                return []
+            rate = self._arrivals.rate(len(table.rows) / lines.count(b"\n")) if self._arrivals else None
+            if rate is None:
+                raise
+            plan = understand(layout, table, told, replace(request, model_rate=rate))
+            plan.remarks.append(
+                f"The rate is {plan.rate:g} Hz, going by when the samples arrive. --rate overrides it."
+            )
+        self._adopt(plan)
         self._layout, self._opening = layout, Opening(False)
         if plan.pace:
             self._timeline = Timeline(plan.pace, plan.rate, self._notify)
@@ -173,6 +239,10 @@ class Decoder:
 
     def _take(self, table: Table, now: float) -> list[Piece]:
         assert self.plan is not None and self._watch is not None
+        if self._layout and self._layout.remarks:
+            for remark in self._layout.remarks:
+                self._notify(remark)
+            self._layout.remarks = []
         if table.garbled:
             self._tell_garbled(table.garbled)
         rows = table.rows

@@ -56,13 +56,13 @@ class Inbox:
         self._closed = False
         self.error: BaseException | None = None
 
-    def put(self, source: str, payload: bytes | Chunk) -> None:
+    def put(self, source: str, payload: bytes | Chunk, arrived: float | None = None) -> None:
         size = len(payload) if isinstance(payload, bytes) else payload.samples.nbytes
         with self._changed:
             while self._patient and self._bytes >= self._limit and not self._closed:
                 self._changed.wait()
             if self._bytes < self._limit:
-                self._append(source, payload, size)
+                self._append(source, payload, size, arrived)
             elif source in self._dropped or len(self._dropped) < limits.STREAMS:
                 self._dropped[source] = self._dropped.get(source, 0) + self._lines(payload)
 
@@ -98,10 +98,10 @@ class Inbox:
                 self._closed, self.error = True, error
             self._changed.notify_all()
 
-    def _append(self, source: str, payload: Payload, size: int) -> None:
+    def _append(self, source: str, payload: Payload, size: int, arrived: float | None = None) -> None:
         if not self._items:
             self._changed.notify_all()
-        self._items.append((source, payload, time.monotonic()))
+        self._items.append((source, payload, arrived or time.monotonic()))
         self._bytes += size + ITEM_BYTES
 
     def _lines(self, payload: bytes | Chunk) -> int:

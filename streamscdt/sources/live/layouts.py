@@ -87,6 +87,8 @@ class Layout:
     """Where a line holds a run of samples: the columns that have one value for the whole run."""
     header = b""
     rows_a_line = 1
+    remarks: Sequence[str] = ()
+    """What the user has yet to be told."""
 
     def values(self, line: bytes) -> list[float] | None:
         raise NotImplementedError
@@ -105,6 +107,10 @@ class Layout:
                 else:
                     rows.append(values)
         return Table(np.array(rows, np.float64).reshape(-1, len(self.names)), None, garbled)
+
+    def overdue(self, now: float) -> Table | None:
+        """Rows that `parse` held back, and that have waited long enough. At the end, `now` is infinite."""
+        return None
 
     def counts(self, line: bytes) -> bool:
         """Whether a line is meant as a sample: blank lines, comments and the header are not."""

@@ -8,6 +8,14 @@ WAITING_QUEUE_BYTES = 1 << 20
 """The same, from a sender that can be made to wait."""
 STREAMS = 4096
 CONNECTIONS = 256
+DEVICES = 256
+"""Devices that may send over HTTP."""
+REQUESTS_A_SECOND = 500
+"""From one device over HTTP. Sensor Logger sends 5, and a simple script sends one a sample."""
+REQUEST_BURST = 5000
+"""Requests that may come at once, as from a device that catches up."""
+JOINED_ROWS = 1 << 16
+"""Samples of one sensor that may wait for those of the others."""
 HOLE_SECONDS = 3600.0
 """The longest hole that is filled in."""
 CHUNK_VALUES = 1 << 16

@@ -1,9 +1,10 @@
 """A live source as an iterator of chunks."""
 
+import math
 import re
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Self
 
@@ -17,6 +18,7 @@ from streamscdt.sources.live.decoder import Decoder
 from streamscdt.sources.live.inbox import Chunk, Dropped, Inbox, Link, Payload
 from streamscdt.sources.live.timeline import Piece
 from streamscdt.sources.live.transport import POLL_SECONDS, Transport, reason
+from streamscdt.sources.live.wall_clock import SILENCE_SECONDS
 
 GRACE_SECONDS = 1.0
 """After a stop, for the receiving thread to hand over what it has."""
@@ -76,6 +78,7 @@ class Listener:
         self._thread: threading.Thread | None = None
         self._decoders: dict[str, Decoder] = {}
         self._started: dict[str, Decoder] = {}  # those that have given a chunk, even if refused since
+        self._silent_at = math.inf  # when to report that a new connection has brought nothing
         self._arrived = 0.0  # of what is being decoded
         self._chunks = self._run()
 
@@ -152,10 +155,14 @@ class Listener:
                 yield from self._decode(source, payload)
             if not items and deadline is not None and taken > deadline:
                 self._inbox.close()
-            # Everything that arrived before `taken` is decoded, so a slow caller makes nothing look late.
+            # Timeouts are judged at `taken`, not now, so that a slow caller does not make senders look late.
             if taken >= next_tick:
                 next_tick = taken + POLL_SECONDS
                 yield from self._each(lambda decoder: decoder.tick(taken))  # noqa: B023
+                if taken > self._silent_at:
+                    self._silent_at = math.inf
+                    message = f"Connected, but nothing has arrived in {SILENCE_SECONDS:g} s."
+                    self._notices(self.address, f"{message} {self._transport.if_silent}".strip())
                 self._notices.sum_up()
                 self._on_tick(time.monotonic() - items[0][2] if items else 0.0)
         yield from self._each(lambda decoder: decoder.finish(time.monotonic()))
@@ -163,12 +170,14 @@ class Listener:
         if self._inbox.error is not None:
             raise self._inbox.error
 
-    def _decode(self, source: str, payload: Payload) -> Iterable[Chunk]:
+    def _decode(self, source: str, payload: Payload) -> Iterator[Chunk]:
         if isinstance(payload, Link):
-            return self._follow(source, payload)
+            yield from self._follow(source, payload)
+            return
+        self._silent_at = math.inf
         decoder, now = self._decoders.get(source) or self._admit(source), self._arrived
         if decoder is None:
-            return ()
+            return
         try:
             if isinstance(payload, bytes):
                 pieces = decoder.text(payload, now)
@@ -180,13 +189,18 @@ class Listener:
                 pieces = decoder.missing(payload)
         except InputError as error:
             self._refuse(source, error)
-            return ()
-        return self._as_chunks(source, decoder, pieces)
+            pieces = []
+        yield from self._as_chunks(source, decoder, pieces)
+        strays, decoder.strays = decoder.strays, []
+        for device, line in strays:
+            yield from self._decode(f"{source}#{device}", line)
 
     def _follow(self, source: str, link: Link) -> Iterator[Chunk]:
         if link.message:
             self._notices(source, link.message)
         if link.connected is not None:
+            if source == self.address:
+                self._silent_at = self._arrived + SILENCE_SECONDS if link.connected else math.inf
             # A broker's connection carries all of its topics.
             names = list(dict.fromkeys([source, *self._decoders])) if source == self.address else [source]
             for name in names:
@@ -215,13 +229,15 @@ class Listener:
             partial(self._notices, source),
             framed=transport.framed,
             joins_midway=transport.joins_midway,
+            paced=not transport.patient,
         )
         return self._decoders[source]
 
     def _refuse(self, source: str, error: InputError) -> None:
-        """A stream of no use ends the listening, unless there are others. It may then try again."""
+        """A stream of no use ends the listening, unless others are or may be there. It can then try again."""
         others = any(decoder.plan for name, decoder in self._decoders.items() if name != source)
-        if not (self._transport.fleet or others):
+        is_stray = self._decoders[source].first_lines < self._transport.stray_lines
+        if not (self._transport.fleet or others or is_stray):
             raise InputError(f"{printable(source)}: {error}") from None
         self._decoders.pop(source, None)
         self._notices(source, f"Ignored. {error}")

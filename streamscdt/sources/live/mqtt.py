@@ -82,6 +82,10 @@ class Broker:
 
 class Mqtt(Reconnecting):
     framed = True
+    if_silent = (
+        "Check the topic's spelling and letter case, and that this user may read it: "
+        "a broker reports neither. To see which topics there are, try mosquitto_sub -v -t '#'."
+    )
 
     def __init__(self, address: Address) -> None:
         self._broker = Broker(address, "Listening to MQTT")

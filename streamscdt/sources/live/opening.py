@@ -60,6 +60,9 @@ class Opening:
         shape = self._shape()
         return isinstance(shape, Cells) and TEXT in shape.kinds
 
+    def lines(self) -> list[bytes]:
+        return [*self._lines, *b"".join(self._rest).splitlines()]
+
     def read(self, known: Collection[str]) -> tuple[Layout, bytes, float | None]:
         """The layout, the lines from the first sample on, and the rate that a banner tells."""
         shape = self._shape()

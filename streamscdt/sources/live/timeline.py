@@ -16,8 +16,9 @@ from streamscdt.sources.clock.pace import Pace, Wrap
 HOLD_SECONDS = 0.25
 """How long what follows a gap waits for the packets that belong in it."""
 REACH_SECONDS = 2.0
-"""A stamp further than this from the last one is believed only once others bear it out."""
+"""A stamp further than this from the last one is believed only once the next stamps agree with it."""
 _WITNESSES = 8
+"""How many of the packets after a gap are consulted about it."""
 
 Piece = Floats | int
 """Rows, or a number of missing ones."""
@@ -36,7 +37,7 @@ class Timeline:
         # The rate gives the step more exactly than a second of stamps does, if the two agree.
         nominal = 1000.0 ** round(math.log(pace.step * rate, 1000)) / rate
         self._step = nominal if abs(nominal / pace.step - 1) <= pace.error else pace.step
-        self._span = self._ticks = 0.0  # of the steps so far that were no holes
+        self._span = self._ticks = 0.0  # the time and the rows so far, without the holes
         self._reach = REACH_SECONDS * rate  # in rows
         self._wrap = Wrap(pace, self._reach)
         self._last: _Packet | None = None
@@ -140,6 +141,7 @@ class Timeline:
 
     def _accept(self, packet: _Packet, missing: int = 0) -> None:
         if missing:
+            self._notify(f"The stamps show a hole of {counted(missing, 'sample')}.")
             self._out.append(missing)
         elif self._last is not None:
             self._refine(packet.stamp - self._last.stamp, self._length(self._last))
@@ -147,14 +149,14 @@ class Timeline:
         self._last = packet
 
     def _refine(self, span: float, ticks: int) -> None:
-        # A long hole is only measured as well as the step is known.
+        # A small error in the step adds up over a long hole, so keep improving the estimate.
         self._span += span
         self._ticks += ticks
         if self._ticks > 1000 and self._span > 0 and not self._pace.counts:
             self._step = self._span / self._ticks
 
     def _cross_gap(self, final: bool) -> bool:
-        """Stop waiting for what belongs before the first packet ahead. False if that needs a witness."""
+        """Stop waiting for what belongs before the first packet ahead. False if more must come first."""
         last, ahead = self._last, self._ahead
         assert last is not None
         alone = len(ahead) == 1 or self._gap(ahead[0], ahead[1]) * len(last.rows) > self._reach
@@ -166,7 +168,7 @@ class Timeline:
                 f"Dropped {counted(len(ahead.pop(0).rows), 'sample')} with a stamp that fits no other."
             )
             return True
-        # A stamp may be late while its sample is not: only the delay that the next packets keep is a hole.
+        # One stamp may just be late. So the hole is the least delay among the packets after the gap.
         nearby = ahead[: _WITNESSES + round(2 * self._pace.tolerance)]
         before = accumulate(map(self._length, [last, *nearby]))
         delay = min(

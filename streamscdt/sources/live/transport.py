@@ -1,4 +1,4 @@
-"""What every kind of live source offers, and how it gets a lost connection back."""
+"""What every live source offers, and its three kinds: a pipe, a port to bind, and a peer to connect to."""
 
 import os
 import random
@@ -11,6 +11,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from streamscdt.errors import InputError
+from streamscdt.sources.live import limits
+from streamscdt.sources.live.address import LOOPBACK, Address, is_loopback, joined
 from streamscdt.sources.live.inbox import Inbox
 
 POLL_SECONDS = 0.1
@@ -35,6 +37,10 @@ class Transport(ABC):
     """Many streams are expected, so a bad one does not end the rest."""
     shared = False
     """Other machines can send here, each one a stream."""
+    stray_lines = 0.0
+    """A sender of no use that sent fewer lines than this is ignored. Any other ends the listening."""
+    if_silent = ""
+    """What to check if it is connected and nothing arrives."""
 
     def open(self) -> None:  # noqa: B027
         """Runs in the caller's thread."""
@@ -66,6 +72,55 @@ class Pipe(Transport):
                         inbox.put(self.name, b"\n")
                     return
                 inbox.put(self.name, data)
+
+
+class Server(Transport):
+    """A source that binds a port and waits for senders."""
+
+    kind: socket.SocketKind
+    stray_lines = 8.0  # anything on the network may knock at a port
+
+    def __init__(self, address: Address) -> None:
+        host, self._port = address.host_and_port()
+        self._host, self._scheme = host or LOOPBACK, address.scheme
+        self.name = f"{self._scheme}://{joined(self._host, self._port)}"
+        self.shared = not is_loopback(self._host)
+
+    def open(self) -> None:
+        family = socket.AF_INET6 if ":" in self._host else socket.AF_INET
+        try:
+            self._socket = socket.socket(family, self.kind)
+            try:
+                self._bind()
+            except BaseException:
+                self._socket.close()
+                raise
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"Cannot listen on {self.name}: {reason(error)}. "
+                "Give an address of this machine, and a port that is free."
+            ) from None
+        self._socket.setblocking(False)
+        self.name = f"{self._scheme}://{joined(*self._socket.getsockname()[:2])}"
+
+    def _bind(self) -> None:
+        if self.kind == socket.SOCK_STREAM and sys.platform != "win32":
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self._socket.bind((self._host, self._port))
+        if self.kind == socket.SOCK_STREAM:
+            self._socket.listen(limits.CONNECTIONS)
+
+    def _accept(self, inbox: Inbox, open_already: int) -> tuple[socket.socket, str] | None:
+        """A new connection and its host, unless it has gone again or is one too many."""
+        try:
+            connection, peer = self._socket.accept()
+        except (BlockingIOError, ConnectionError):
+            return None
+        if open_already >= limits.CONNECTIONS:
+            connection.close()
+            inbox.tell(self.name, None, f"Refused {peer[0]}: the limit is {limits.CONNECTIONS} connections.")
+            return None
+        return connection, peer[0]
 
 
 class Reconnecting(Transport):

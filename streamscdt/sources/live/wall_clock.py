@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from streamscdt.sources.live.columns import FAR
 
 SILENCE_SECONDS = 5.0
@@ -10,6 +12,44 @@ WINDOW_SECONDS = 10.0
 """The pace is judged over this long, so that a burst or a stall of a second stays within `FAR`."""
 PLAYBACK_SPEED = 12
 """Samples that come this many times faster than their rate are from a file, not from a sensor."""
+MEASURE_SECONDS = 3.0
+"""Arrivals jitter by some milliseconds, so this long gives a rate to within about a percent."""
+FEWEST_ARRIVALS = 8
+
+
+class Arrivals:
+    """Measures the pace of a stream that tells no rate, from when its first lines arrive."""
+
+    def __init__(self) -> None:
+        self._times: list[float] = []
+        self._lines: list[int] = []
+
+    def add(self, lines: int, now: float) -> None:
+        if lines and len(self._times) < 1 << 16:
+            self._times.append(now)
+            self._lines.append(lines)
+
+    def may_improve(self, now: float) -> bool:
+        """Whether it is worth waiting for more lines."""
+        if not self._times or now - self._times[-1] > MEASURE_SECONDS / 2:
+            return False
+        return now - self._times[0] < MEASURE_SECONDS or len(self._times) < FEWEST_ARRIVALS
+
+    def rate(self, rows_a_line: float) -> float | None:
+        """The roundest rate that fits the arrivals, or None if they were brief or kept no steady pace."""
+        times, rows = np.array(self._times), np.cumsum(self._lines) * rows_a_line
+        if len(times) < FEWEST_ARRIVALS or times[-1] - times[0] < MEASURE_SECONDS / 2:
+            return None
+        # Each arrival is paired with the one half of them later. A stall or a backlog then spoils few pairs.
+        half = len(times) // 2
+        paces = (rows[half:] - rows[:-half]) / np.maximum(times[half:] - times[:-half], 1e-9)
+        low, rate, high = map(float, np.percentile(paces, [25, 50, 75]))
+        if high > FAR * low:
+            return None
+        error = max(high - low, 0.005 * rate)
+        return next(
+            near for digits in (1, 2, 3) if abs((near := float(f"{rate:.{digits}g}")) - rate) <= error
+        )
 
 
 class Watch:

@@ -96,9 +96,13 @@ def wait_for(condition, details=lambda: ""):
 class Decoded:
     """One decoder on a clock that the test winds."""
 
-    def __init__(self, payloads=(), *, framed=False, serial=False, interval=0.0, finish=True, **request):
+    def __init__(
+        self, payloads=(), *, framed=False, serial=False, paced=False, interval=0.0, finish=True, **request
+    ):
         self.notices, self.pieces, self.now = [], [], 0.0
-        self.decoder = Decoder(Request(**request), self.notices.append, framed=framed, joins_midway=serial)
+        self.decoder = Decoder(
+            Request(**request), self.notices.append, framed=framed, joins_midway=serial, paced=paced
+        )
         for payload in [payloads] if isinstance(payloads, str | bytes) else payloads:
             self.send(payload, interval)
         if finish:

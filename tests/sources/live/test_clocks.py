@@ -1,6 +1,7 @@
 """Clocks and counters: never channels, and what they reveal."""
 
 import json
+import time
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_a_clock_is_no_channel_and_reveals_holes_repeats_and_disorder(name, deco
     order[600:606] = order[603:606] + order[600:603]
     heard = decode(stamped(name, order), rate=100)
     assert_array_equal(heard.samples, holed(SAMPLES, 30, 700, slice(800, 860)))
-    assert heard.said("came twice") and heard.said("out of order")
+    assert heard.said("came twice") and heard.said("out of order") and heard.said("a hole of 60 samples")
 
 
 @pytest.mark.parametrize("name", CLOCKS)
@@ -171,3 +172,29 @@ def test_a_wrong_rate_and_a_silence_are_reported():
     assert len(heard.notices) == 1 and heard.said("About 50 samples arrive a second")
     heard.wait(6)
     assert heard.said("Silent for 5 s")
+
+
+@pytest.mark.parametrize(("rate", "batch"), [(100, 1), (104, 1), (52, 4), (333, 16), (12.5, 1)])
+def test_a_board_without_a_clock_has_its_pace_measured(rate, batch):
+    heard, delays = Decoded(paced=True, finish=False), np.random.default_rng(0).uniform(0, 0.004, 1200)
+    for first in range(0, 1200, batch):
+        heard.wait(first / rate + delays[first] + 0.2 * (100 <= first < 110) - heard.now)
+        heard.send(as_text(SAMPLES[first : first + batch]))
+    assert heard.plan.rate == pytest.approx(rate, rel=0.01) and (rate != 100 or heard.plan.rate == 100)
+    assert_array_equal(heard.samples, SAMPLES)
+    assert len(heard.notices) == 1 and heard.said("going by when the samples arrive")
+
+
+def test_arrivals_without_a_steady_pace_give_no_rate():
+    with pytest.raises(InputError, match="--rate"):
+        Decoded(as_text(SAMPLES), paced=True, finish=False).wait(2)
+    heard = Decoded(paced=True, finish=False)
+    with pytest.raises(InputError, match="--rate"):
+        for row, line in enumerate(as_lines(SAMPLES)):
+            heard.send(line, 0.005 + row / 10_000)
+
+
+def test_the_time_of_day_follows_a_sensor_that_runs_slow():
+    heard = Decoded(as_lines(SAMPLES), interval=0.105, model_rate=10)
+    start = heard.decoder.start_time() - time.time() + time.monotonic()  # on the test's clock
+    assert start + 1200 / 10 == pytest.approx(heard.now, abs=1)  # uncorrected, it would be 6 s early

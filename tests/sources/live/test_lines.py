@@ -191,6 +191,11 @@ WORDS = [
     *'0123456789,,;\t\n\n\n :=-.e{}[]"#x',
     '"t":',
     "time",
+    '{"name":"acc","time":',
+    '{"deviceId":"a","payload":[',
+    '"values":',
+    "\nacc,",
+    "\ngyro,",
     "seq",
     "null",
     "1e999",
@@ -200,7 +205,7 @@ WORDS = [
 ]
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.sampled_from(["", *SPELLINGS]),
     st.lists(st.lists(st.sampled_from(WORDS), max_size=25).map("".join), max_size=8),

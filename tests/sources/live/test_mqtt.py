@@ -1,6 +1,7 @@
 """MQTT, against mosquitto."""
 
 import json
+import ssl
 import subprocess
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 import streamscdt
 from streamscdt.errors import InputError
+from streamscdt.sources.live import listener
 from tests.sources.live.broker import Broker, program
 from tests.sources.live.support import Heard, as_text, holed, noise
 
@@ -95,3 +97,38 @@ def test_tls_checks_the_broker_and_shows_a_client_certificate(tmp_path):
             next(untrusted)
         with Heard(source.replace("mqtts", "mqtt"), 100) as plain:
             plain.until(lambda: plain.said("Cannot connect"))
+
+
+def test_an_authority_made_as_in_mosquittos_manual_is_trusted_under_strict_defaults(tmp_path, monkeypatch):
+    new_key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for command in (
+        f"req -new -x509 -days 2 -extensions v3_ca {new_key} -subj /CN=authority -keyout ca.key -out ca.crt",
+        f"req -new {new_key} -subj /CN=localhost -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt -days 2",
+    ):
+        subprocess.run([program("openssl"), *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    usual = ssl.create_default_context
+
+    def as_in_python_3_13(**options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    files = [f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key"]
+    with Broker(tmp_path, "allow_anonymous true", *files) as broker:
+        with Heard(f"mqtts://localhost:{broker.port}/wrist?cafile={tmp_path}/ca.crt") as heard:
+            heard.until(lambda: True in heard.links)
+        for place, cure in [
+            (f"127.0.0.1:{broker.port}/wrist?cafile={tmp_path}/ca.crt", "Use the host name that it holds"),
+            (f"localhost:{broker.port}/wrist", "with .cafile=FILE"),
+        ]:
+            with pytest.raises(InputError, match=cure), streamscdt.listen(f"mqtts://{place}") as source:
+                next(source)
+
+
+def test_a_topic_that_delivers_nothing_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(listener, "SILENCE_SECONDS", 0.05)
+    with Broker(tmp_path) as broker, Heard(f"mqtt://127.0.0.1:{broker.port}/wirst") as heard:
+        heard.until(lambda: heard.said("nothing has arrived"))
+    assert heard.said("/wirst: Connected, but") and heard.said("Check the topic's spelling")

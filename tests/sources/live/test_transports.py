@@ -1,9 +1,12 @@
 """Pipes, serial ports and sockets, each against the real thing on this machine."""
 
+import errno
+import json
 import os
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -11,7 +14,8 @@ from numpy.testing import assert_array_equal
 
 import streamscdt
 from streamscdt.errors import InputError, StreamSCDTError, StreamSCDTWarning
-from streamscdt.sources.live import Notices, limits, sockets, transport
+from streamscdt.sources.live import Notices, limits, tcp, transport, udp
+from tests.sources.live.phone import post
 from tests.sources.live.support import (
     PATIENCE,
     Heard,
@@ -27,6 +31,12 @@ from tests.sources.live.support import (
 SAMPLES = noise(600)
 LOCAL = "127.0.0.1"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's ptys or its loopback range")
+
+
+@pytest.fixture(autouse=True)
+def quick_handover(monkeypatch):
+    """Each call of `datagrams` is a sender that has restarted."""
+    monkeypatch.setattr(udp, "HANDOVER_SECONDS", (0, 0, 0))
 
 
 def numbered(rows):
@@ -96,6 +106,69 @@ def test_a_board_is_joined_midway_unplugged_and_plugged_in_again(tmp_path):
     assert heard.chunks[str(link)][0].channels == ["x", "y", "z"]
     assert_array_equal(finite(samples), np.concatenate([SAMPLES, SAMPLES]))
     assert np.isnan(samples[600]).all() and not heard.said("Garbled")
+    assert heard.said("(the board was unplugged or reset)") and not heard.said("Errno")
+
+
+@linux
+def test_a_port_that_fails_while_it_is_reopened_is_tried_again(tmp_path, monkeypatch):
+    import termios
+
+    pytest.importorskip("serial")
+    link, flush, failures = tmp_path / "ttyACM0", termios.tcflush, [termios.error(5, "Input/output error")]
+
+    def fail_once(*arguments):
+        if failures:
+            raise failures.pop()
+        flush(*arguments)
+
+    with plug_in(link) as first, Heard(f"serial://{link}", 100) as heard:
+        monkeypatch.setattr(termios, "tcflush", fail_once)
+        with plug_in(link):
+            first.close()
+            heard.until(lambda: heard.said("Connected again"))
+    assert heard.said("Cannot connect (Input/output error)")
+
+
+@pytest.mark.parametrize(
+    ("cause", "words"),
+    [
+        ("PermissionError(13, 'Zugriff verweigert', None, 5)", "it is in use. Close the program"),
+        (
+            "FileNotFoundError(2, 'The system cannot find the file specified.', None, 2)",
+            os.strerror(errno.ENOENT),
+        ),
+    ],
+)
+def test_the_errors_of_a_port_on_windows_have_no_errno_and_are_understood(cause, words, monkeypatch):
+    serial = pytest.importorskip("serial")
+
+    def refuse(*_, **__):
+        raise serial.SerialException(f"could not open port 'COM3': {cause}")
+
+    monkeypatch.setattr(serial, "Serial", refuse)
+    with pytest.raises(InputError, match=words), streamscdt.listen("serial://COM3"):
+        pass
+
+
+@linux
+def test_a_file_is_no_serial_port(tmp_path):
+    pytest.importorskip("serial")
+    (tmp_path / "a.csv").touch()
+    with (
+        pytest.raises(InputError, match="not a serial port"),
+        streamscdt.listen(f"serial://{tmp_path}/a.csv"),
+    ):
+        pass
+
+
+@linux
+def test_keep_alive_takes_the_name_that_macos_gives_it(monkeypatch):
+    idle = socket.TCP_KEEPIDLE
+    monkeypatch.delattr(socket, "TCP_KEEPIDLE")
+    monkeypatch.setattr(socket, "TCP_KEEPALIVE", idle, raising=False)
+    with socket.socket() as connection:
+        tcp._keep_alive(connection)
+        assert connection.getsockopt(socket.IPPROTO_TCP, idle) == 5
 
 
 def test_tcp_connects_once_the_sensor_is_up_and_again_after_a_loss():
@@ -137,7 +210,7 @@ def test_an_unknown_host_is_an_error_at_the_start(monkeypatch):
     def unknown(*_):
         raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
 
-    monkeypatch.setattr(sockets.socket, "create_connection", unknown)
+    monkeypatch.setattr(socket, "create_connection", unknown)
     with pytest.raises(InputError, match="spelling"), streamscdt.listen("tcp://localhost:9000") as source:
         next(source)
 
@@ -162,6 +235,28 @@ def test_tcp_listens_on_loopback_with_a_stream_a_connection(monkeypatch):
     assert_array_equal(finite(heard.samples(f"{LOCAL}#2")), -SAMPLES)
 
 
+@pytest.mark.parametrize("method", ["GET", "POST"])
+def test_a_web_request_to_a_tcp_listener_is_answered_and_ends_nothing(method):
+    with Heard("tcp://:0", 100, "x,y,z") as heard:
+        status, text = post(heard.listener.address, as_text(-SAMPLES[:20]), method=method)
+        assert status == 400 and "listen on http://:PORT" in text
+        with socket.create_connection((LOCAL, port_of(heard.listener.address))) as sensor:
+            sensor.sendall(as_text(SAMPLES))
+            heard.until_rows(LOCAL, 600)
+    assert_array_equal(finite(heard.samples(LOCAL)), SAMPLES)
+    assert heard.said("Refused a web request")
+
+
+def test_a_stray_ends_nothing_but_a_sensor_that_does_not_suit_does():
+    with Heard("tcp://:0", 100, "x,y,z") as heard:
+        with socket.create_connection((LOCAL, port_of(heard.listener.address))) as stray:
+            stray.sendall(b"1,2\n" * 3)
+        heard.until(lambda: heard.said("Ignored"))
+    with pytest.raises(InputError, match="No channel is named"), Heard("udp://:0", 100, "x,y,z") as heard:
+        datagrams(heard, [as_text(SAMPLES[:, :2])])
+        heard.until(lambda: False)
+
+
 def datagrams(heard, payloads, host=LOCAL):
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         sender.bind((host, 0))
@@ -178,6 +273,63 @@ def test_udp_packets_that_are_lost_repeated_or_garbled_spoil_only_their_stretch(
         heard.until_rows(LOCAL, 560)
     assert_array_equal(heard.samples(LOCAL), holed(SAMPLES, slice(320, 340), slice(400, 420)))
     assert heard.said("20 samples that came twice") and heard.said("Garbled")
+
+
+def test_two_udp_senders_on_one_host_are_two_streams(monkeypatch):
+    monkeypatch.setattr(udp, "HANDOVER_SECONDS", (PATIENCE,) * 3)
+    with (
+        Heard("udp://:0", 100) as heard,
+        socket.socket(type=socket.SOCK_DGRAM) as first,
+        socket.socket(type=socket.SOCK_DGRAM) as second,
+    ):
+        for part in SAMPLES.reshape(-1, 20, 3):
+            first.sendto(as_text(part), (LOCAL, port_of(heard.listener.address)))
+            second.sendto(as_text(-part), (LOCAL, port_of(heard.listener.address)))
+        heard.until_rows(f"{LOCAL}#2", 600)
+    assert_array_equal(heard.samples(LOCAL), SAMPLES)
+    assert_array_equal(heard.samples(f"{LOCAL}#2"), -SAMPLES)
+
+
+@pytest.mark.parametrize(
+    ("ports", "pause", "streams"),
+    [
+        ([1] * 9 + [2] * 9, 0.1, "h" * 18),  # a restart
+        (range(18), 0.1, "h" * 18),  # a socket for each datagram
+        ([1, 2] * 9, 0.5, "h2" * 9),  # two slow senders
+        ([1, 1, 1, 2, 3, 1, 2, 3], 0.01, "hhh23h23"),
+        ([1, 2] * 3 + [1, 3] * 9, 0.1, "h2" * 12),  # one of two restarts
+    ],
+)
+def test_a_new_port_is_a_second_sender_or_a_restart(ports, pause, streams, monkeypatch):
+    monkeypatch.undo()
+    given = {}
+    host = udp.UdpHost("h", lambda name, data, arrived: given.update({arrived: name[-1]}))
+    for number, port in enumerate(ports):
+        host.receive(port, b"1", number * pause)
+    assert host.decide(len(streams) * pause + 2)
+    assert "".join(given[arrived] for arrived in sorted(given)) == streams
+
+
+def test_devices_that_name_themselves_are_streams_of_their_own():
+    lines = [
+        json.dumps({"device": name, "values": (sign * row).tolist()}).encode()
+        for row in SAMPLES[:50]
+        for name, sign in (("left", 1), ("right", -1))
+    ]
+    with Heard("udp://:0", 100) as heard:
+        datagrams(heard, [b"\n".join(lines)])
+    assert_array_equal(heard.samples(LOCAL), SAMPLES[:50])
+    assert_array_equal(heard.samples(f"{LOCAL}#right"), -SAMPLES[:50])
+
+
+def test_a_stream_without_a_clock_starts_as_long_before_its_arrival_as_it_lasts():
+    with Heard("udp://:0", 100) as heard:
+        before = time.time()
+        datagrams(heard, [as_text(SAMPLES)])
+        heard.until_rows(LOCAL, 600)
+    assert before - 6.01 < heard.listener.start_time(LOCAL) < time.time() - 5.99
+    with pytest.raises(InputError, match="No chunk has come"):
+        heard.listener.start_time("elsewhere")
 
 
 @linux
@@ -216,7 +368,7 @@ def test_an_overrun_is_reported_and_keeps_later_times_right(monkeypatch):
 
 @linux
 def test_datagrams_that_the_kernel_drops_are_reported(monkeypatch):
-    monkeypatch.setattr(sockets, "RECEIVE_BUFFER_BYTES", 4096)
+    monkeypatch.setattr(udp, "RECEIVE_BUFFER_BYTES", 4096)
     with Heard("udp://:0", 100) as heard:
         with heard.listener._inbox._changed:  # stalls the receiving thread
             datagrams(heard, [as_text(SAMPLES[:50])] * 100)
@@ -247,7 +399,7 @@ def test_a_flood_of_notices_is_summed_up():
     ]
 
 
-@pytest.mark.parametrize("scheme", ["tcp", "udp"])
+@pytest.mark.parametrize("scheme", ["tcp", "udp", "http"])
 def test_a_port_is_held_while_open_and_free_afterwards(scheme):
     with streamscdt.listen(f"{scheme}://:0") as first:
         again = f"{scheme}://:{port_of(first.address)}"
@@ -276,6 +428,8 @@ def test_a_port_is_held_while_open_and_free_afterwards(scheme):
         ("mqtt://me:hunter2/a", "a host and a port"),
         ("mqtt://me:hunter2@127.0.0.1:1/a?password=hunter2", "no option 'password'"),
         ("mqtts://me:hun/ter2@127.0.0.1:1/a?cafile=/no/such.pem", "Cannot load /no/such.pem"),
+        ("http://:0?token=", "letters, digits"),
+        ("http://me:hunter2@:0", "To require a token"),
         ("lsl://", "name of a stream"),
     ],
 )

@@ -1,28 +1,29 @@
-"""tcp:// and udp://"""
+"""tcp://HOST:PORT connects, and tcp://:PORT listens."""
 
-import ipaddress
+import re
 import selectors
 import socket
-import sys
 import threading
+from contextlib import suppress
 from itertools import count
 
 from streamscdt.errors import InputError
-from streamscdt.sources.live import limits
-from streamscdt.sources.live.address import LOOPBACK, Address, joined
+from streamscdt.sources.live.address import Address, joined
 from streamscdt.sources.live.inbox import Inbox
 from streamscdt.sources.live.transport import (
     CONNECT_SECONDS,
     READ_BYTES,
     Reconnecting,
+    Server,
     Transport,
     polls,
-    reason,
 )
 
-RECEIVE_BUFFER_BYTES = 8 << 20
-DATAGRAMS_A_POLL = 10_000
-SO_RXQ_OVFL = 40  # Linux: a datagram comes with the count of those that the kernel has dropped
+_WEB_REQUEST = re.compile(
+    rb"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|PRI) [/*h]|CONNECT \S+ HTTP|\x16\x03"
+)  # or TLS
+_USE_HTTP = "This port takes plain lines over TCP. For POSTs, listen on http://:PORT."
+_WEB_ANSWER = f"HTTP/1.0 400 Bad Request\r\nContent-Type: text/plain\r\n\r\n{_USE_HTTP}\n".encode()
 
 
 def tcp(address: Address) -> Transport:
@@ -35,6 +36,7 @@ def tcp(address: Address) -> Transport:
 
 class TcpClient(Reconnecting):
     patient = True
+    if_silent = "Check that the sensor sends without being asked to."
 
     def __init__(self, host: str, port: int) -> None:
         if not port:
@@ -57,47 +59,11 @@ class TcpClient(Reconnecting):
                 inbox.put(self.name, data)
 
 
-class _Server(Transport):
-    kind: socket.SocketKind
-
-    def __init__(self, address: Address) -> None:
-        host, self._port = address.host_and_port()
-        self._host, self._scheme = host or LOOPBACK, address.scheme
-        self.name = f"{self._scheme}://{joined(self._host, self._port)}"
-        self.shared = not _is_loopback(self._host)
-
-    def open(self) -> None:
-        family = socket.AF_INET6 if ":" in self._host else socket.AF_INET
-        try:
-            self._socket = socket.socket(family, self.kind)
-            try:
-                self._bind()
-            except BaseException:
-                self._socket.close()
-                raise
-        except (OSError, UnicodeError) as error:
-            raise InputError(
-                f"Cannot listen on {self.name}: {reason(error)}. "
-                "Give an address of this machine, and a port that is free."
-            ) from None
-        self._socket.setblocking(False)
-        self.name = f"{self._scheme}://{joined(*self._socket.getsockname()[:2])}"
-
-    def _bind(self) -> None:
-        self._socket.bind((self._host, self._port))
-
-
-class TcpServer(_Server):
+class TcpServer(Server):
     """A stream for each connection, named after its host: a sender that returns goes on with its own."""
 
     kind = socket.SOCK_STREAM
     patient = True
-
-    def _bind(self) -> None:
-        if sys.platform != "win32":
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        super()._bind()
-        self._socket.listen(limits.CONNECTIONS)
 
     def run(self, inbox: Inbox, stopping: threading.Event) -> None:
         self._inbox = inbox
@@ -110,26 +76,16 @@ class TcpServer(_Server):
                     ready = {key.fileobj for key, _ in self._selector.select(timeout)}
                     for connection in [each for each in self._hosts if each in ready]:
                         self._receive(connection)
-                    if self._socket in ready:
-                        self._accept()
+                    if self._socket in ready and (accepted := self._accept(inbox, len(self._hosts))):
+                        self._add(*accepted)
             finally:
                 for connection in self._hosts:
                     connection.close()
 
-    def _accept(self) -> None:
-        try:
-            connection, peer = self._socket.accept()
-        except (BlockingIOError, ConnectionError):
-            return
-        if len(self._hosts) >= limits.CONNECTIONS:
-            connection.close()
-            self._inbox.tell(
-                self.name, None, f"Refused {peer[0]}: the limit is {limits.CONNECTIONS} connections."
-            )
-            return
+    def _add(self, connection: socket.socket, host: str) -> None:
         connection.setblocking(False)
         _keep_alive(connection)
-        self._hosts[connection] = peer[0]
+        self._hosts[connection] = host
         self._selector.register(connection, selectors.EVENT_READ)
         self._receive(connection)
 
@@ -143,7 +99,12 @@ class TcpServer(_Server):
             return False
         except OSError:
             data = b""
-        if data:
+        if connection not in self._names and _WEB_REQUEST.match(data):
+            with suppress(OSError):
+                connection.send(_WEB_ANSWER)
+            host = self._hosts[connection]
+            self._inbox.tell(self.name, None, f"Refused a web request from {host}. {_USE_HTTP}")
+        elif data:
             self._inbox.put(self._names.get(connection) or self._name(connection), data)
             return True
         self._selector.unregister(connection)
@@ -166,62 +127,10 @@ class TcpServer(_Server):
         return name
 
 
-class UdpServer(_Server):
-    """A stream for each sending host. Its port is no guide: it changes whenever a sender restarts."""
-
-    kind = socket.SOCK_DGRAM
-    framed = True
-
-    def __init__(self, address: Address) -> None:
-        address.allow([])
-        super().__init__(address)
-        self._counts_drops = False
-        self._drops = 0
-
-    def _bind(self) -> None:
-        try:
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
-            if sys.platform == "linux":
-                self._socket.setsockopt(socket.SOL_SOCKET, SO_RXQ_OVFL, 1)
-                self._counts_drops = True
-        except OSError:
-            pass  # the system's own settings will do
-        super()._bind()
-
-    def run(self, inbox: Inbox, stopping: threading.Event) -> None:
-        with self._socket, selectors.DefaultSelector() as selector:
-            selector.register(self._socket, selectors.EVENT_READ)
-            for timeout in polls(stopping):
-                selector.select(timeout)
-                try:
-                    for _ in range(DATAGRAMS_A_POLL):
-                        self._receive(inbox)
-                except BlockingIOError:
-                    pass
-
-    def _receive(self, inbox: Inbox) -> None:
-        if self._counts_drops:
-            data, extras, _, peer = self._socket.recvmsg(65536, socket.CMSG_SPACE(4))
-            if extras and (drops := int.from_bytes(extras[0][2], sys.byteorder)) != self._drops:
-                lost, self._drops = (drops - self._drops) % 2**32, drops
-                inbox.tell(
-                    self.name, None, f"Overrun: the system dropped {lost:,} datagrams that came too fast."
-                )
-        else:
-            data, peer = self._socket.recvfrom(65536)
-        inbox.put(peer[0], data)
-
-
 def _keep_alive(connection: socket.socket) -> None:
     """Notice within seconds that a peer has lost power, which closes nothing."""
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    for option, value in (("TCP_KEEPIDLE", 5), ("TCP_KEEPINTVL", 2), ("TCP_KEEPCNT", 3)):
-        if hasattr(socket, option):
+    idle = "TCP_KEEPIDLE" if hasattr(socket, "TCP_KEEPIDLE") else "TCP_KEEPALIVE"  # the name on macOS
+    for option, value in ((idle, 5), ("TCP_KEEPINTVL", 2), ("TCP_KEEPCNT", 3)):
+        with suppress(AttributeError, OSError):  # a system without the option keeps its own timing
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
