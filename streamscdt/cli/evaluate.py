@@ -13,6 +13,9 @@ def command(
     recordings: options.RecordingPaths,
     labels: options.LabelsPath = None,
     partial_labels: options.PartialLabels = False,
+    no_events: Annotated[
+        bool, typer.Option("--no-events", help="The recordings hold no event: count false alarms an hour.")
+    ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write an HTML page that draws the mistakes.")
     ] = None,
@@ -32,5 +35,6 @@ def command(
     from streamscdt.run.reading import Reading
 
     reading = Reading(rate, channels, start, end)
-    task = Evaluate(reading, sensitivity, str(labels) if labels else None, partial_labels, report is not None)
+    labels_name = None if labels is None else str(labels)
+    task = Evaluate(reading, sensitivity, labels_name, partial_labels, report is not None, no_events)
     evaluate(model_path, recordings, task, report, jobs, scheduler)

@@ -30,9 +30,7 @@ class Judge:
         self._covers_many = model.preset != "motion"
         self._labels = _within(labels, recording, clip=self._covers_many)
         if partial and not any(label.name for label in self._labels):
-            raise InputError(
-                f"{source} has no label between --start and --end, so there is nothing to judge."
-            )
+            raise InputError(f"{source} has no label in the part that is read, so there is nothing to judge.")
 
     def result(self, events: Sequence[Event], with_mistakes: bool) -> Result:
         labels = one_for_each_event(self._labels, events) if self._covers_many else self._labels

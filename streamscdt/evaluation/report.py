@@ -14,7 +14,7 @@ from streamscdt.evaluation.tally import Name, Nothing, verdict
 
 
 def as_html(summary: Summary, model_name: str) -> str:
-    style = files(__package__).joinpath("report.css").readhtml_text(encoding="utf-8")
+    style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     facts = "".join(f"<dt>{topic}</dt><dd>{html_text(fact)}</dd>" for topic, fact in summary.facts())
     recordings = ""
     if len(summary.results) > 1:
@@ -38,6 +38,15 @@ def as_html(summary: Summary, model_name: str) -> str:
 an intersection over union of {MIN_OVERLAP}. Made by streamscdt {__version__}.</footer>
 </body></html>
 """
+
+
+def as_fragment(summary: Summary) -> str:
+    """The figures alone, for a notebook, whose own style would clash with the page's."""
+    facts = "<br>".join(f"<b>{topic}:</b> {html_text(fact)}" for topic, fact in summary.facts())
+    return (
+        f"<div><p>{html_text(summary.scope())}</p>{html_table(summary.by_class())}<p>{facts}</p>"
+        f"<p>A row for each label, a column for each answer:</p>{html_table(summary.matrix())}</div>"
+    )
 
 
 def _tiles(summary: Summary) -> str:

@@ -41,6 +41,14 @@ class Summary(NamedTuple):
         classes = self.total.classes
         return [*classes, Nothing.NO_LABEL], [*classes, Nothing.UNKNOWN, Nothing.MISSED]
 
+    def matrix(self) -> Table:
+        rows, columns = self.axes()
+        table = [["", *map(shown, columns)]]
+        for row in rows:
+            counts = (self.total.confusion[row, column] for column in columns)
+            table.append([shown(row), *(f"{count:,}" if count else "." for count in counts)])
+        return table
+
     def false_alarms_an_hour(self) -> float | None:
         return None if self.partial else 3600 * self.total.false_alarms / self.total.seconds
 
@@ -95,13 +103,9 @@ def _cells(score: Score) -> list[str]:
 
 
 def _matrix(summary: Summary) -> str:
-    rows, columns = summary.axes()
-    confusion = summary.total.confusion
-    table = [["", *map(shown, columns)]]
-    for row in rows:
-        table.append([shown(row), *(f"{confusion[row, c]:,}" if confusion[row, c] else "." for c in columns)])
+    table = summary.matrix()
     if width(aligned(table).partition("\n")[0]) > _WIDEST_MATRIX:
-        for number in range(1, len(rows)):
+        for number in range(1, len(table) - 1):
             table[0][number] = str(number)
             table[number][0] = f"{number:>2} {table[number][0]}"
         table[-1][0] = "   " + table[-1][0]

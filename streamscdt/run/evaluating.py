@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from streamscdt.common.labels import Label
 from streamscdt.common.text import say
-from streamscdt.errors import warn
+from streamscdt.errors import InputError, warn
 from streamscdt.evaluation.judging import Judge, Result
 from streamscdt.evaluation.report import as_html
 from streamscdt.evaluation.summary import Summary, as_text
@@ -20,6 +21,7 @@ from streamscdt.run.reading import Reading
 from streamscdt.run.replaying import bare, play
 from streamscdt.sources.labels import check_serves_several, read_labels
 from streamscdt.sources.labels.finding import label_files, without_label_files
+from streamscdt.sources.recording import Recording
 
 
 class Evaluate(NamedTuple):
@@ -30,16 +32,25 @@ class Evaluate(NamedTuple):
     labels: str | None = None
     partial: bool = False
     with_mistakes: bool = False
+    no_events: bool = False
 
     def __call__(self, model: Model, path: Path, source: str) -> Iterator[float | Result]:
         recording = self.reading.open(path, model)
-        labels = read_labels(None if self.labels is None else Path(self.labels), recording)
+        labels = [] if self.no_events else self._labels_of(recording)
         judge = Judge(model, recording, source, labels, self.partial)
         events: list[Event] = []
         for _, found, done in play(model, recording, source, self.sensitivity):
             events += map(bare, found)
             yield done
         yield judge.result(events, self.with_mistakes)
+
+    def _labels_of(self, recording: Recording) -> list[Label]:
+        try:
+            return read_labels(self.labels, recording, allow_none=True)
+        except InputError as error:
+            if self.labels is None and recording.path and not label_files(recording.path):
+                raise InputError(f"{error} If it holds no event, add --no-events.") from None
+            raise
 
     def inputs(self, path: Path) -> list[Path]:
         labels = label_files(path) if self.labels is None else parts_of(Path(self.labels))
@@ -58,6 +69,8 @@ def evaluate(
     scheduler: str | None,
 ) -> None:
     check_options(task.sensitivity, jobs, scheduler)
+    if task.no_events and (task.labels is not None or task.partial):
+        raise InputError("Give --no-events or labels, not both.")
     paths = without_label_files(paths)
     if task.labels is not None and len(paths) > 1:
         check_serves_several(Path(task.labels))

@@ -48,4 +48,4 @@ class Reading(NamedTuple):
                 f"the model has {len(model.channels)} ({printable(', '.join(model.channels))}). "
                 "Pick as many, or leave the option out."
             )
-        return recording._select(model.channels)
+        return recording.select(model.channels)

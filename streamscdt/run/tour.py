@@ -10,7 +10,6 @@ from streamscdt import simulate
 from streamscdt.event import Event
 from streamscdt.model.model import Model
 from streamscdt.run.warmup import warm_up
-from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
 
 _KNOWN, _NEW = ("wave", "flick"), "knock"
@@ -21,19 +20,20 @@ _SPEED = 6  # times real time, where someone is watching
 _PAGE_ROUNDS = 24
 _COLUMNS = "  {:>7}   {:<10}  "
 _NEXT = """
-Next, with your own data (CSV, WFDB, EDF, .npy or WAV):
+Next, with your own recordings, or with those that `streamscdt simulate` writes:
   streamscdt inspect waves.csv                                        # see how it is read
   streamscdt learn wrist.scdt waves.csv --preset motion --label wave  # teach: a few waves in a row
   streamscdt replay wrist.scdt session.csv                            # find and name its events
   streamscdt listen wrist.scdt "serial:///dev/ttyACM0?baud=115200"    # the same, live
-For heartbeats, use --preset ecg. To teach by clicking on a page, try: streamscdt demo --serve"""
+`streamscdt presets` lists other signals. To teach by clicking on a page, try: streamscdt demo --serve"""
 
 
 def _taught_model() -> Model:
     model = Model.create(None, "motion", simulate.RATE, simulate.CHANNELS)
     warm_up(model)
-    samples, labels = simulate.session(_KNOWN * _EXAMPLES, seed=1)
-    model.learn(Recording(samples, simulate.RATE, simulate.CHANNELS, name="simulated lesson"), labels)
+    lesson, labels = simulate.gestures(_KNOWN * _EXAMPLES, seed=1)
+    lesson.name = "simulated lesson"
+    model.learn(lesson, labels)
     return model
 
 
@@ -49,15 +49,15 @@ def on_terminal() -> None:
             echo(_COLUMNS.format(f"{event.start:.1f} s", performed) + verdict + style(why, dim=True))
             if event.label is None and performed == _NEW:
                 stream.teach(event, _NEW)
-                secho(f"\n  Teaching that one as '{_NEW}'. The stream runs on: no retraining.\n", fg="cyan")
+                secho(f"\n  Teaching that one as '{_NEW}'. The stream runs on.\n", fg="cyan")
     echo(_NEXT)
 
 
 def _performance(stream: Stream) -> Iterator[tuple[Event, str]]:
     """Each event that the stream finds, and what the simulated wrist really did then."""
-    samples, labels = simulate.session(_PERFORMED, seed=2)
-    for row in range(0, len(samples), _CHUNK_ROWS):
-        for event in stream.push(samples[row : row + _CHUNK_ROWS]):
+    sensor, labels = simulate.gestures(_PERFORMED, seed=2)
+    for chunk in sensor.chunks(_CHUNK_ROWS):
+        for event in stream.push(chunk):
             yield event, next((name for start, end, name in labels if start <= event.anchor <= end), "rest")
         if sys.stdout.isatty():
             time.sleep(_CHUNK_ROWS / simulate.RATE / _SPEED)
@@ -70,8 +70,7 @@ def on_page(address: str | None) -> None:
         for event in events:
             print(f"{event.start:7.1f} s  {event.label or 'unknown'}", flush=True)
 
-    samples, _ = simulate.session(_PERFORMED * _PAGE_ROUNDS, seed=2)
-    sensor = Recording(samples, simulate.RATE, simulate.CHANNELS, name="simulated wrist")
+    sensor, _ = simulate.gestures(_PERFORMED * _PAGE_ROUNDS, seed=2)
     with _taught_model() as model, serve(model, address) as monitor:
         print(f"The model knows '{_KNOWN[0]}' and '{_KNOWN[1]}'. A third gesture comes out as unknown:")
         print("click it on the page, name it, and watch the next one. Ctrl-C ends the demo.", flush=True)

@@ -32,6 +32,16 @@ def test_unlabelled_events_are_false_alarms_unless_labels_are_partial(model, tmp
     assert "(all) 31 31 31 100.0% 100.0% 100.0%" in evaluate(model, recording, "--partial-labels")[0]
 
 
+def test_a_recording_with_no_events_gives_false_alarms_an_hour(model, tmp_path):
+    recording = write_heart(tmp_path / "a.csv", 1)
+    assert "not both" in evaluate(model, recording, "--no-events", "--partial-labels", ok=False)[1]
+    write_labels(tmp_path / "a.labels.csv", [])
+    assert "False alarms: 34, or 4,080.0 an hour" in evaluate(model, recording)[0]
+    (tmp_path / "a.labels.csv").unlink()
+    assert "--no-events" in evaluate(model, recording, ok=False)[1]
+    assert "False alarms: 34, or 4,080.0 an hour" in evaluate(model, recording, "--no-events")[0]
+
+
 def test_scoring_what_was_taught_draws_a_warning(model):
     assert "34 of the model's examples" in evaluate(model, model.with_name("taught.csv"))[1]
 

@@ -82,7 +82,7 @@ def test_bigeminy_has_no_normal_interval():
     assert lines(beats(range(6), "NVNVNV"), 6, heart=True)[-1].startswith("There is no heart rate")
 
 
-@pytest.mark.parametrize("record", ["101", "119"])
+@pytest.mark.parametrize("record", ["116", "119"])
 def test_variability_equals_neurokits_on_the_cardiologists_beats(record):
     wfdb, neurokit = pytest.importorskip("wfdb"), pytest.importorskip("neurokit2")
     notes = wfdb.rdann(str(data(f"beats/{record}.atr").with_suffix("")), "atr")

@@ -1,7 +1,8 @@
 import itertools
 import logging
+import pickle
 import socket
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from streamscdt import Model, StreamSCDTError
 from streamscdt.run.batch import cluster
 from streamscdt.run.batch.many import results
 from streamscdt.run.batch.parts import parts_of
+from streamscdt.run.evaluating import Evaluate
+from streamscdt.run.reading import Reading
+from streamscdt.run.replaying import Replay
 from tests.cli.hearts import call, heart, taught_model, write_heart, write_signal
 from tests.run.batch.tasks import Fragile
 
@@ -99,3 +103,16 @@ def test_a_wfdb_record_travels_with_its_segments_and_signals(tmp_path):
     for name in ("signal.dat", "r.png"):
         (tmp_path / name).touch()
     assert [part.name for part in parts_of(tmp_path / "r.hea")] == ["r.hea", "r_1.hea", "signal.dat"]
+
+
+def test_no_path_object_travels_and_a_worker_takes_the_files_of_a_windows_client(files):
+    task = Evaluate(Reading(), labels="short.labels.csv", with_mistakes=True)
+    parcel = cluster._pack(task, Path("short.csv"), "short.csv", upload=False)
+    windows = {name: PureWindowsPath("C:/Users/me", name).parts for name in parcel.places}
+    with Model.open("heart.scdt") as model:
+        assert cluster._work(model, pickle.dumps(parcel._replace(places=windows))) is None
+        for one in (task, Replay(Reading(), sketch=True)):
+            parcel = cluster._pack(one, Path("short.csv"), "short.csv", upload=True)._replace(places=windows)
+            transcript = cluster._work(model, pickle.dumps(parcel))
+            assert transcript and not any(isinstance(item, Exception) for item in transcript)
+            assert b"pathlib" not in pickle.dumps((model, parcel, transcript))
