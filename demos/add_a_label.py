@@ -6,7 +6,7 @@ The sensor is simulated, and so is the person who answers.
 import streamscdt
 from streamscdt import simulate
 
-sensor, performed = simulate.session(["wave", "wave", "knock", "wave", "knock"], seed=3)
+sensor, performed = simulate.gestures(["wave", "wave", "knock", "wave", "knock"], seed=3)
 
 
 def ask(event: streamscdt.Event) -> str:
@@ -15,8 +15,8 @@ def ask(event: streamscdt.Event) -> str:
 
 model = streamscdt.Model.create(None, preset="motion", rate=50, channels=["x", "y", "z"])
 stream = model.stream()
-for row in range(0, len(sensor), 5):
-    for event in stream.push(sensor[row : row + 5]):
+for chunk in sensor.chunks(5):
+    for event in stream.push(chunk):
         if event.label is None:
             stream.teach(event, name := ask(event))
             print(f"{event.start:4.1f} s  unknown, now taught as {name}")

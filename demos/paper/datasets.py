@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamscdt.common.arrays import Floats, Ints
-
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 Names = NDArray[np.str_]
 
 

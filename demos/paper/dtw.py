@@ -3,16 +3,15 @@
 from typing import Self
 
 import numpy as np
+from numba import njit
 
-from demos.paper.datasets import Names
-from streamscdt.common.arrays import Floats
-from streamscdt.common.jit import kernel
+from demos.paper.datasets import Floats, Names
 
 _WINDOWS = (0.0, 0.03, 0.1, 0.3, 1.0)  # shares of the length
 _VALIDATION_CASES = 256
 
 
-@kernel
+@njit
 def warping_distance(a: Floats, b: Floats, window: float, enough: float) -> float:
     """The squared DTW distance within a band about the diagonal, or infinity once it must pass `enough`."""
     above, row = np.full(len(b) + 1, np.inf), np.full(len(b) + 1, np.inf)

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import streamscdt
-from demos.paper.datasets import Cases, Split, load_as_in_paper
+from demos.paper.datasets import Cases, Floats, Split, load_as_in_paper
 from demos.paper.dtw import NearestWarped
 from demos.paper.simulated import NARROW, Template, Warps, simulate
-from streamscdt.common.arrays import Floats
 
 METHODS: dict[str, Callable[[], Any]] = {
     "SCDT-NLS": streamscdt.NearestLocalSubspace,

@@ -8,8 +8,7 @@ import numpy as np
 
 from demos.paper.experiments import Curves, Gearbox
 from demos.paper.simulated import NARROW, TIMES, TWO_TEMPLATES, warped
-from streamscdt import scdt
-from streamscdt.common.extras import require
+from streamscdt import StreamSCDTError, scdt
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73")
 _MARKERS = "os^"
@@ -21,9 +20,11 @@ _AXIS_LABELS = {
 
 
 def _panels(columns: int) -> Any:
-    figure = require("matplotlib.figure", "plot", "Plotting").Figure(
-        (3.5 * columns, 3.1), layout="constrained"
-    )
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise StreamSCDTError('The figures need the plot extra: pip install ".[plot]"') from None
+    figure = Figure((3.5 * columns, 3.1), layout="constrained")
     return figure.subplots(1, columns)
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.signal import sawtooth, square
 from scipy.special import ndtr
 
-from demos.paper.datasets import Cases
-from streamscdt.common.arrays import Floats
+from demos.paper.datasets import Cases, Floats
 
 Template = Callable[[Floats], Floats]
 

@@ -1,21 +1,21 @@
-import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from demos.paper.__main__ import main
 from demos.paper.datasets import load_as_in_paper
 from demos.paper.dtw import warping_distance
 from demos.paper.tables import summary
-from tests.helpers import ROOT, data
+from tests.helpers import data
 
 
 def quick_run(folder, recordings):
-    command = [sys.executable, "-m", "demos.paper", folder, "--quick", "--data", recordings]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stderr
+    with mock.patch.object(sys, "argv", ["paper", str(folder), "--quick", "--data", str(recordings)]):
+        main()
     return (folder / "paper.md").read_text(), {path.stem for path in folder.glob("*.png")}
 
 

@@ -1,5 +1,5 @@
 import re
-import subprocess
+import runpy
 import sys
 
 import pytest
@@ -7,18 +7,23 @@ import pytest
 from tests.helpers import ROOT, data
 
 
-def counts(*arguments):
-    command = [sys.executable, ROOT / "demos" / "replay_ecg.py", *arguments]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return {label: int(count) for count, label in re.findall(r"^ *(\d+) +(\w+)", printed, re.MULTILINE)}
+@pytest.fixture
+def counts(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["replay_ecg.py", *map(str, arguments)])
+        runpy.run_path(ROOT / "demos" / "replay_ecg.py")
+        rows = re.findall(r"^ *(\d+) +(\w+)", capsys.readouterr().out, re.MULTILINE)
+        return {label: int(count) for count, label in rows}
+
+    return run
 
 
-def test_a_named_record():
+def test_a_named_record(counts):
     # The cardiologists marked 1,297 and 364 in this part.
     assert counts(data("beats/119.hea")) == pytest.approx({"N": 1297, "V": 364}, abs=3)
 
 
-def test_the_bundled_record():
+def test_the_bundled_record(counts):
     pytest.importorskip("sleepecg")
     found = counts()
     assert found["usual"] > found["unknown"] > 50
