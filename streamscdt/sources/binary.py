@@ -1,17 +1,25 @@
-"""The bytes of a file, gzipped or not."""
+"""The bytes of a file, also if it is gzipped or lies in a zip archive."""
 
 import gzip
 import os
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, NamedTuple, cast
 
 import numpy as np
 
 from streamscdt.common.arrays import Ints
 from streamscdt.errors import InputError
+
+
+class Member(NamedTuple):
+    """A file in a zip archive."""
+
+    archive: Path
+    name: str
 
 
 def is_gzip(path: Path) -> bool:
@@ -20,7 +28,16 @@ def is_gzip(path: Path) -> bool:
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[BinaryIO]:
+def open_bytes(path: Path | Member) -> Iterator[BinaryIO]:
+    if isinstance(path, Member):
+        try:
+            with zipfile.ZipFile(path.archive) as archive, archive.open(path.name) as member:
+                yield cast(BinaryIO, member)
+        except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile):
+            raise InputError(
+                f"{path.archive.name} is a damaged or encrypted zip archive. Unpack it."
+            ) from None
+        return
     try:
         file = gzip.open(path) if is_gzip(path) else open(path, "rb")  # noqa: SIM115
     except OSError as error:

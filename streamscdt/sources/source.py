@@ -36,6 +36,11 @@ class Column:
     aside: bool = False
     """Left out only because it has another rate or is in another stream, and so as good a signal as any."""
 
+    @property
+    def rank(self) -> int:
+        """Channels are numbered first, then what can be chosen, then the rest."""
+        return 2 if not self.choosable else int(bool(self.left_out) and not self.keeps_place)
+
 
 class Timebase(NamedTuple):
     """What it takes to put labels on a recording."""

@@ -32,6 +32,14 @@ def is_steady(values: Floats) -> bool:
     return bool(rises >= 0.2 * len(steps) and 0 < max(paces) <= spread * min(paces))
 
 
+def is_curved(values: Floats) -> bool:
+    """Whether its mean step changes from one quarter to the next, apart from holes and new starts."""
+    steps = np.diff(values)
+    steps = steps[(steps >= 0) & (steps <= 2 * np.quantile(np.abs(steps), 0.9))]
+    paces = [part.mean() for part in np.array_split(steps, 4) if len(part)]
+    return len(steps) < 0.9 * len(values) or not 0 < max(paces) <= 1.05 * min(paces)
+
+
 def counts(values: Floats, named: bool) -> bool:
     """Whether it goes up by one, and down only to start again. A `named` counter needs less proof."""
     steps = np.diff(values)

@@ -13,7 +13,10 @@ from streamscdt.sources.files.reading import read_takes
 from streamscdt.sources.labels.finding import without_label_files
 from streamscdt.sources.recording import Recording
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".gz", ".npy", ".wav", ".edf", ".bdf", ".hea", ".json")
+_SUFFIXES = (
+    ".csv", ".tsv", ".txt", ".log", ".dat", ".gz", ".npy", ".wav", ".edf", ".bdf", ".hea", ".json",
+    ".flac", ".ogg", ".mp3", ".aiff", ".parquet", ".xlsx", ".xls", ".ods", ".mat", ".xdf", ".zip",
+)  # fmt: skip
 _PAPERWORK = ("readme", "license", "licence", "info")
 _SPLITS = ("training", "testing", "train", "test", "validation")
 # Starts of file names that tell nothing about the class.
@@ -26,7 +29,7 @@ _GENERIC = (
 def files_in(folder: Path) -> list[Path]:
     """The recordings in a folder and below it. Test data that lie beside training data stay out."""
     files = without_label_files(list(_walk(folder, set())))
-    signals = {file.with_suffix(".dat") for file in files if file.suffix == ".hea"}
+    signals = {file.with_suffix(own) for file in files if file.suffix == ".hea" for own in (".dat", ".mat")}
     files = [file for file in files if file not in signals and file.suffix != ".atr"]
     wanted = [file for file in files if file.suffix.lower() in _SUFFIXES]
     if not wanted:

@@ -4,15 +4,32 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as naming
 from streamscdt.sources.binary import open_bytes
+from streamscdt.sources.files.formats.edf import EdfSource
+from streamscdt.sources.files.formats.joined import open_xdf, open_zip
+from streamscdt.sources.files.formats.matlab import matlab_table
+from streamscdt.sources.files.formats.npy import NpySource
+from streamscdt.sources.files.formats.parquet import parquet_table
+from streamscdt.sources.files.formats.sound import SoundSource
+from streamscdt.sources.files.formats.wav import CompressedWavError, WavSource
 from streamscdt.sources.files.formats.wfdb_header import header_of
+from streamscdt.sources.files.formats.wfdb_record import WfdbSource
+from streamscdt.sources.files.table.arrays import ArrayTable
+from streamscdt.sources.files.table.source import TableSource
+from streamscdt.sources.files.table.text import TextTable
+from streamscdt.sources.frames import is_frame
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
+from streamscdt.sources.workbook import is_workbook, sheet_lines
 
 RATE_TOLERANCE = 0.02
+_WAV_START = re.compile(rb"(RIFF|RIFX|RF64|BW64)....WAVE", re.DOTALL)
+_SOUND_START = re.compile(rb"fLaC|OggS|ID3[\x02-\x04]|FORM....AIF|caff\x00|riff\x2e\x91|\.snd\x00", re.DOTALL)
+_SOUND_SUFFIXES = (".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff")
 _EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D\d\d")
 
 
@@ -23,21 +40,22 @@ class NoRateError(InputError):
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: "str | os.PathLike[str] | Any",
     rate: float | None = None,
     channels: naming.Wanted | None = None,
     *,
     start: float | None = None,
     end: float | None = None,
 ) -> Recording:
-    """Open a recording: CSV or other text, WFDB, EDF, .npy or WAV. Samples are loaded on use.
+    """Open a recording: text, WFDB, EDF, sound, NumPy, Parquet, Excel, MATLAB, XDF, or a DataFrame.
 
-    `rate` overrides the file's own. `channels` are names or positions from 0. `start` and `end` select a
-    part, in seconds from the file's first sample, and times stay on that clock.
+    Samples are loaded on use. `rate` overrides the file's own. `channels` are names or positions from 0.
+    `start` and `end` select a part, in seconds from the file's first sample, and times stay on that clock.
     """
-    file = checked_path(path)
+    file = None if is_frame(path) else checked_path(path)
     rate = None if rate is None else checked_rate(rate)
-    return as_recording(open_source(file, rate), file, rate, channels, start, end)
+    source = TableSource(ArrayTable.of_frame(path), rate) if file is None else open_source(file, rate)
+    return as_recording(source, file, rate, channels, start, end)
 
 
 def read_takes(
@@ -50,57 +68,67 @@ def read_takes(
 
 
 def open_source(path: Path, rate: float | None) -> Source:
-    """The reader for a file, by its content. Each is imported on use, to keep start-up short."""
-    suffix = path.suffix.lower()
+    """The reader for a file, by its content, or else by its suffix."""
     if header := header_of(path):
-        from streamscdt.sources.files.formats.wfdb_record import WfdbSource
-
         return WfdbSource(header)
     with open_bytes(path) as file:
         head = file.read(256)
+    suffix = path.suffix.lower()
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
-        from streamscdt.sources.files.formats.npy import NpySource
-
         return NpySource(path)
-    if (head[:4] in (b"RIFF", b"RF64") and head[8:12] == b"WAVE") or suffix == ".wav":
-        from streamscdt.sources.files.formats.wav import WavSource
-
-        return WavSource(path)
+    if _SOUND_START.match(head):
+        return SoundSource(path)
+    if _WAV_START.match(head) or suffix == ".wav":
+        try:
+            return WavSource(path)
+        except CompressedWavError:
+            return SoundSource(path)
+    if suffix in _SOUND_SUFFIXES:
+        return SoundSource(path)
     if _EDF_START.match(head) or suffix in (".edf", ".bdf"):
-        from streamscdt.sources.files.formats.edf import EdfSource
-
         return EdfSource(path)
-    from streamscdt.sources.files.table.source import TextSource
-
-    return TextSource(path, rate)
+    if head.startswith(b"XDF:"):
+        return open_xdf(path)
+    if head.startswith(b"PAR1"):
+        return TableSource(parquet_table(path), rate)
+    if head.startswith((b"MATLAB 5", b"MATLAB 7")) or (suffix == ".mat" and b"\0" in head):
+        return TableSource(matlab_table(path), rate)
+    if is_workbook(path):
+        sheet, lines = sheet_lines(path, "\t")
+        return TableSource(TextTable(lines, path.name, f"workbook, sheet {naming.one_line(sheet)!r}"), rate)
+    if head.startswith(b"PK\x03\x04"):
+        return open_zip(path, rate)
+    return TableSource(TextTable(path.absolute(), path.name), rate)
 
 
 def as_recording(
     source: Source,
-    path: Path,
+    path: Path | None,
     rate: float | None,
     channels: naming.Wanted | None,
     start: float | None,
     end: float | None,
 ) -> Recording:
-    columns = chosen_columns(source, channels, path.name)
+    name = path.name if path else "The DataFrame"
+    columns = chosen_columns(source, channels, name)
     own = source.rate(columns)
     if rate is None and own is None:
-        error = NoRateError(f"{path.name} {source.no_rate}. Give the samples a second with --rate.")
+        option = "--rate" if path else "rate="
+        error = NoRateError(f"{name} {source.no_rate}. Give the samples a second with {option}.")
         error.channels = [source.columns[column].name for column in columns]
         raise error
     if rate is not None and own is not None and abs(rate - own) > RATE_TOLERANCE * own:
-        warn(f"{path.name} has {own:g} Hz by its own account, but is read at {rate:g} Hz, as asked.")
+        warn(f"{name} has {own:g} Hz by its own account, but is read at {rate:g} Hz, as asked.")
     for caution in source.cautions:
-        warn(f"{path.name}: {caution}")
+        warn(f"{name}: {caution}")
     spare = [column for column in offered(source) if column not in columns] if channels is None else []
-    return Recording.from_source(source, path.name, path, columns, spare, rate, start, end)
+    return Recording.from_source(source, name if path else "", path, columns, spare, rate, start, end)
 
 
 def offered(source: Source) -> list[int]:
     """The columns that `--channels` counts: the default channels, then those that were left out."""
     choosable = [index for index, column in enumerate(source.columns) if column.choosable]
-    return sorted(choosable, key=lambda index: bool(source.columns[index].left_out))
+    return sorted(choosable, key=lambda index: source.columns[index].rank)
 
 
 def chosen_columns(source: Source, channels: naming.Wanted | None, name: str) -> list[int]:
@@ -126,7 +154,7 @@ def chosen_columns(source: Source, channels: naming.Wanted | None, name: str) ->
 def checked_path(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(
-            f"read() takes a file's path, not {type(path).__name__}. For an array, use Recording()."
+            f"read() takes a path or a DataFrame, not {type(path).__name__}. For arrays, use Recording()."
         )
     file = Path(path)
     header = Path(f"{file}.hea")

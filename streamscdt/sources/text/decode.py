@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.binary import open_bytes
+from streamscdt.sources.binary import Member, open_bytes
 
 MAX_LINE_LENGTH = 1_000_000
 _BLOCK_CHARACTERS = 1 << 18
@@ -23,11 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_FILES = (
-    (b"PK\x03\x04", "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook. Save the sheet as CSV"),
     (b"SQLite format 3", "a database, perhaps a model. Check the order of the arguments"),
-    (b"MATLAB 5", "a MATLAB file. Save the samples as CSV or .npy"),
-    (b"MATLAB 7", "a MATLAB file. Save the samples as CSV or .npy"),
+    (b"PK\x03\x04", "a zip archive. Unpack it"),
     (b"\x89HDF", "an HDF5 file. Save the samples as CSV or .npy"),
     (b"%PDF", "a PDF document. Export the samples as CSV"),
 )
@@ -68,13 +65,13 @@ def read_lines(path: Path) -> list[str]:
 
 
 @contextmanager
-def open_blocks(path: Path, encoding: str) -> Iterator[Iterator[Block]]:
+def open_blocks(path: Path | Member, encoding: str) -> Iterator[Iterator[Block]]:
     errors = "streamscdt.western" if encoding == "utf-8" else "replace"
     with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding, errors) as text:
         yield _blocks(text, path.name)
 
 
-def encoding_of(path: Path) -> str:
+def encoding_of(path: Path | Member) -> str:
     """The encoding that a file marks or most likely has. Refuses what is not text."""
     with open_bytes(path) as file:
         head = file.read(_HEAD_BYTES)
@@ -84,7 +81,7 @@ def encoding_of(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None) or _unmarked(head)
     text = head.decode(encoding, "replace").replace("\x00", "")
     if len(_CONTROL.findall(text)) > 8 + 0.02 * len(text):
-        cure = "Put its .hea header beside it" if path.suffix.lower() == ".dat" else "Export it as CSV"
+        cure = "Put its .hea header beside it" if path.name.lower().endswith(".dat") else "Export it as CSV"
         raise InputError(f"{path.name} is neither text nor a known binary format. {cure}.")
     return encoding
 

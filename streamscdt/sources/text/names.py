@@ -34,6 +34,7 @@ _MEASUREMENT = re.compile(
     r"|ch|chan|channel|axis|values?|val|signal|sig|data|sensor|adc|volt\w*|current|force|pressure|amplitude"
     r"|pos|position|angle|displacement|distance|velocity|strain|temp|temperature"
 )
+_VAGUE = re.compile(r"[a-w]|ch|chan|channel|col|column|field|values?|val|signal|sig|data|sensor")
 _SIGNAL = re.compile(r"[agm][xyz]|acc\w*|gyr\w*|vel\w*|speed|eda|gsr|conductance")
 """Measurements whose units look like those of time: m/s, ms-2, µS."""
 _SENDER = re.compile(
@@ -113,6 +114,11 @@ def is_measurement(name: str, unit: str) -> bool:
     if told and is_unit(told) and per_second("", told) is None:
         return True
     return _has(_MEASUREMENT, name) and not re.fullmatch(r"[IOD]\d+", name)  # those are digital pins
+
+
+def is_vague(name: str, unit: str) -> bool:
+    """Names like ch0, A or value, which programs give to whatever a column holds."""
+    return not (unit or unit_in(name)) and all(_VAGUE.fullmatch(word) for word in words(name))
 
 
 def names_a_sender(name: str) -> bool:

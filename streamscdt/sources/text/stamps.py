@@ -62,6 +62,11 @@ def split_stamp(text: str, day_first: bool | None = None) -> tuple[float | None,
     return date, None if time is None else _seconds(time, dated=bool(date_text))
 
 
+def names_a_zone(text: str) -> bool:
+    time = _split(text)[1]
+    return time is not None and bool(time["sign"] or re.search("Z|UTC|GMT", time[0]))
+
+
 def is_all_digits_stamp(text: str) -> bool:
     """Like 20240131120000123, which also passes for a number."""
     return _DIGITS_ONLY.fullmatch(text) is not None

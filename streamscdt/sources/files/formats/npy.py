@@ -16,6 +16,8 @@ from streamscdt.sources.clock import behaviour
 from streamscdt.sources.source import MAX_CHANNELS, Column, Source, check_width, spans
 from streamscdt.sources.text.names import is_time
 
+_JUDGED_VALUES = 400_000
+
 
 class NpySource(Source):
     def __init__(self, path: Path) -> None:
@@ -48,17 +50,18 @@ class NpySource(Source):
         self._leave_out_clock()
 
     def _leave_out_clock(self) -> None:
-        """An array does not say what its columns are, but a first one that rises steadily is no signal."""
-        if len(self.columns) < 2:
-            return
-        rows = min(self._length, 100_000)
-        first = np.concatenate(list(self.blocks([0], 0, rows)))[:, 0]
+        """An array does not say what its columns are, but one that rises steadily is no signal."""
+        rows = min(self._length, max(_JUDGED_VALUES // len(self.columns), 100))
+        head = np.concatenate(list(self.blocks(range(len(self.columns)), 0, rows)))
         with np.errstate(all="ignore"):
-            steady = np.isfinite(first).all() and rows >= 20 and behaviour.is_steady(first)
-            second = np.concatenate(list(self.blocks([1], 0, rows)))[:, 0] if steady else first
-            if is_time(self.columns[0].name) or (steady and not behaviour.is_steady(np.nan_to_num(second))):
-                self.columns[0].left_out = "rises steadily like a clock"
-                self.cautions.append("its first column is left out as a clock. To keep it, use --channels.")
+            clocks = [
+                column
+                for column, values in zip(self.columns, head.T, strict=True)
+                if (is_time(column.name) and behaviour.advances(values)) or _keeps_time(values)
+            ]
+        for column in clocks if len(clocks) < len(self.columns) else ():
+            column.left_out = "rises steadily like a clock"
+            self.cautions.append(f"{column.name} is left out as a clock. To keep it, use --channels.")
 
     def rate(self, columns: Sequence[int]) -> None:
         return None
@@ -78,7 +81,7 @@ class NpySource(Source):
                     )
                 else:
                     block = self._items(file, low * self._width, (high - low) * self._width)
-                    block = block.reshape(-1, self._width)[:, columns]
+                    block = block.reshape(-1, self._width)[:, list(columns)]
                 yield np.where(np.isfinite(block), block, np.nan).astype(np.float64)
 
     def _items(self, file: BinaryIO, first: int, count: int) -> np.ndarray:
@@ -86,6 +89,11 @@ class NpySource(Source):
         return np.frombuffer(
             read_at(file, self._offset + first * size, count * size, self._path.name), self._dtype
         )
+
+
+def _keeps_time(values: Floats) -> bool:
+    usable = len(values) >= 20 and bool(np.isfinite(values).all())
+    return usable and (behaviour.is_steady(values) or behaviour.counts(values, named=False))
 
 
 def _header(file: BinaryIO, name: str) -> tuple[tuple[int, ...], bool, np.dtype]:

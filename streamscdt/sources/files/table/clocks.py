@@ -10,10 +10,13 @@ from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.sources.clock import behaviour
 from streamscdt.sources.clock.trace import Manner, Trace, trace
-from streamscdt.sources.files.table.layout import Layout
+from streamscdt.sources.files.table.fields import Schema
 from streamscdt.sources.text import names as vocabulary
 from streamscdt.sources.text.stamps import DAY
 
+_LEAST_TICKS = 50
+"""Rows that it takes to overrule the name of a measurement."""
+_NO_CLOCK = "named as a time, but does not advance like a clock"
 _CALENDAR = {"year", "yr", "yyyy", "month", "mon", "day", "weekday", "doy"}
 _SHORT = {"h": 1 / 3600, "hh": 1 / 3600, "m": 1 / 60, "mm": 1 / 60, "ss": 1.0}
 _RANGES = ((1990, 2100), (1, 12), (1, 31), (0, 23), (0, 59), (0, 61))
@@ -50,24 +53,24 @@ class Role:
 
 
 def find_clock(
-    layout: Layout, table: Floats, name: str, signals: Collection[int] = ()
+    schema: Schema, table: Floats, name: str, signals: Collection[int] = ()
 ) -> tuple[Clock | None, dict[int, Role]]:
     """The best clock by the first rows, and the role of each column that keeps time or counts.
 
     `signals` are columns that later rows have shown to be neither.
     """
-    if layout.own:
-        return Clock({0: 1.0}, 1.0, _resolution(layout, 0)), {0: Role("the clock", True)}
-    clocks, spent = compound_clocks(layout, table)
+    if schema.own:
+        return Clock({0: 1.0}, 1.0, _resolution(schema, 0)), {0: Role("the clock", True)}
+    clocks, spent = compound_clocks(schema, table)
     roles = {column: Role("part of a date or time", True) for column in spent}
     counters: list[Clock] = []
-    for column, field in enumerate(layout.fields):
+    for column, field in enumerate(schema.fields):
         values = table[:, column][np.isfinite(table[:, column])]
         if column in roles or column in signals or not len(values) or np.abs(values).max() > 1e30:
             continue
         stamped = field.kind == "stamp"
         found = (
-            _stamp_clock(layout, column) if stamped else _numeric_role(layout, column, values, bool(clocks))
+            _stamp_clock(schema, column) if stamped else _numeric_role(schema, column, values, bool(clocks))
         )
         if found is None:
             continue
@@ -78,13 +81,15 @@ def find_clock(
             )
         if clock is not None:
             (counters if clock.counter else clocks).append(clock)
-    numbers = [column for column, field in enumerate(layout.fields) if field.kind == "number"]
-    if all(column in roles for column in numbers):  # ramps alone: some of them must be the signal
+    numbers = [column for column, field in enumerate(schema.fields) if field.kind == "number"]
+    if all(column in roles for column in numbers):  # nothing is left, so a doubtful one must be the signal
         doubtful = [column for column in numbers if not roles[column].certain]
-        first_is_clock = len(doubtful) > 1 and len(doubtful) == len(roles)
+        first_is_clock = 1 < len(doubtful) == len(roles) and roles[doubtful[0]].reason != _NO_CLOCK
         for column in doubtful[first_is_clock:]:
             del roles[column]
         clocks, counters = ([c for c in group if c.columns[0] in roles] for group in (clocks, counters))
+    if schema.timed:
+        clocks = [Clock({0: 1.0}, 1.0, _resolution(schema, 0))]
     chosen = _steadiest(clocks, table, roles) or next(iter(counters), None)
     if chosen is not None:
         reason = "the row counter" if chosen.counter else "the clock"
@@ -92,25 +97,25 @@ def find_clock(
     return chosen, roles
 
 
-def _stamp_clock(layout: Layout, column: int) -> tuple[Role, Clock | None]:
-    field = layout.fields[column]
+def _stamp_clock(schema: Schema, column: int) -> tuple[Role, Clock | None]:
+    field = schema.fields[column]
     if not field.timed:
         return Role("a date", True), None
     wrap = None if field.dated and field.day_first is not None else DAY
-    return Role("a clock", True), Clock({column: 1.0}, 1.0, _resolution(layout, column), wrap)
+    return Role("a clock", True), Clock({column: 1.0}, 1.0, _resolution(schema, column), wrap)
 
 
 def _numeric_role(
-    layout: Layout, column: int, values: Floats, timed: bool
+    schema: Schema, column: int, values: Floats, timed: bool
 ) -> tuple[Role, Clock | None] | None:
-    name, unit = layout.names[column], layout.units[column]
-    first = column == next(i for i, field in enumerate(layout.fields) if field.kind == "number")
+    name, unit = schema.names[column], schema.units[column]
+    first = column == next(i for i, field in enumerate(schema.fields) if field.kind == "number")
     per_second = vocabulary.per_second(name, unit)
     epoch = behaviour.epoch_unit(values)
     # Times since 1970 overrule a name, unless they can be a long uptime in the unit that is named.
     if epoch and (per_second is None or epoch > per_second or 0 < np.ptp(values) < 0.5 * len(values)):
         per_second = epoch
-    resolution = _resolution(layout, column)
+    resolution = _resolution(schema, column)
     clock = Clock({column: 1.0}, per_second, resolution)
     named_counter = vocabulary.is_counter(name, unit)
     if vocabulary.is_time_step(name) and not behaviour.is_steady(values):
@@ -118,7 +123,7 @@ def _numeric_role(
     if vocabulary.is_time(name):
         if behaviour.advances(values) or behaviour.runs_backward(values) or (first and not np.ptp(values)):
             return Role("a clock", True), clock
-        return Role("named as a time, but does not advance like a clock", False), None
+        return Role(_NO_CLOCK, False), None
     if vocabulary.may_be_time(name, unit) and not (name == "T" and timed):
         if behaviour.is_steady(values) or (first and behaviour.advances(values) and not timed):
             return Role("a clock", True), clock
@@ -126,7 +131,14 @@ def _numeric_role(
             return Role("a clock", True), clock
     if named_counter and behaviour.counts(values, named=True) and per_second is None:
         return Role("a counter", True), _counter(column, values)
-    if vocabulary.is_measurement(name, unit) and not (first and not timed and _is_abscissa(layout, name)):
+    # No sensor gives exactly one more with every row, or the time since 1970, whatever its name.
+    ticking = len(values) >= _LEAST_TICKS and (
+        (behaviour.counts(values, named=False) and np.mean(np.diff(values) == 1) > 0.9)
+        or (epoch is not None and behaviour.is_steady(values))
+        or (vocabulary.is_vague(name, unit) and not behaviour.is_curved(values))
+    )
+    abscissa = first and not timed and _is_abscissa(schema, name)
+    if vocabulary.is_measurement(name, unit) and not (abscissa or ticking):
         return None
     if per_second is None and behaviour.counts(values, named=False):
         return Role("counts up like a counter", False), _counter(column, values)
@@ -139,10 +151,10 @@ def _numeric_role(
     return None
 
 
-def _is_abscissa(layout: Layout, name: str) -> bool:
+def _is_abscissa(schema: Schema, name: str) -> bool:
     """An X without a Z is a plot's horizontal axis, not a sensor's."""
     bare = vocabulary.words(name) in (["x"], ["x", "value"], ["x", "values"], ["x", "axis"], ["x", "data"])
-    return bare and not any("z" in vocabulary.words(other) for other in layout.names)
+    return bare and not any("z" in vocabulary.words(other) for other in schema.names)
 
 
 def _counter(column: int, values: Floats) -> Clock | None:
@@ -154,8 +166,8 @@ def _counter(column: int, values: Floats) -> Clock | None:
     return Clock({column: 1.0}, None, 0.0, wrap, counter=True)
 
 
-def _resolution(layout: Layout, column: int) -> float:
-    return 10.0 ** -layout.fields[column].decimals
+def _resolution(schema: Schema, column: int) -> float:
+    return 10.0 ** -schema.fields[column].decimals
 
 
 def _steadiest(clocks: list[Clock], table: Floats, roles: dict[int, Role]) -> Clock | None:
@@ -192,19 +204,19 @@ def _set_aside(clock: Clock, rate: float, width: int, roles: dict[int, Role]) ->
         roles[column] = Role(f"has a clock of its own, at {rate:.4g} Hz; export it alone", True)
 
 
-def compound_clocks(layout: Layout, table: Floats) -> tuple[list[Clock], set[int]]:
+def compound_clocks(schema: Schema, table: Floats) -> tuple[list[Clock], set[int]]:
     """At most one such clock, and the columns that it and the calendar take up."""
-    fields = layout.fields
+    fields = schema.fields
     values = {
         column: known
         for column, field in enumerate(fields)
         if field.kind in ("number", "stamp") and len(known := table[:, column][np.isfinite(table[:, column])])
     }
     numbers = [column for column in values if fields[column].kind == "number"]
-    spent = {c for c in numbers if set(vocabulary.words(layout.names[c])[-1:]) & _CALENDAR}
+    spent = {c for c in numbers if set(vocabulary.words(schema.names[c])[-1:]) & _CALENDAR}
     spent = {column for column in spent if not fields[column].decimals or not np.ptp(values[column])}
-    units = {column: unit for column in numbers if (unit := _unit(layout, column))}
-    if not any(layout.names) and _begins_with_calendar(values):
+    units = {column: unit for column in numbers if (unit := _unit(schema, column))}
+    if not any(schema.names) and _begins_with_calendar(values):
         spent, units = {0, 1, 2}, {3: 1 / 3600, 4: 1 / 60, 5: 1.0}
 
     def part(per_second: float, below: float) -> int | None:
@@ -229,9 +241,9 @@ def compound_clocks(layout: Layout, table: Floats) -> tuple[list[Clock], set[int
         if dates and not field.dated and fields[dates[0]].day_first is not None:
             clock.terms[dates[0]], clock.wrap = 1.0, None
     else:
-        seconds = (c for c in numbers if _holds_whole_seconds(layout, c, values[c]))
+        seconds = (c for c in numbers if _holds_whole_seconds(schema, c, values[c]))
         clock = next((Clock({column: 1.0}, 1.0, 1.0) for column in seconds), None)
-    if times and times[0] + 1 in numbers and vocabulary.words(layout.names[times[0] + 1]) in ([], ["time"]):
+    if times and times[0] + 1 in numbers and vocabulary.words(schema.names[times[0] + 1]) in ([], ["time"]):
         units[times[0] + 1] = 1e3  # the comma of 12:00:00,123 parts the cells too
     if clock is None:
         return [], spent
@@ -244,9 +256,9 @@ def compound_clocks(layout: Layout, table: Floats) -> tuple[list[Clock], set[int
     return [clock], spent | set(clock.columns)
 
 
-def _unit(layout: Layout, column: int) -> float | None:
-    name = layout.names[column]
-    return _SHORT.get(name.lower()) or vocabulary.per_second(name, layout.units[column])
+def _unit(schema: Schema, column: int) -> float | None:
+    name = schema.names[column]
+    return _SHORT.get(name.lower()) or vocabulary.per_second(name, schema.units[column])
 
 
 def _begins_with_calendar(values: dict[int, Floats]) -> bool:
@@ -257,9 +269,9 @@ def _begins_with_calendar(values: dict[int, Floats]) -> bool:
     return all(within) and bool(np.ptp(values[0]) <= 1)
 
 
-def _holds_whole_seconds(layout: Layout, column: int, values: Floats) -> bool:
-    unit = _unit(layout, column) or behaviour.epoch_unit(values)
-    timely = unit == 1 or (unit is None and vocabulary.is_time(layout.names[column]))
+def _holds_whole_seconds(schema: Schema, column: int, values: Floats) -> bool:
+    unit = _unit(schema, column) or behaviour.epoch_unit(values)
+    timely = unit == 1 or (unit is None and vocabulary.is_time(schema.names[column]))
     return timely and bool((values == np.round(values)).all())
 
 

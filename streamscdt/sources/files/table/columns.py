@@ -11,31 +11,39 @@ from streamscdt.errors import InputError
 from streamscdt.sources.channels import listed, tidy_names
 from streamscdt.sources.clock import behaviour
 from streamscdt.sources.files.table.clocks import Role
-from streamscdt.sources.files.table.fields import affixed
-from streamscdt.sources.files.table.layout import Layout
+from streamscdt.sources.files.table.fields import Schema, affixed
 from streamscdt.sources.files.table.scan import Scan
 from streamscdt.sources.source import Column
 from streamscdt.sources.text import names as vocabulary
 
+_LEAST_ROWS = 20
+"""It takes this many to call a column constant."""
 
-def describe_columns(layout: Layout, roles: dict[int, Role], scan: Scan, head: Floats) -> dict[int, Column]:
+
+def describe_columns(schema: Schema, roles: dict[int, Role], scan: Scan, head: Floats) -> dict[int, Column]:
     """Every column worth a mention, by its index in the rows. `head` holds the first rows."""
     columns: dict[int, Column] = {}
-    for index, field in enumerate(layout.fields):
-        name, unit = layout.names[index], layout.units[index]
+    for index, field in enumerate(schema.fields):
+        name, unit = schema.names[index], schema.units[index]
         if index in roles:
             columns[index] = Column(name, unit, roles[index].reason, not roles[index].certain)
         elif field.kind in ("text", "stamp"):
             columns[index] = Column(name, unit, "text", False)
         elif field.kind == "number" or name:
-            reason = "" if layout.own else _reason(layout, index, scan, head, roles)
+            reason = "" if schema.own else _reason(schema, index, scan, head, roles)
             columns[index] = Column(name, unit, reason, reason not in ("empty", "text"))
+            if (
+                not (reason or schema.own)
+                and scan.count >= _LEAST_ROWS
+                and scan.low[index] == scan.high[index] == 0
+            ):
+                columns[index] = Column(name, unit, "always 0", keeps_place=True)
     if all(column.left_out for column in columns.values()):
         for index, column in columns.items():
             if column.choosable and not vocabulary.is_marker(column.name) and _is_readable(index, scan):
                 column.left_out = ""
     # Unnamed channels are numbered among themselves, so that the place of the clock does not rename them.
-    order = sorted(columns, key=lambda index: (not columns[index].choosable, bool(columns[index].left_out)))
+    order = sorted(columns, key=lambda index: columns[index].rank)
     names = [columns[i].name or ("" if columns[i].choosable else f"column {i + 1}") for i in order]
     for index, name in zip(order, tidy_names(names), strict=True):
         columns[index].name = name
@@ -47,24 +55,24 @@ def _is_readable(index: int, scan: Scan) -> bool:
     return odd is None or odd.count <= 1 + 0.1 * scan.present[index]
 
 
-def _reason(layout: Layout, index: int, scan: Scan, head: Floats, roles: dict[int, Role]) -> str:
-    name, field = layout.names[index], layout.fields[index]
+def _reason(schema: Schema, index: int, scan: Scan, head: Floats, roles: dict[int, Role]) -> str:
+    name, field = schema.names[index], schema.fields[index]
     if not scan.present[index]:
         return "text" if index in scan.flaws.cells else "empty"
     if not _is_readable(index, scan):
         return f"many cells are no numbers, {scan.flaws.cells[index]}"
-    others = [other for other, f in enumerate(layout.fields) if f.kind == "number" and other not in roles]
+    others = [other for other, f in enumerate(schema.fields) if f.kind == "number" and other not in roles]
     if scan.present[index] < 0.5 * scan.present[others].max(initial=0):
         return "mostly empty"
     changes = (scan.rises + scan.falls) / np.maximum(scan.present, 1)
-    measured = vocabulary.is_measurement(name, layout.units[index])
+    measured = vocabulary.is_measurement(name, schema.units[index])
     if vocabulary.is_marker(name) and scan.whole[index] and not (measured and changes[index] > 0.2):
         return "a label or marker, by its name"
     if vocabulary.is_upkeep(name):
         return "the device's own state, by its name"
     # An unnamed column that is written like its neighbours is a channel at rest, not an id or a flag.
-    alike = not name and (field.decimals > 0 or not any(layout.fields[other].decimals for other in others))
-    if not (alike or measured) and scan.count >= 20:
+    alike = not name and (field.decimals > 0 or not any(schema.fields[other].decimals for other in others))
+    if not (alike or measured) and scan.count >= _LEAST_ROWS:
         if scan.low[index] == scan.high[index]:
             return f"always {scan.low[index]:g}"
         if scan.whole[index] and (scan.low[index], scan.high[index]) == (0, 1):
@@ -79,10 +87,10 @@ def _reason(layout: Layout, index: int, scan: Scan, head: Floats, roles: dict[in
     return ""
 
 
-def refuse_labels(layout: Layout, head: Floats, name: str) -> None:
-    kinds = [field.kind for field in layout.fields if field.kind != "empty"]
+def refuse_labels(schema: Schema, head: Floats, name: str) -> None:
+    kinds = [field.kind for field in schema.fields if field.kind != "empty"]
     if kinds == ["number", "number", "text"] and (head[:, 1] >= head[:, 0]).all():
-        called = [text.lower() for text in layout.names[:2]]
+        called = [text.lower() for text in schema.names[:2]]
         ends_rise = len(head) > 1 and np.mean(np.diff(head[:, 1]) > 0) > 0.9
         if called == ["start", "end"] or (not any(called) and ends_rise):
             raise InputError(
@@ -91,17 +99,17 @@ def refuse_labels(layout: Layout, head: Floats, name: str) -> None:
             )
 
 
-def check_one_sender(layout: Layout, lines: Sequence[str], head: Floats, name: str) -> list[str]:
+def check_one_sender(schema: Schema, cells: Sequence[list[str]], head: Floats, name: str) -> list[str]:
     """Rows of several sensors in turn would read as one signal that jumps about. Returns cautions."""
-    rows = [row for line in lines[:400] if len(row := layout.dialect.split(line)) == len(layout.fields)]
+    rows = [row for row in cells if len(row) == len(schema.fields)]
     cautions = []
-    _refuse_numbered_senders(layout, head[:400], name)
-    for index, field in enumerate(layout.fields if len(rows) >= 12 else []):
-        title = layout.names[index]
+    _refuse_numbered_senders(schema, head[:400], name)
+    for index, field in enumerate(schema.fields if len(rows) >= 12 else []):
+        title = schema.names[index]
         if field.kind != "text" and not re.fullmatch(r"(sensor|device|node)[ _]?(id|type)", title.lower()):
             continue
-        cells = [row[index].strip() for row in rows]
-        keys = [parts[0] if (parts := affixed(cell)) else cell for cell in cells]
+        column = [row[index].strip() for row in rows]
+        keys = [parts[0] if (parts := affixed(cell)) else cell for cell in column]
         senders = sorted(set(keys))
         changes = sum(a != b for a, b in pairwise(keys))
         if "" not in senders and len(senders) <= min(12, len(keys) / 4) and changes > 0.2 * len(keys):
@@ -116,16 +124,16 @@ def _may_name_a_sender(title: str) -> bool:
     return not title or vocabulary.names_a_sender(title)
 
 
-def _refuse_numbered_senders(layout: Layout, head: Floats, name: str) -> None:
+def _refuse_numbered_senders(schema: Schema, head: Floats, name: str) -> None:
     """Where a number tells the sensors apart, it shows by what it does to the other columns."""
-    numbers = [index for index, field in enumerate(layout.fields) if field.kind == "number"]
+    numbers = [index for index, field in enumerate(schema.fields) if field.kind == "number"]
     for index in numbers[:4] + numbers[4:][-2:] if len(head) >= 48 else []:
         keys = head[:, index]
         if (keys != np.round(keys)).any() or np.mean(keys[1:] != keys[:-1]) < 0.2 or len(set(keys)) > 12:
             continue
         others = [other for other in numbers if other != index and not behaviour.advances(head[:, other])]
-        if _may_name_a_sender(layout.names[index]) and behaviour.interleaves(keys, head[:, others]):
-            title = repr(layout.names[index]) if layout.names[index] else f"column {index + 1}"
+        if _may_name_a_sender(schema.names[index]) and behaviour.interleaves(keys, head[:, others]):
+            title = repr(schema.names[index]) if schema.names[index] else f"column {index + 1}"
             raise InputError(
                 f"{name} mixes several sensors: by {title}, its rows alternate between "
                 f"{listed([f'{key:g}' for key in sorted(set(keys))])}. Save each in a file of its own."

@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 
 from streamscdt.common.arrays import Floats
+from streamscdt.sources.text.banner import Stated
 from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
-from streamscdt.sources.text.stamps import day_order, is_all_digits_stamp, split_stamp
+from streamscdt.sources.text.stamps import day_order, is_all_digits_stamp, names_a_zone, split_stamp
 
 _AFFIXED = re.compile(
     r"""(?P<prefix>(?:[({\[>]?\s?["']?[^\W\d][\w .()/\[\]-]{0,40}["']?\s{0,2}[:=]\s{0,9})?(?:b?['(\[{])?)"""
@@ -42,6 +43,8 @@ class Field:
     timed: bool = False
     day_first: bool | None = None
     """None if the dates read both ways. They are then passed over, and the time of day alone counts."""
+    zoned: bool = False
+    """The stamps name their time zone."""
     padding: int = 0
     """The digits that a stamp's fraction stands for, where it counts milliseconds or hundredths."""
 
@@ -88,6 +91,24 @@ class Field:
             raise ValueError
         seconds = np.fromiter([float(part[1]) for part in parts], np.float64)
         return np.fromiter(map(starts.__getitem__, minutes), np.float64) + seconds
+
+
+@dataclass
+class Schema:
+    """What a table says about its columns, whether it is text or holds typed values."""
+
+    fields: list[Field]
+    names: list[str]
+    """As in the file: "" where a column has none."""
+    units: list[str]
+    stated: list[Stated]
+    """The sampling rates that it mentions."""
+    cautions: list[str]
+    origin: float | None
+    timed: bool
+    """The format makes the first column the clock, in seconds."""
+    own: bool
+    """Written by `listen --record`, so every column after the time is a channel."""
 
 
 def affixed(cell: str) -> tuple[str, str, str] | None:
@@ -170,5 +191,6 @@ def _stamp_field(cells: list[str], typical: tuple[float | None, float | None]) -
         dated=typical[0] is not None,
         timed=typical[1] is not None,
         day_first=day_order(cells),
+        zoned=names_a_zone(cells[len(cells) // 2]),
         padding=padding,
     )

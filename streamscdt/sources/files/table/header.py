@@ -39,7 +39,8 @@ def find_header(
         cells = next(_fitting(above[index], dialect, fields, rising), None)
         if cells is not None:
             rows.append((index, cells))
-    named = [row for row in rows if _holds_names(row[1][:width])]
+    judged = max(index + 1 for index, field in enumerate(fields) if field.kind != "empty")
+    named = [row for row in rows if _holds_names(row[1][:judged])]
     if not named:
         return Header(_listed_in_json(above, _used(fields), width) or [""] * width, [""] * width, None)
     # The nearest row, unless it holds units or repeats one word.
@@ -65,10 +66,14 @@ def _fitting(
     text = text[key.end() :] if key else text
     if line.startswith("```") or re.match(r'"?sep=|\{', text):
         return
-    if width == 1:
+    if (
+        used == 1
+        and all(field.kind == "empty" for field in fields[1:])
+        and (width == 1 or dialect.separator not in text)
+    ):
         name = text.strip().strip("\"'")
         if not re.search(r"[,;\t:=]", name) and len(name) <= 40 and not (mark and " " in name and not key):
-            yield [name]
+            yield [name] + [""] * (width - 1)
         return
     prose = not key and _PROSE.search(text) is not None
     ways = [

@@ -10,9 +10,9 @@ from statistics import median_low
 from streamscdt.errors import InputError
 from streamscdt.sources.channels import one_line
 from streamscdt.sources.files.table.dialect import Dialect, find_dialect, is_value, spread
-from streamscdt.sources.files.table.fields import Field, find_fields
+from streamscdt.sources.files.table.fields import Field, Schema, find_fields
 from streamscdt.sources.files.table.header import find_header
-from streamscdt.sources.text.banner import Stated, rate_in_rows, stated_rates
+from streamscdt.sources.text.banner import rate_in_rows, stated_rates
 from streamscdt.sources.text.cells import is_comment
 from streamscdt.sources.text.numbers import is_missing, parse_number
 
@@ -21,12 +21,8 @@ _OWN_FIRST_LINE = re.compile(r"# rate: \S+ Hz")
 
 
 @dataclass
-class Layout:
+class Layout(Schema):
     dialect: Dialect
-    fields: list[Field]
-    names: list[str]
-    """As in the file: "" where a column has none."""
-    units: list[str]
     first_line: int
     """The index of the first line of data."""
     header_line: int | None
@@ -34,11 +30,13 @@ class Layout:
     """The most cells that a row may have: a header can name columns that only some rows fill."""
     spacing: int
     """Blank lines that follow every row, and so part no takes."""
-    stated: list[Stated]
-    origin: float | None
-    own: bool
-    """Written by `listen --record`, so every column after the time is a channel."""
-    cautions: list[str]
+    keeps_empty_rows: bool = False
+    """Rows without any value are missing samples, not breaks between takes."""
+
+    def is_empty_row(self, line: str) -> bool:
+        """Whether a line could be a row without values: bare separators, or nothing in one column."""
+        cells = self.dialect.split(line)
+        return not "".join(cells).strip() and len(cells) == len(self.fields)
 
 
 def find_layout(lines: Sequence[str], name: str) -> Layout:
@@ -63,7 +61,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         if later is not None:
             first = skipped + later
             fields = find_fields(_typical_rows(lines[first:], dialect)) or fields
-    above = lines[:first]
+    above = [_without_padding(line, dialect) for line in lines[:first]]
     header = find_header(above, dialect, fields, [_rises(rows, fields, at) for at in (0, 1)])
     names = _with_names_in_cells(header.names[: len(fields)], fields, rows[-1])
     units = [unit or field.suffix.strip("'\")]};*") for unit, field in zip(header.units, fields, strict=True)]
@@ -77,6 +75,10 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             f"{other} rows of numbers above line {first + 1} do not fit the table, and are passed over."
         )
     decimal = "," if any(field.decimal == "," for field in fields) else "."
+    own = bool(first and _OWN_FIRST_LINE.fullmatch(above[0])) and (names[0], dialect.separator) == (
+        "time",
+        ",",
+    )
     return Layout(
         dialect=dialect,
         fields=fields,
@@ -85,12 +87,18 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         first_line=first,
         header_line=header.line,
         widest=len(header.names),
-        spacing=_spacing(lines[first:]),
+        spacing=_spacing([_without_padding(line, dialect) for line in lines[first:]]),
         stated=[preamble[1]] if preamble else stated_rates(above, dialect.separator, decimal),
         origin=preamble[0] if preamble else None,
-        own=bool(_OWN_FIRST_LINE.fullmatch(lines[0])) and names[0] == "time" and dialect.separator == ",",
+        timed=own,
+        own=own,
         cautions=cautions,
     )
+
+
+def _without_padding(line: str, dialect: Dialect) -> str:
+    """A spreadsheet fills each line up with separators, to the width of the longest."""
+    return line.rstrip(dialect.separator + " ") if dialect.separator in ",;\t" else line
 
 
 def _refuse_documents(lines: Sequence[str], name: str) -> None:
@@ -175,7 +183,7 @@ def _is_row(cells: list[str], fields: list[Field]) -> bool:
         return False
     found = [fields[i].parse(cells[i]) is not None or cells[i].strip().lower() == "nan" for i in valued]
     odd = sum(not ok and not is_missing(cells[i]) for i, ok in zip(valued, found, strict=True))
-    return any(found) and (odd == 0 or (found[0] and odd == 1 and len(valued) > 2))
+    return any(found) and (odd == 0 or (found[0] and odd == 1 and sum(found) > 1))
 
 
 def _is_no_sample(lines: Sequence[str], first: int, dialect: Dialect) -> bool:

@@ -57,6 +57,8 @@ class Rows(NamedTuple):
     """The indices of the blank lines."""
     sound: int
     """The rows up to the last one that is not damaged."""
+    fillers: int = 0
+    """How many of the blank lines could be rows without values."""
 
 
 class RowParser:
@@ -133,6 +135,7 @@ class RowParser:
 
     def _tolerant(self, lines: list[str], first: int, stamps: Collection[int], flaws: Flaws) -> Rows:
         rows, indices, blanks, damaged = self._split(lines, first, flaws)
+        fillers = sum(self._layout.is_empty_row(lines[index - first]) for index in blanks)
         table = np.full((len(rows), len(self._fields)), np.nan)
         columns = list(zip(*rows, strict=True))
         odd: dict[int, list[int]] = {}
@@ -156,7 +159,7 @@ class RowParser:
                 )
         numbered = np.array(indices, np.int64)[keep]
         sound = np.flatnonzero(~np.isin(numbered, damaged))
-        return Rows(table[keep], numbered, blanks, int(sound[-1]) + 1 if len(sound) else 0)
+        return Rows(table[keep], numbered, blanks, int(sound[-1]) + 1 if len(sound) else 0, fillers)
 
     def _split(
         self, lines: list[str], first: int, flaws: Flaws
@@ -168,7 +171,13 @@ class RowParser:
             cells = split(line)
             if len(cells) != width or not line[:1].isdigit():
                 if not "".join(cells).strip():
-                    blanks.append(index)
+                    quoted = width == 1 and line.strip() == '""'  # how pandas writes a lone missing value
+                    if quoted or (self._layout.keeps_empty_rows and self._layout.is_empty_row(line)):
+                        rows.append([""] * width)
+                        indices.append(index)
+                        damaged += [] if quoted else [index]  # so that those at the end are dropped
+                    else:
+                        blanks.append(index)
                     continue
                 if is_comment(line):
                     continue

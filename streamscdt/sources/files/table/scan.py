@@ -1,4 +1,4 @@
-"""One pass over a text file, to learn what the first rows cannot tell."""
+"""One pass over a table, to learn what the first rows cannot tell."""
 
 from collections.abc import Iterable
 
@@ -7,10 +7,8 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.sources.clock.course import Course
 from streamscdt.sources.files.table.clocks import Clock
-from streamscdt.sources.files.table.layout import Layout
-from streamscdt.sources.files.table.rows import Flaws, RowParser, Rows
+from streamscdt.sources.files.table.rows import Flaws, Rows
 from streamscdt.sources.source import on_scan
-from streamscdt.sources.text.decode import Block
 
 MAX_TAKES = 100_000
 _KEPT_VALUES = 1 << 20
@@ -18,38 +16,43 @@ _KEPT_VALUES = 1 << 20
 
 
 class Scan:
-    def __init__(self, blocks: Iterable[Block], layout: Layout, clock: Clock | None) -> None:
-        width = len(layout.fields)
-        self.parser = RowParser(layout, clock.columns if clock else ())
-        self.flaws = Flaws()
+    def __init__(
+        self, blocks: Iterable[Rows], width: int, clock: Clock | None, flaws: Flaws, spacing: int = 0
+    ) -> None:
+        """`flaws` fill up as the blocks are parsed. `spacing` blank lines after a row part no takes."""
+        self.flaws = flaws
         self.count = 0
         """Rows, without the damaged ones at the end."""
         self.block_rows: list[int] = []
         self.tables: list[Floats] | None = []
         self.takes = [0]
+        """The first row of each."""
+        self.breaks = [0]
+        """The blank lines before each take."""
+        self.fillers = 0
         self.present, self.rises, self.falls, self.gaps = np.zeros((4, width), np.int64)
         self.low, self.high = np.full(width, np.inf), np.full(width, -np.inf)
         self.whole = np.ones(width, bool)
-        self._spacing, self._blanks = layout.spacing, 0
+        self._spacing, self._blanks = spacing, 0
 
         course = Course(clock.resolution, clock.per_second, clock.wrap) if clock else None
-        stamps = [c for c in clock.columns if layout.fields[c].kind == "stamp"] if clock else []
-        line = row = 0
-        for block in blocks:
-            rows = self.parser.parse(block, line, stamps, self.flaws)
+        row = 0
+        for rows in blocks:
+            self.fillers += rows.fillers
             self._note_takes(rows, row)
             self._note_values(rows.table)
             if clock and course:
                 course.feed(clock.stamps(rows.table))
             self.count = row + rows.sound if rows.sound else self.count
             self.block_rows.append(len(rows.table))
-            line, row = line + len(block.lines), row + len(rows.table)
+            row += len(rows.table)
             on_scan.get()(row)
             if self.tables is not None and row * width <= _KEPT_VALUES:
                 self.tables.append(rows.table)
             else:
                 self.tables = None
         self.takes = [first for first in self.takes if first < self.count]
+        del self.breaks[len(self.takes) :]
         self.course = course if course and course.finish() else None
 
     def _note_takes(self, rows: Rows, row: int) -> None:
@@ -57,7 +60,9 @@ class Scan:
         before[0] += self._blanks
         self._blanks = int(before[-1])
         if len(self.takes) <= MAX_TAKES:
-            self.takes += [row + int(at) for at in np.flatnonzero(before[:-1] > self._spacing) if row + at]
+            starts = [int(at) for at in np.flatnonzero(before[:-1] > self._spacing) if row + at]
+            self.takes += [row + at for at in starts]
+            self.breaks += before[starts].tolist()
 
     def _note_values(self, table: Floats) -> None:
         if not len(table):

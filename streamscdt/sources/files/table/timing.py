@@ -1,6 +1,7 @@
-"""Settle the rate of a text file from its clock, its banner and the user."""
+"""Settle the rate of a table from its clock, its banner and the user."""
 
 import math
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,12 +10,17 @@ from streamscdt.sources.clock.course import Course
 from streamscdt.sources.clock.grid import Grid, fit_grid
 from streamscdt.sources.clock.trace import Manner, likely_unit
 from streamscdt.sources.files.table.clocks import Clock
-from streamscdt.sources.files.table.layout import Layout
+from streamscdt.sources.files.table.fields import Schema
 from streamscdt.sources.text.banner import Stated
 from streamscdt.sources.text.stamps import DAY
 
 _UNIT_NAMES = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _UNIT_NAMES |= {1 / 60: "minutes", 1 / 3600: "hours", 1 / DAY: "days"}
+_GUESSED = " (guessed from the size of its steps)"
+_PLAUSIBLE_RATES = (4, 19_000)
+"""In Hz, for a logged sensor. A clock's unit is guessed only if just one unit gives such a rate."""
+_DEVICE_TICKS = (1e4, 32_768.0)
+"""Besides the decimal units, devices count in tenths of a millisecond, or in ticks of a watch crystal."""
 _MANNERS = {
     Manner.EXACT: "regular",
     Manner.JITTERY: "jittery or rounded",
@@ -34,17 +40,17 @@ class Timing:
 
 
 def settle(
-    layout: Layout, clock: Clock | None, course: Course | None, count: int, given: float | None
+    schema: Schema, clock: Clock | None, course: Course | None, count: int, given: float | None
 ) -> Timing:
     """`course` is that of the clock, if it advances; `count` the rows; `given` the user's rate."""
     timing = Timing(Grid.in_order(count))
     if clock is not None:
-        label = " + ".join(_label(layout, column) for column in sorted(clock.columns))
-        if course is not None and _follow(timing, layout, clock, course, label, given):
+        label = " + ".join(_label(schema, column) for column in sorted(clock.columns))
+        if course is not None and _follow(timing, schema, clock, course, label, given):
             return timing
         if course is None and not clock.counter:
             timing.no_rate = f"has a clock ({label}) that advances too little to show the sampling rate"
-    _take_stated(timing, layout.stated, given)
+    _take_stated(timing, schema.stated, given)
     return timing
 
 
@@ -61,11 +67,11 @@ def _take_stated(timing: Timing, stated: list[Stated], given: float | None) -> N
 
 
 def _follow(
-    timing: Timing, layout: Layout, clock: Clock, course: Course, label: str, given: float | None
+    timing: Timing, schema: Schema, clock: Clock, course: Course, label: str, given: float | None
 ) -> bool:
     """Put the rows where the clock says. Returns whether that also gave the rate."""
-    stated = [s.rate for s in layout.stated]
-    per_second, how = _unit(layout, clock, course, [given] if given else stated if len(stated) == 1 else [])
+    stated = [s.rate for s in schema.stated]
+    per_second, how = _unit(schema, clock, course, [given] if given else stated if len(stated) == 1 else [])
     if per_second is None and not clock.counter:
         timing.no_rate = (
             f"has a clock ({label}) in steps of {course.period:.6g}, but does not tell their unit"
@@ -94,12 +100,12 @@ def _follow(
     timing.facts["Rate from"] = f"{label}, in {unit}{how}"
     placing = "values are interpolated onto a regular grid" if grid.resampled else "each row is one sample"
     timing.facts["Time stamps"] = f"{_MANNERS[course.manner]}; {placing}"
-    if how == _GUESSED or (not clock.named and any(layout.names[c] for c in clock.columns) and not given):
+    if how == _GUESSED or (not clock.named and any(schema.names[c] for c in clock.columns) and not given):
         timing.cautions.append(
             f"{label} is taken as a clock in {unit}, which makes {grid.rate:.6g} Hz. "
             "If that is wrong, give --rate."
         )
-    sure = [s for s in layout.stated if s.sure]
+    sure = [s for s in schema.stated if s.sure]
     if sure and not given and all(abs(s.rate / grid.rate - 1) > 0.05 for s in sure):
         timing.cautions.append(
             f"{sure[0].where} says {sure[0].rate:g} Hz, but the clock shows {grid.rate:.6g} Hz, "
@@ -108,15 +114,12 @@ def _follow(
     return True
 
 
-_GUESSED = " (guessed from the size of its steps)"
-
-
-def _unit(layout: Layout, clock: Clock, course: Course, rates: list[float]) -> tuple[float | None, str]:
+def _unit(schema: Schema, clock: Clock, course: Course, rates: list[float]) -> tuple[float | None, str]:
     """The clock's units in a second, and how that is known."""
     if clock.per_second or clock.counter:
         return clock.per_second, ""
     period, level = course.period, float(np.median(course.times))
-    name, decimals = layout.names[clock.columns[0]].lower(), layout.fields[clock.columns[0]].decimals
+    name, decimals = schema.names[clock.columns[0]].lower(), schema.fields[clock.columns[0]].decimals
     if period < 2e-5 and (25_000 < level < 80_000 or 7e5 < level < 7.7e5):
         return 1 / DAY, " (a spreadsheet's or MATLAB's dates)"
     for rate in rates:
@@ -125,13 +128,13 @@ def _unit(layout: Layout, clock: Clock, course: Course, rates: list[float]) -> t
             return power, " (to fit the stated rate)"
         if period >= 1:  # ticks of some crystal
             return None, ""
-    if period < 0.9 and (decimals or period < 0.2):
-        return 1.0, "" if decimals and period < 0.2 else _GUESSED
-    if name == "time" and abs(period - 1) < 0.1 and 2 <= decimals < 17:
-        return 1.0, _GUESSED
-    per_second = likely_unit(period)
-    usual = name == "timestamp" and per_second == 1e3
-    return per_second, " (as is usual for that name)" if usual else _GUESSED
+    if period < 0.2:
+        return 1.0, "" if decimals else _GUESSED
+    if name == "timestamp" and likely_unit(period) == 1e3:
+        return 1e3, " (as is usual for that name)"
+    units = (1.0, 1e3, 1e6, 1e9, *(_DEVICE_TICKS if re.search("tick|fine|cycle", name) else ()))
+    plausible = [unit for unit in units if _PLAUSIBLE_RATES[0] <= unit / period < _PLAUSIBLE_RATES[1]]
+    return (plausible[0], _GUESSED) if plausible == [likely_unit(period)] else (None, "")
 
 
 def _same_but_for_unit(given: float, measured: float) -> bool:
@@ -170,5 +173,5 @@ def _times(count: int) -> str:
     return "once" if count == 1 else f"{count} times"
 
 
-def _label(layout: Layout, column: int) -> str:
-    return repr(layout.names[column][:60]) if layout.names[column] else f"column {column + 1}"
+def _label(schema: Schema, column: int) -> str:
+    return repr(schema.names[column][:60]) if schema.names[column] else f"column {column + 1}"
