@@ -1,4 +1,4 @@
-"""Measuring how a clock or a counter advances."""
+"""The pace of a live stream's clock or counter, from a trace of its first stamps."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats
+from streamscdt.sources.clock.trace import Manner, trace
 
 
 class Pace(NamedTuple):
@@ -30,34 +31,28 @@ def measure(stamps: Floats, sizes: Floats) -> Pace | None:
     """The pace of these stamps, each for so many samples. None if they do not rise."""
     known = np.isfinite(stamps) & (np.abs(stamps) < 1e30)
     both = known[:-1] & known[1:]
-    gaps, sizes = np.diff(np.where(known, stamps, 0.0))[both], sizes[:-1][both]
+    gaps = np.diff(np.where(known, stamps, 0.0))[both]
     if not (gaps > 0).any() or (gaps < 0).sum() > 0.25 * len(gaps):
         return None
     whole = bool((stamps[known] % 1 == 0).all())
     if whole and (gaps == 1).sum() > 0.6 * (gaps != 0).sum() and (gaps == 0).mean() < 0.3:
         return Pace(1.0, 0.0, 0.5, True, True, by_message=bool(sizes.max() > 1))
-    steps = gaps / sizes
-    middle = np.sort(steps)[(len(steps) - 1) // 2]
-    usual = (steps > 0.4 * middle) & (steps < 1.75 * middle)
-    if usual.any():  # the median of rounded stamps may be so long that a lost sample passes for a step
-        usual &= steps < 1.75 * steps[usual].mean()
-    pauses = gaps[steps > 8 * middle]
-    in_bursts = len(pauses) > 2 and pauses.sum() - pauses.max() > 2 * gaps[usual].sum()
-    if usual.mean() > 0.6 and not in_bursts:
-        span = gaps[usual].sum()
-        step = span / sizes[usual].sum()
-        error = 3 * np.std((gaps - step * sizes)[usual]) * np.sqrt(1 + (~usual).sum()) / span
-        # Only short steps show the jitter: long ones may be holes.
-        jitter = 1 - np.sort(steps[steps > 0])[(steps > 0).sum() // 50] / step
-        return Pace(float(step), float(error), float(max(0.5, 1.5 * jitter)), True, whole)
-    burst = np.sort(steps[steps > 0])[-3:][0]  # the two longest steps may be holes
-    usual = (steps >= 0) & (steps <= 3 * burst)
-    starts = np.flatnonzero(usual & (steps > burst / 2))
-    if len(starts) > 1:  # only whole bursts give the right average
-        usual[: starts[0] + 1] = usual[starts[-1] + 1 :] = False
-    step = gaps[usual].sum() / sizes[usual].sum()
-    error = burst / step / usual.sum() / 2
-    return Pace(float(step), float(error), float(max(1.0, 1.5 * burst / step)), False, whole)
+    stamps, sizes = stamps[known], sizes[known]
+    if (gaps == 0).mean() < 0.3:  # packets can overtake each other, or come twice, which a file's rows do not
+        stamps, order = np.unique(stamps, return_index=True)
+        sizes = sizes[order]
+    by_row = np.full(int(sizes.sum()), np.nan)
+    by_row[(np.cumsum(sizes) - sizes).astype(np.int64)] = stamps
+    found = trace(by_row, float(whole), None)
+    if found is None:
+        return None
+    packet = found.period * float(np.median(sizes))
+    runs = np.diff(np.r_[found.rows[found.opens], len(by_row)])
+    span = max(float(runs.max()) * found.period - packet, packet)
+    if found.manner == Manner.BATCHED:
+        return Pace(found.period, found.batch / span / 2, max(1.0, 1.5 * found.batch / packet), False, whole)
+    # Two stamps in a row can stray in opposite directions, by up to about 5 standard deviations in all.
+    return Pace(found.period, 4 * found.noise / span, max(0.5, 5 * found.noise / packet), True, whole)
 
 
 class Wrap:
