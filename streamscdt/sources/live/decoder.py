@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,16 +11,15 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.text import counted
 from streamscdt.errors import InputError
 from streamscdt.sources.live import limits, sensors
-from streamscdt.sources.live.columns import FAR, NoRateError, Plan, Request, packets, understand, wants_more
+from streamscdt.sources.live.columns import FAR, Plan, Request, packets
 from streamscdt.sources.live.inbox import Chunk
-from streamscdt.sources.live.layouts import TOO_LONG, Framer, Layout, Table
-from streamscdt.sources.live.opening import Opening
+from streamscdt.sources.live.layouts import TOO_LONG, TOO_LONG_NOTICE, Framer, Layout, Table, quoted
+from streamscdt.sources.live.settling import Settling
 from streamscdt.sources.live.timeline import Piece, Timeline
-from streamscdt.sources.live.wall_clock import Arrivals, Watch
+from streamscdt.sources.live.wall_clock import Watch
 
-OPENING_SECONDS = 1.0
-"""The longest that the first samples wait while their layout is worked out."""
-_COMPLAIN_SECONDS = 3.0
+BANNER_LINES = 200
+"""After a reconnection, up to this many lines may be a banner, and do not count as lost samples."""
 
 
 class Decoder:
@@ -35,17 +34,14 @@ class Decoder:
         joins_midway: bool = False,
         paced: bool = False,
     ) -> None:
-        """`paced` says that samples arrive as they are taken, and not as fast as a file can be read."""
         self._request, self._notify = request, notify
         self._framed, self._joins_midway = framed, joins_midway
-        self._arrivals = Arrivals() if paced else None
-        self._measuring = False
+        self._begin = partial(Settling, request, framed, joins_midway, paced)
+        self._settling = self._begin()
         self._device: str | None = None
         self.strays: list[tuple[str, bytes]] = []
         """Lines from other devices than the first, with their names. They are streams of their own."""
         self._framer = Framer()
-        self._opening = Opening(joins_midway)
-        self._began = self._first_sample = math.inf
         self._heard = 0.0
         self._layout: Layout | None = None
         self._timeline: Timeline | None = None
@@ -60,7 +56,7 @@ class Decoder:
     @property
     def first_lines(self) -> int:
         """How many lines of samples have come while the layout is not settled."""
-        return self._opening.agreeing
+        return self._settling.opening.agreeing
 
     def start_time(self) -> float:
         """The Unix time of the stream's time 0."""
@@ -74,14 +70,9 @@ class Decoder:
         if b'"' in lines and sensors.device_of(lines):
             lines = self._own(lines)
         if self._layout is None:
-            self._opening.add(lines)
-            if self._arrivals and self._opening.agreeing:
-                self._arrivals.add(lines.count(b"\n"), now)
-            self._began = min(self._began, now)
-            if self._opening.agreeing:
-                self._first_sample = min(self._first_sample, now)
+            self._settling.add(lines, now)
             self._heard = now
-            return self._open(now) if self._opening.full else []
+            return self._open(now) if self._settling.opening.full else []
         if self._rejoining:
             lines = self._after_banner(lines)
         if not lines:
@@ -109,10 +100,9 @@ class Decoder:
     def tick(self, now: float) -> list[Piece]:
         """Act on the time that has passed."""
         if self._watch is None:
-            pieces = self._open(now) if now - self._first_sample > OPENING_SECONDS else []
-            if not self.plan and now - self._began > _COMPLAIN_SECONDS and self._opening.agreeing < 3:
-                self._began = math.inf
-                self._notify(self._nothing_found())
+            pieces = self._open(now) if self._settling.is_due(now) else []
+            if not self.plan and self._settling.complains(now):
+                self._notify(self._settling.nothing_found())
             return pieces
         if not self._cut_off:
             self._watch.tick(now)
@@ -124,10 +114,10 @@ class Decoder:
         pieces = self._release(math.inf) if self._timeline is None else []
         if self.plan is None:
             pieces = self._open(now)
-        if self.plan is None and self._measuring:  # the time away would spoil the measurement
-            self._opening, self._arrivals = Opening(self._joins_midway), Arrivals()
+        if self.plan is None and self._settling.measuring:  # the time away would spoil the measurement
+            self._settling = self._begin()
         if self.plan and not self._cut_off:
-            self._cut_off, self._rejoining = True, 0 if self._framed else 200
+            self._cut_off, self._rejoining = True, 0 if self._framed else BANNER_LINES
             if self._timeline is None:
                 pieces += self._chosen([1])
         return pieces
@@ -152,8 +142,8 @@ class Decoder:
 
     def finish(self, now: float) -> list[Piece]:
         pieces = [] if self.plan else self._open(now, final=True)
-        if self.plan is None and self._opening.last_line:
-            raise InputError(self._nothing_found())
+        if self.plan is None and self._settling.opening.last_line:
+            raise InputError(self._settling.nothing_found())
         return pieces + self._release(math.inf)
 
     def _release(self, now: float) -> list[Piece]:
@@ -177,39 +167,12 @@ class Decoder:
         return b"".join(own)
 
     def _open(self, now: float, final: bool = False) -> list[Piece]:
-        opening = self._opening
-        if not opening.agreeing:
+        settled = self._settling.settle(now, final)
+        if settled is None:
             return []
-        if opening.agreeing < (8 if opening.wordy else 1 if final or self._framed else 3):
-            return []
-        measuring = self._arrivals is not None and not final and self._arrivals.may_improve(now)
-        if measuring and self._measuring:
-            return []
-        layout, lines, told = opening.read(self._request.expected)
-        layout, request = sensors.choose(opening, self._request) or (layout, self._request)
-        table = layout.parse(lines)
-        if not len(table.rows) and (final or opening.full):
-            table = layout.overdue(math.inf) or table
-        usable = np.isfinite(table.rows).any()
-        if not (final or opening.full) and (not usable or wants_more(layout, table, request)):
-            return []
-        if not len(table.rows):
-            return []
-        try:
-            plan = understand(layout, table, told, request)
-        except NoRateError:
-            self._measuring = measuring
-            if measuring:
-                return []
-            rate = self._arrivals.rate(len(table.rows) / lines.count(b"\n")) if self._arrivals else None
-            if rate is None:
-                raise
-            plan = understand(layout, table, told, replace(request, model_rate=rate))
-            plan.remarks.append(
-                f"The rate is {plan.rate:g} Hz, going by when the samples arrive. --rate overrides it."
-            )
+        layout, plan, table = settled
         self._adopt(plan)
-        self._layout, self._opening = layout, Opening(False)
+        self._layout, self._settling = layout, self._begin()  # frees the first lines
         if plan.pace:
             self._timeline = Timeline(plan.pace, plan.rate, self._notify)
             self._timeline.expect_messages_of(layout.rows_a_line)
@@ -286,25 +249,8 @@ class Decoder:
 
     def _tell_garbled(self, lines: Sequence[bytes]) -> None:
         if TOO_LONG[:-1] in lines:
-            self._notify(_TOO_LONG)
+            self._notify(TOO_LONG_NOTICE)
         if others := [line for line in lines if line != TOO_LONG[:-1]]:
             self._notify(
-                f"Garbled, and counted as lost: {counted(len(others), 'line')}, such as {_quoted(others[0])}."
+                f"Garbled, and counted as lost: {counted(len(others), 'line')}, such as {quoted(others[0])}."
             )
-
-    def _nothing_found(self) -> str:
-        line = self._opening.last_line
-        if line == TOO_LONG[:-1]:
-            return _TOO_LONG
-        found = f"such as {_quoted(line)}" if line else "which has no line ends"
-        cure = "Check the baud rate, and send" if self._joins_midway else "Send"
-        if b"\0" in line and not self._joins_midway:
-            cure = "It looks binary, or like UTF-16. Send UTF-8 text,"
-        return f"No samples in what arrived, {found}. {cure} one line a sample, as in 0.1,0.2,0.3."
-
-
-_TOO_LONG = f"Dropped a line or message of more than {limits.LINE_BYTES:,} bytes, which is the limit."
-
-
-def _quoted(line: bytes) -> str:
-    return ascii(line[:60].decode(errors="replace")) + "..." * (len(line) > 60)

@@ -18,6 +18,7 @@ from streamscdt.sources.text.stamps import parse_stamp
 NUMBER, STAMP, TEXT = "n", "s", "t"
 TOO_LONG = b"\x00(too long)\n"
 """Stands in for a line past the limit, so that it counts as one garbled line."""
+TOO_LONG_NOTICE = f"Dropped a line or message of more than {limits.LINE_BYTES:,} bytes, which is the limit."
 
 _INDENTED_JSON = re.compile(rb"\s*[\[{](\r?\n|[^\n]*[,\[{]\r?\n)")
 _DIGITS = r"[-+]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
@@ -230,3 +231,8 @@ def _kind(cell: str) -> str:
     if parse_sample(cell) is not None:
         return NUMBER
     return STAMP if ":" in cell and parse_stamp(cell) is not None else TEXT
+
+
+def quoted(line: bytes) -> str:
+    """The start of a line, safe to print."""
+    return ascii(line[:60].decode(errors="replace")) + "..." * (len(line) > 60)

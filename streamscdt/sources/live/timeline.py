@@ -141,7 +141,6 @@ class Timeline:
 
     def _accept(self, packet: _Packet, missing: int = 0) -> None:
         if missing:
-            self._notify(f"The stamps show a hole of {counted(missing, 'sample')}.")
             self._out.append(missing)
         elif self._last is not None:
             self._refine(packet.stamp - self._last.stamp, self._length(self._last))

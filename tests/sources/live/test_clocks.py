@@ -52,7 +52,7 @@ def test_a_clock_is_no_channel_and_reveals_holes_repeats_and_disorder(name, deco
     order[600:606] = order[603:606] + order[600:603]
     heard = decode(stamped(name, order), rate=100)
     assert_array_equal(heard.samples, holed(SAMPLES, 30, 700, slice(800, 860)))
-    assert heard.said("came twice") and heard.said("out of order") and heard.said("a hole of 60 samples")
+    assert heard.said("came twice") and heard.said("out of order")
 
 
 @pytest.mark.parametrize("name", CLOCKS)

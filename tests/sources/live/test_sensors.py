@@ -4,9 +4,12 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from streamscdt.errors import InputError
+from tests.helpers import data
 from tests.sources.live.phone import EPOCH, messages, stamps
 from tests.sources.live.support import Decoded, holed, noise
 
@@ -80,7 +83,7 @@ def test_messages_are_lost_repeated_garbled_and_reordered():
     order = [*range(8), 9, 8, 10, 10, 11, *range(13, 20)]
     heard = Decoded([*(sent[n] for n in order), "{oops"], framed=True, interval=0.15)
     assert_array_equal(heard.samples, holed(np.hstack([ACC, GYRO]), slice(240, 260)))
-    assert heard.said("a hole of 20 samples") and heard.said("came twice") and heard.said("Garbled")
+    assert heard.said("came twice") and heard.said("Garbled")
 
 
 def test_a_sensor_that_stops_leaves_a_hole_in_its_own_channels_after_two_seconds():
@@ -92,13 +95,23 @@ def test_a_sensor_that_stops_leaves_a_hole_in_its_own_channels_after_two_seconds
     assert np.isnan(heard.samples[152:, 3:]).all() and heard.said("No samples from gyroscope")
 
 
+def test_a_real_phones_stamps_give_its_rate_and_no_hole():
+    table = np.loadtxt(data("exports/sensor_logger.csv"), delimiter=",", skiprows=1)
+    times, values = table[:, 0].astype(np.int64), table[:, 2:]
+    sensors = {"accelerometer": (times, values[:, ::-1]), "gyroscope": (times + 3_000_000, values)}
+    heard = heard_from(messages(sensors), model_channels=["z", "y", "x"], model_rate=50)
+    assert heard.plan.rate == pytest.approx(99.8, rel=0.001)
+    assert_array_equal(heard.samples, values)
+
+
 def test_the_apps_test_message_spoils_nothing():
     test = json.dumps({"messageId": 0, "deviceId": "phone", "payload": [{"name": "test", "time": EPOCH}]})
     heard = heard_from([test], finish=False)
     heard.wait(2)
-    for message in messages(PHONE):
+    for message in messages(PHONE | {"gyroscope": (stamps(400)[30:], GYRO[30:])}):  # it starts late
         heard.send(message, 0.2)
-    assert_array_equal(heard.samples, np.hstack([ACC, GYRO]))
+    assert_array_equal(heard.samples[:, :3], ACC)
+    assert_array_equal(heard.samples[30:, 3:], GYRO[30:])
 
 
 LINES = {
@@ -136,3 +149,24 @@ def test_a_label_that_changes_is_no_sensor(line):
     words = ["walk"] * 100 + ["run"] * 100 + ["walk"] * 200
     lines = [line.format(*row, word=word) for row, word in zip(ACC.tolist(), words, strict=True)]
     assert_array_equal(Decoded("".join(lines), rate=100).samples, ACC)
+
+
+ODD = st.sampled_from([None, True, "", "7", "12:00:01", -1, 1e308, 10**400, [], [1, 2], [[1]], {}, {"x": []}])
+READINGS = st.fixed_dictionaries(
+    {"name": st.sampled_from(["accelerometer", "gyroscope", ""]) | ODD},
+    optional={"time": st.integers(EPOCH, EPOCH + 10**10) | ODD, "values": st.just({"x": 1}) | ODD},
+)
+
+
+@settings(max_examples=60)
+@given(st.lists(st.lists(READINGS | ODD, max_size=5), max_size=4), st.sampled_from([0, 1, 7]), st.booleans())
+def test_any_readings_give_samples_or_a_clear_error(payloads, place, goes_on):
+    sent = messages(PHONE)[:10]
+    odd = [json.dumps({"payload": payload}) for payload in payloads]
+    try:
+        heard = heard_from(sent[:place] + odd * 3 + sent[place:] * goes_on, rate=100)
+    except InputError as error:
+        assert str(error).isprintable()
+    else:
+        assert all(isinstance(one, int) or one.shape[1] == len(heard.plan.names) for one in heard.pieces)
+        assert place < 7 or (heard.samples[:140] == np.hstack([ACC, GYRO])[:140]).all()
