@@ -1,16 +1,17 @@
 """POSTs to a listener on loopback."""
 
 import socket
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import streamscdt
 from streamscdt import simulate
 from streamscdt.sources.live import limits
 from tests.sources.live.phone import EPOCH, connect, messages, post, stamps
-from tests.sources.live.support import Heard, as_text, events_of, gist, noise, port_of
+from tests.sources.live.support import Heard, as_text, events_of, noise, port_of
 
 SAMPLES = noise(300)
 LOCAL = "127.0.0.1"
@@ -114,25 +115,39 @@ def test_a_device_that_does_not_suit_ends_nothing():
     assert_array_equal(heard.samples(LOCAL), SAMPLES)
 
 
-def test_a_model_taught_on_the_apps_export_serves_its_live_stream(tmp_path):
-    taught, labels = simulate.gestures(["wave", "flick"] * 3, seed=1)
-    used, truth = simulate.gestures(["flick", "wave", "wave"], seed=2)
-    times = stamps(len(taught.samples), taught.rate).tolist()
-    rows = [
-        f"{t},{(t - EPOCH) / 1e9},{z},{y},{x}\n" for t, (x, y, z) in zip(times, taught.samples, strict=True)
-    ]
-    (tmp_path / "Accelerometer.csv").write_text("".join(["time,seconds_elapsed,z,y,x\n", *rows]))
-    export = streamscdt.read(tmp_path / "Accelerometer.csv")
-    model = streamscdt.Model.create(None, "motion", export.rate, export.channels)
-    model.learn(export, labels)
-    count = len(used.samples)
-    sensors = {
-        "gyroscope": (stamps(count, used.rate, 0.003), noise(count)),
-        "accelerometer": (stamps(count, used.rate), used.samples),
-    }
+def worn(names, seed):
+    """A simulated accelerometer, a gyroscope on a clock of its own, and the labels."""
+    recording, labels = simulate.gestures(names, seed=seed)
+    times, others = stamps(len(recording.samples), 50), stamps(len(recording.samples) + 30, 51.5, -0.007)
+    turns = np.transpose(
+        [np.interp(others - EPOCH, times - EPOCH, axis) for axis in recording.samples.T[::-1]]
+    )
+    return {"accelerometer": (times, recording.samples), "gyroscope": (others, turns - turns[0])}, labels
+
+
+def export(sensors, folder, name):
+    with ZipFile(folder / "export.zip", "w") as archive:
+        for sensor, (times, rows) in sensors.items():
+            lines = [
+                f"{t},{(t - EPOCH) / 1e9},{z},{y},{x}\n" for t, (x, y, z) in zip(times, rows, strict=True)
+            ]
+            archive.writestr(f"{sensor.title()}.csv", "".join(["time,seconds_elapsed,z,y,x\n", *lines]))
+        archive.extract("Accelerometer.csv", folder)
+    return streamscdt.read(folder / name)
+
+
+@pytest.mark.parametrize(("name", "channels"), [("Accelerometer.csv", 3), ("export.zip", 6)])
+def test_a_model_taught_on_the_apps_export_serves_its_live_stream(name, channels, tmp_path):
+    sensors, labels = worn(["wave", "flick"] * 3, seed=1)
+    taught = export(sensors, tmp_path, name)
+    model = streamscdt.Model.create(None, "motion", taught.rate, taught.channels)
+    model.learn(taught, labels)
+    sensors, truth = worn(["flick", "wave", "wave"], seed=2)
     with Heard("http://:0", model=model) as heard:
         for message in messages(sensors, seconds=1):
             post(heard.listener.address, message)
-    events = events_of(model, heard.samples("phone"), heard.chunks["phone"][0].rate)
-    assert gist(events) == gist(events_of(model, used.samples[:, ::-1]))
-    assert [event.label for event in events] == [row[-1] for row in truth]
+    samples = heard.samples("phone")
+    assert samples.shape[1] == channels
+    assert_allclose(samples, export(sensors, tmp_path, name).samples, atol=1e-3)
+    events = events_of(model, samples, heard.chunks["phone"][0].rate)
+    assert [event.label for event in events] == [label.name for label in truth]
