@@ -18,11 +18,13 @@ from streamscdt.sources.live.timeline import Piece
 from streamscdt.sources.live.transport import CONNECT_SECONDS, Reconnecting, polls
 
 RESOLVE_SECONDS = 2.0
+"""How long one search for the stream lasts. It is repeated until the stream is found."""
 JITTER_SECONDS = 0.25
 """Uneven stamps may stay this late without a loss. It is under half a Polar H10's packet of 0.56 s."""
 CATCH_UP_SECONDS = 1.5
-"""How long samples whose stamps are later than that wait for the next ones to catch up: two such packets."""
+"""How long samples whose stamps are later than that wait for the next ones to catch up: over two packets."""
 PULL_SAMPLES = 1024
+"""pylsl's own default for a pull."""
 
 
 class Lsl(Reconnecting):

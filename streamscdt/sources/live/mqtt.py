@@ -15,6 +15,7 @@ from streamscdt.sources.live.transport import CONNECT_SECONDS, POLL_SECONDS, Rec
 USER_VARIABLE = "STREAMSCDT_MQTT_USERNAME"
 PASSWORD_VARIABLE = "STREAMSCDT_MQTT_PASSWORD"
 KEEP_ALIVE_SECONDS = 15
+"""A quarter of paho's default, so that a broker that has lost power is noticed within half a minute."""
 _BAD_CREDENTIALS = (134, 135)  # MQTT 5's reason codes, which paho uses for every version
 _WRONG_NAME, _WRONG_DATE, _SELF_SIGNED = (62, 64), (9, 10), 18  # OpenSSL's X509_V_ERR codes
 

@@ -20,7 +20,9 @@ from streamscdt.sources.text.names import is_unit
 from streamscdt.sources.text.numbers import parse_sample
 
 ENOUGH_LINES = 256
+"""With this many agreeing lines, the layout is settled without waiting."""
 MOST_LINES = 4096
+"""Lines that are kept while too few agree. Beyond it the older half is dropped."""
 
 
 class Opening:

@@ -14,7 +14,7 @@ from streamscdt.common.text import guard_cell
 from streamscdt.errors import InputError, StreamSCDTError
 from streamscdt.sources.live.inbox import Chunk
 
-_HELD_BYTES = 1 << 16
+_HELD_BYTES = 1 << 16  # text that may wait in memory for each file
 
 
 class Recorder:

@@ -16,10 +16,14 @@ from streamscdt.sources.live.address import LOOPBACK, Address, is_loopback, join
 from streamscdt.sources.live.inbox import Inbox
 
 POLL_SECONDS = 0.1
+"""How soon a waiting thread notices a stop or a timeout."""
 CONNECT_SECONDS = 5.0
+"""Long enough for TCP to repeat a lost opening packet twice."""
 READ_BYTES = 1 << 18
+"""The most that is read at once. It must stay below the longest line, as `Framer.stretch` needs."""
 FIRST_PAUSE = 0.25
 LONGEST_PAUSE = 10.0
+"""Between tries to connect: short for a board that resets, and long for a server that is down."""
 
 
 class Transport(ABC):

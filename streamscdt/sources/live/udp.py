@@ -18,7 +18,9 @@ from streamscdt.sources.live.transport import (
 )
 
 RECEIVE_BUFFER_BYTES = 8 << 20
+"""Asked of the system, to hold a burst while Python is busy. The system may grant less."""
 DATAGRAMS_A_POLL = 10_000
+"""After this many the thread looks for a stop, even in a flood."""
 SO_RXQ_OVFL = 40  # Linux: a datagram comes with the count of those that the kernel has dropped
 HANDOVER_SECONDS = (0.5, 2.0, 10.0)
 """The silence after which a UDP sender has gone: at least, while its pace is unknown, and at most."""
