@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from streamscdt.estimators.paper import NearestLocalSubspace, NearestSubspace
     from streamscdt.event import Event
     from streamscdt.model.model import Model
+    from streamscdt.presets import Preset
     from streamscdt.sources.files.reading import read
     from streamscdt.sources.live import listen
     from streamscdt.sources.recording import Recording
@@ -27,6 +28,7 @@ __all__ = [
     "Model",
     "NearestLocalSubspace",
     "NearestSubspace",
+    "Preset",
     "Recording",
     "SCDTClassifier",
     "Stream",
@@ -45,6 +47,7 @@ _HOMES = {
     "Model": "model.model",
     "NearestLocalSubspace": "estimators.paper",
     "NearestSubspace": "estimators.paper",
+    "Preset": "presets",
     "Recording": "sources.recording",
     "SCDTClassifier": "estimators.default",
     "Stream": "stream",

@@ -2,61 +2,76 @@
 
 from collections.abc import Callable
 from itertools import repeat
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamscdt import presets
+from streamscdt.common.checks import checked_number, checked_samples
 from streamscdt.common.labels import checked_name
+from streamscdt.common.segments import Segment
+from streamscdt.condition.scale import Scale, ScaleCheck
+from streamscdt.decide.classifier import Classifier
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event
-from streamscdt.model.checks import checked_number, checked_rate, checked_samples
-from streamscdt.model.scale import ScaleCheck
-from streamscdt.model.schema import Record
-from streamscdt.segment.fault_kernel import scan_faults
-from streamscdt.segment.faults import FaultWatch
-from streamscdt.segment.protocol import Detections
-
-if TYPE_CHECKING:
-    from streamscdt.model.model import Model
+from streamscdt.presets import Pipeline
+from streamscdt.segment.cutter import Cutter, Detections
+from streamscdt.segment.stage import Search
 
 _FLOAT = np.dtype(np.float64)
+
+
+class Fitted(Protocol):
+    """What a stream needs of its model's examples."""
+
+    pipeline: Pipeline
+    classifier: Classifier | None  # None while there is no example
+    labels: list[str]  # by class id
+    ids: list[int]  # of the examples, in the order of adding
+    scale: Scale | None
 
 
 class Stream:
     """One sensor's samples on their way through a model. Get one from `Model.stream`.
 
     One thread at a time may push; any thread may teach.
+
+    >>> from streamscdt import Model, simulate
+    >>> recording, _ = simulate.gestures(["wave", "wave"])
+    >>> stream = Model.create(None, "motion", recording.rate, recording.channels).stream()
+    >>> for chunk in recording.chunks(10):
+    ...     for event in stream.push(chunk):
+    ...         print(event.label, stream.teach(event, "wave"))
+    None 1
+    wave 2
     """
 
     def __init__(
         self,
-        model: "Model",
+        fitted: Callable[[], Fitted],
+        store: Callable[[Segment, str, Event], int],
+        channels: list[str],
         rate: float,
         source: str,
         start: float,
         sensitivity: float,
         on_notice: Callable[[str], None] | None,
     ) -> None:
-        self._model, self._source = model, str(source)
-        self._rate = checked_rate(rate, model.preset)
+        self._fitted, self._store, self._source = fitted, store, str(source)
+        self._channels, self._width, self._rate = channels, len(channels), rate
         self._start = checked_number(start, "start")
-        if not 0 <= checked_number(sensitivity, "The sensitivity") <= 1:
-            raise InputError(f"The sensitivity must be from 0 to 1, not {sensitivity}.")
-        self._least_confidence = 1.0 - sensitivity
         self._notify = on_notice or (lambda message: warn(f"{source}: {message}" if source else message))
-        self._channels = model.channels
-        self._width = len(self._channels)
-        self._knowledge = knowledge = model._sync.current
-        scale = model._sync.fresh().scale
-        self._scale_check = scale and ScaleCheck(scale, self._rate, by_level=model.preset == "motion")
-        # A still accelerometer may repeat a value for a while; a heart does not.
-        flat_seconds = 0.5 if model.preset == "ecg" else 2.0
-        self._faults = FaultWatch(self._rate, len(self._channels), self._start, flat_seconds, self._notify)
-        self._segmenter = presets.load(model.preset).segmenter(
-            self._rate, len(self._channels), model.rate, lambda: knowledge().namer, sensitivity
+        pipeline, scale = fitted().pipeline, fitted().scale
+        preset, chain = pipeline.preset, pipeline.chain(rate)
+        self._search = Search(
+            pipeline.model_rate, lambda: fitted().classifier, 0.5, self._notify, self._start
         )
+        self.sensitivity = sensitivity
+        self._cutter = Cutter(chain, preset.segment, self._search)
+        self._cutter.push(np.empty((0, self._width)))  # any compiling happens now, and not on live samples
+        self._scale_check: ScaleCheck | None = None
+        if scale and preset.embed.needs_units:
+            self._scale_check = ScaleCheck(scale, chain.rate, by_level=preset.segment.events == "spans")
 
     @property
     def rate(self) -> float:
@@ -68,10 +83,32 @@ class Stream:
         """The name that this stream's events carry."""
         return self._source
 
+    @property
+    def start(self) -> float:
+        """The time of the first sample, in seconds."""
+        return self._start
+
+    @property
+    def channels(self) -> list[str]:
+        """The model's channels, in the order in which `push` takes them."""
+        return list(self._channels)
+
+    @property
+    def sensitivity(self) -> float:
+        """An event is labelled if its confidence is at least 1 minus this. Any thread may set it."""
+        return self._search.sensitivity
+
+    @sensitivity.setter
+    def sensitivity(self, value: float) -> None:
+        if not 0 <= checked_number(value, "The sensitivity") <= 1:
+            raise InputError(f"The sensitivity must be from 0 to 1, not {value}.")
+        self._search.sensitivity = float(value)
+
     def push(self, chunk: ArrayLike) -> list[Event]:
         """Take the next samples, (time, channels), and return the events that they decide.
 
-        Give NaN for samples that were lost, so that later times stay right.
+        Give NaN for samples that were lost, so that later times stay right. A DataFrame's columns are
+        matched to the model's channels by name.
         """
         # Most pushes end no event and take a microsecond, so every call that is saved here counts.
         samples: Any = chunk
@@ -81,33 +118,32 @@ class Stream:
             samples = samples[:, None]
         elif samples.ndim != 2 or samples.shape[1] != self._width:
             samples = checked_samples(chunk, self._channels)
-        if (row := scan_faults(samples, 0, self._faults.state)) >= 0:
-            self._faults.tell(samples, row)
-        segments = self._segmenter.push(samples)
         if self._scale_check:
-            self._tell_scale(self._scale_check.see(samples, segments and segments.cuts))
-        return self._events(segments) if segments else []
+            return self._push_and_check_scale(samples, self._scale_check)
+        found = self._cutter.push(samples)
+        return self._events(found) if found else []
 
     def flush(self) -> list[Event]:
         """Return the events that are still pending at the end of input."""
-        self._faults.flush()
-        segments = self._segmenter.flush()
+        found = self._cutter.flush()
         if self._scale_check:
             self._tell_scale(self._scale_check.judge())
-        return self._events(segments) if segments else []
+        return self._events(found) if found else []
 
     def teach(self, event: Event, label: str) -> int:
         """Store an event as an example, and return its id. Teaching it again corrects its label.
 
         The label `streamscdt.BACKGROUND` marks a false alarm.
         """
-        if not hasattr(event, "_cut"):
-            raise InputError("Only an event that a stream returned can be taught. Use Model.add for samples.")
-        cuts, index = event._cut
-        cut = cuts.cut(index)
-        checked_samples(cut.samples, self._channels)
-        record = Record(None, checked_name(label), event.source, event.start, cut)
-        return self._model._keep([record], correct=True)[0]
+        segment = segment_of(event)
+        checked_samples(segment.samples, self._channels)
+        return self._store(segment, checked_name(label), event)
+
+    def _push_and_check_scale(self, samples: Any, check: ScaleCheck) -> list[Event]:
+        history = self._cutter.history
+        first, found = history.end, self._cutter.push(samples)
+        self._tell_scale(check.see(history.between(first, history.end), found and found.segments))
+        return self._events(found) if found else []
 
     def _tell_scale(self, notice: str | None) -> None:
         if self._scale_check and self._scale_check.done:
@@ -115,26 +151,33 @@ class Stream:
         if notice:
             self._notify(notice)
 
-    def _events(self, segments: Detections) -> list[Event]:
-        cuts, source = segments.cuts, self._source
-        times = (segments.marks / self._rate + self._start).T.tolist()
-        knowledge = self._knowledge()
-        if knowledge.namer is None:
-            events = list(
-                map(Event, *times, repeat(None), repeat(None), repeat(0.0), repeat(None), repeat(source))
-            )
-            background = None
+    def _events(self, found: Detections) -> list[Event]:
+        times = (found.marks / self._rate + self._start).T.tolist()
+        fitted, source, background = self._fitted(), repeat(self._source), None
+        if fitted.classifier is None:
+            events = list(map(Event, *times, repeat(None), repeat(None), repeat(0.0), repeat(None), source))
         else:
-            verdicts = knowledge.namer.name(cuts)
-            names, ids, least = knowledge.labels, knowledge.ids, self._least_confidence
-            confidences = verdicts.confidence.tolist()
-            nearest = [names[found] if found >= 0 else None for found in verdicts.nearest.tolist()]
+            predictions = fitted.classifier.predict(found.segments)
+            names, ids, least = fitted.labels, fitted.ids, 1.0 - self._search.sensitivity
+            confidences = predictions.confidence.tolist()
+            nearest = [
+                names[class_id] if class_id >= 0 else None for class_id in predictions.nearest.tolist()
+            ]
             labels = [name if fit >= least else None for name, fit in zip(nearest, confidences, strict=True)]
-            examples = [ids[row] if row >= 0 else None for row in verdicts.closest.tolist()]
-            events = list(map(Event, *times, labels, nearest, confidences, examples, repeat(source)))
-            background = verdicts.background.tolist()
+            examples = [ids[row] if row >= 0 else None for row in predictions.closest.tolist()]
+            events = list(map(Event, *times, labels, nearest, confidences, examples, source))
+            background = predictions.background.tolist()
+        raw = found.raw
         for index, event in enumerate(events):
-            event._cut = cuts, index
+            event._cut = raw, index
         if background and any(background):
             return [event for event, hidden in zip(events, background, strict=True) if not hidden]
         return events
+
+
+def segment_of(event: Event) -> Segment:
+    """A copy of the raw samples of an event that a stream returned, as they would be stored."""
+    if not hasattr(event, "_cut"):
+        raise InputError("Only an event that a stream returned can be taught. Use Model.add for samples.")
+    segments, index = event._cut
+    return segments.one(index)

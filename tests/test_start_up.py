@@ -2,11 +2,6 @@ import os
 import subprocess
 import sys
 
-import pytest
-
-from streamscdt import Model, Stream
-from streamscdt.run.warmup import warm_up
-
 
 def test_help_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "streamscdt", "--help"]
@@ -24,15 +19,6 @@ def test_compiling_is_announced_once_and_not_repeated(tmp_path):
         for _ in range(2)
     ]
     assert [done.stderr.count("Compiling") for done in runs] == [1, 0]
-
-
-@pytest.mark.parametrize("preset", ["ecg", "motion", "vibration"])
-def test_the_warm_up_teaches_its_stand_in_and_not_the_model(preset, monkeypatch):
-    model, taught, teach = Model.create(None, preset, 100, 2), [], Stream.teach
-    monkeypatch.setattr(Stream, "teach", lambda *call: taught.append(call[1]) or teach(*call))
-    warm_up(model)
-    assert len(model) == 0
-    assert taught[0].nearest is None and taught[-1].nearest is not None
 
 
 def test_a_reader_that_leaves_is_no_failure():

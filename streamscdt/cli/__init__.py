@@ -15,7 +15,7 @@ from typer.core import TyperGroup
 from streamscdt import __version__
 from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
 
-COMMANDS = ("demo", "simulate", "learn", "replay", "listen", "evaluate", "inspect", "model")
+COMMANDS = ("demo", "simulate", "learn", "replay", "listen", "evaluate", "inspect", "model", "presets")
 
 
 def _print_version(wanted: bool) -> None:

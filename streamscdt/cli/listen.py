@@ -43,7 +43,7 @@ def command(
       lsl://NAME                    a Lab Streaming Layer stream
 
     A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset, MODEL may be new and starts
-    empty. MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
+    empty. MQTT credentials come from streamscdt_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
     from streamscdt.run.listening import ListenOptions, listen
     from streamscdt.run.outlet import OutletOptions

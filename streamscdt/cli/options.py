@@ -35,7 +35,11 @@ Address = Annotated[
 ]
 PresetName = Annotated[
     str | None,
-    typer.Option("--preset", metavar="ecg|motion|vibration", help="The kind of signal of a new model."),
+    typer.Option(
+        "--preset",
+        metavar="NAME|FILE",
+        help="For a new model: one of `streamscdt presets`, or a .toml recipe.",
+    ),
 ]
 Method = Annotated[str | None, typer.Option(metavar="default|paper", help="The method of a new model.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Work on this many recordings at once.")]

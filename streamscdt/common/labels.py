@@ -7,6 +7,9 @@ from streamscdt.errors import InputError
 BACKGROUND = "(background)"
 """The label for a stretch that is no event. What looks like it is no longer reported."""
 
+BACKGROUND_CLASS = 0
+"""The class id of background. Labels have the ids from 1."""
+
 MAX_LABEL_LENGTH = 200
 
 

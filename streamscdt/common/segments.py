@@ -1,4 +1,4 @@
-"""Events' raw samples, in the one form that streams, stored examples and kernels share."""
+"""Events' samples, in the one form that streams, stored examples and kernels share."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from streamscdt.common.arrays import Floats, Ints
 class Segment(NamedTuple):
     """One event: rows `start:end` of `samples`. The other rows are the signal around it."""
 
-    samples: Floats  # (time, channels), raw and finite
+    samples: Floats  # (time, channels), finite
     rate: float
     start: int
     end: int
@@ -19,14 +19,17 @@ class Segment(NamedTuple):
 
 
 class Segments(NamedTuple):
-    """Many cuts, packed for the kernels."""
+    """Many segments, packed for the kernels."""
 
     samples: Floats  # (rows, channels)
-    bounds: Ints  # (cuts, 4) rows of `samples`: first, the event's start, its end, one past the last
-    rates: Floats  # (cuts,)
-    contexts: Floats  # (cuts, values); NaN where a value is not known
+    bounds: Ints  # (segments, 4) rows of `samples`: first, the event's start, its end, one past the last
+    rates: Floats  # (segments,)
+    contexts: Floats  # (segments, values); NaN where a value is not known
 
-    def cut(self, index: int) -> Segment:
+    def some(self, indices: Ints | list[int]) -> "Segments":
+        return Segments(self.samples, self.bounds[indices], self.rates[indices], self.contexts[indices])
+
+    def one(self, index: int) -> Segment:
         first, start, end, stop = self.bounds[index].tolist()
         context = tuple(self.contexts[index].tolist())
         return Segment(
@@ -34,12 +37,14 @@ class Segments(NamedTuple):
         )
 
 
-def pack(cuts: Sequence[Segment]) -> Segments:
-    """Pack one cut or more."""
-    bounds = np.array([(0, cut.start, cut.end, len(cut.samples)) for cut in cuts], np.int64)
+def pack(segments: Sequence[Segment]) -> Segments:
+    """Pack one segment or more."""
+    bounds = np.array(
+        [(0, segment.start, segment.end, len(segment.samples)) for segment in segments], np.int64
+    )
     bounds[1:] += np.cumsum(bounds[:-1, 3])[:, None]
-    contexts = np.full((len(cuts), max(len(cut.context) for cut in cuts)), np.nan)
-    for row, cut in zip(contexts, cuts, strict=True):
-        row[: len(cut.context)] = cut.context
-    rates = np.array([cut.rate for cut in cuts], np.float64)
-    return Segments(np.concatenate([cut.samples for cut in cuts]), bounds, rates, contexts)
+    contexts = np.full((len(segments), max(len(segment.context) for segment in segments)), np.nan)
+    for row, segment in zip(contexts, segments, strict=True):
+        row[: len(segment.context)] = segment.context
+    rates = np.array([segment.rate for segment in segments], np.float64)
+    return Segments(np.concatenate([segment.samples for segment in segments]), bounds, rates, contexts)

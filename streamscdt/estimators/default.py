@@ -11,7 +11,7 @@ from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.embed.filter_bank import deformed, features_of
 from streamscdt.errors import InputError
 from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
-from streamscdt.project.affine_hull import NEIGHBOURS, DefaultBases
+from streamscdt.project.affine_hull import NEIGHBOURS, FilterBankHulls
 
 REFRESH_GROWTH = 0.1
 # While examples are few, copies with these shifts and stretches show how a class may vary.
@@ -58,7 +58,7 @@ class _Examples:
     """Adding never pays for statistics: once they are stale, the next prediction takes them afresh."""
 
     def __init__(self, k: int, cases: Cases, classes: Ints) -> None:
-        self._bases, self._lock = DefaultBases(neighbours=k), threading.Lock()
+        self._bases, self._lock = FilterBankHulls(neighbours=k), threading.Lock()
         self._features: list[Singles] = []
         self._classes: list[Ints] = []
         self._few: list[Floats] = []
@@ -76,7 +76,7 @@ class _Examples:
             self._count += len(classes)
             self._few = self._few + [case.copy() for case in cases] if self._count <= FEW_IN_ALL else []
 
-    def bases(self) -> DefaultBases:
+    def bases(self) -> FilterBankHulls:
         if self._count >= self._stale_at:
             with self._lock:
                 if self._count >= self._stale_at:

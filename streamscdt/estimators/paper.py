@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.embed.plain import transforms
 from streamscdt.errors import InputError
 from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.estimators.paper_tuning import tuned_bases
-from streamscdt.project.enriched import Columns, kept, transforms
+from streamscdt.project.enriched import Columns, kept
 
 QUANTILES = 128
 _REFIT_GROWTH = 1.25

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.project.enriched import PaperBases
+from streamscdt.project.enriched import EnrichedBases
 
 NEIGHBOURS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _HARMONICS = (0, 1, 2, 4)
@@ -13,7 +13,7 @@ _VALIDATION_CASES = 256
 
 def tuned_bases(
     features: Singles, classes: Ints, k: int | None, harmonics: int | None, quantiles: int
-) -> PaperBases:
+) -> EnrichedBases:
     """Bases of all the examples. A setting that is None gets the value with the best validation accuracy.
 
     Each validation case is matched against every example but itself. Ties go to the wider mean margin.
@@ -26,7 +26,7 @@ def tuned_bases(
         for n in _HARMONICS if harmonics is None else (harmonics,):
             largest = max(1, _MAX_ROWS // (n + 1))
             counts = [count for count in NEIGHBOURS if count <= largest] if k is None else [k]
-            bases = PaperBases(counts[-1], n, quantiles)
+            bases = EnrichedBases(counts[-1], n, quantiles)
             bases.fit(features, classes)
             nearest = bases.neighbours(features[rows], np.stack([rows, rows + 1], axis=1))
             for count in counts:
@@ -35,7 +35,7 @@ def tuned_bases(
                 if count >= sizes.max():
                     break
         k, harmonics = max(merits, key=merits.__getitem__)
-    bases = PaperBases(k, harmonics, quantiles)
+    bases = EnrichedBases(k, harmonics, quantiles)
     bases.fit(features, classes)
     return bases
 

@@ -1,83 +1,183 @@
-"""From a recording and its labels to the examples that a model stores."""
+"""From a recording and its labels to the examples that a model stores, in bounded memory."""
 
-import os
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+import heapq
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
+from typing import Any
 
-from streamscdt import presets
-from streamscdt.common.arrays import Floats
-from streamscdt.common.labels import Label, checked_name
-from streamscdt.errors import InputError
-from streamscdt.model.checks import checked_number, checked_rate
-from streamscdt.model.schema import Record, Settings
-from streamscdt.presets.harvest import harvest_all
+import numpy as np
 
-if TYPE_CHECKING:
-    from streamscdt.sources.recording import Recording
+from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.errors import InputError, warn
+from streamscdt.model.fitted import examples_of
+from streamscdt.model.schema import Record
+from streamscdt.presets import Pipeline
+from streamscdt.segment.cutter import Cutter, Detections
+from streamscdt.segment.given import GivenSpans
+from streamscdt.segment.history import History
+from streamscdt.segment.stage import Finder, Search
+from streamscdt.sources.labels import read_labels
+from streamscdt.sources.recording import Recording
 
-LabelSource = str | os.PathLike[str] | Iterable[tuple[float, float, str] | tuple[float, str]] | None
-
-
-class _Chunks:
-    """A recording's chunks, for a preset that goes through them more than once."""
-
-    def __init__(self, recording: "Recording") -> None:
-        self._recording = recording
-
-    def __iter__(self) -> Iterator[Floats]:
-        return self._recording.chunks()
+_FAINT = 0.25  # of the median event's peak to peak: picking the sensor up, say, and no try
+_LEAST_BACKGROUND = 12  # examples a recording, if it has that many likely false alarms
+_EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
+_MOMENT_SECONDS = 1.0  # either side of a labelled moment, which is no background
+_OVERLAP = 0.1  # of a background example, that may lie in a label at either end
 
 
-def gather(
-    settings: Settings, recording: "Recording", labels: LabelSource, label: str | None, partial: bool
-) -> list[Record]:
-    if not hasattr(recording, "chunks"):
-        raise InputError(
-            "learn takes a recording: streamscdt.read(path), or streamscdt.Recording(samples, rate)."
-        )
-    if labels is not None and label is not None:
-        raise InputError("Give either labels, or one label for every event, not both.")
-    preset, rate = presets.load(settings.preset), checked_rate(recording.rate, settings.preset)
-    chunks, name = _Chunks(recording._select(settings.channels)), recording.name or "the recording"
-    if label is not None:
-        segmenter = preset.segmenter(rate, len(settings.channels), settings.rate, lambda: None)
-        lessons = harvest_all(segmenter, chunks, rate, checked_name(label))
-        if not lessons:
-            raise InputError(f"No event was found in {name}, so there is nothing to call {label!r}.")
-    else:
-        inside = _inside(recording, labels)
-        if not inside:
-            raise InputError(f"No label lies in the part of {name} that was read.")
-        lessons = preset.harvest(chunks, rate, settings.rate, inside, partial)
-        if not lessons:
-            raise InputError(
-                f"No usable event lies at the labels of {name}. Is the signal flat or missing there?"
+class Extractor:
+    """Each method reads the recording afresh."""
+
+    def __init__(self, pipeline: Pipeline, recording: Recording) -> None:
+        self._pipeline, self._segmenter, self._recording = pipeline, pipeline.preset.segment, recording
+        self._chain = pipeline.chain(recording.rate)
+        self._search, self._name = Search(pipeline.model_rate), recording.name or "the recording"
+
+    def everything(self, label: str) -> list[Record]:
+        """Every event gets the label, but for those far fainter than the rest."""
+        records, sizes = [], []
+        for found, at in self._events(self._search):
+            _, start, end, _ = found.segments.bounds[at]
+            sizes.append(float(np.ptp(found.segments.samples[start:end], axis=0).max()))
+            records.append(self._record(found, at, label))
+        if not records:
+            raise InputError(f"No event was found in {self._name}, so there is nothing to call {label!r}.")
+        least = _FAINT * sorted(sizes)[len(sizes) // 2]
+        kept = [record for record, size in zip(records, sizes, strict=True) if size >= least]
+        if len(kept) < len(records):
+            warn(
+                f"{len(records) - len(kept)} of the {len(records)} events were passed over as far too faint."
             )
-    return [Record(None, one.label, recording.name, recording.start + one.time, one.cut) for one in lessons]
+        return kept
+
+    def labelled(self, source: Any, partial: bool) -> list[Record]:
+        """Unless `partial`, what lies between the labels is no event. A label with no name is left alone."""
+        labels = _inside(self._recording, source)
+        if not (named := [label for label in labels if label.name]):
+            raise InputError(f"No label lies in the part of {self._name} that was read.")
+        records, met = self._found([label for label in named if self._segmenter.finds(label)])
+        given, failures = self._given([label for label in named if label not in met])
+        records += given
+        label, cause = next(iter(failures.items()), (named[0], "Is the signal flat or missing there?"))
+        if not records:
+            raise InputError(f"No usable event lies at the labels of {self._name}. {cause}")
+        if failures:
+            time = self._recording.start + label.start
+            warn(f"{len(failures)} of the labels were passed over, the first at {time:g} s. {cause}")
+        records.sort(key=lambda record: record.time or 0.0)
+        events = [record for record in records if record.label != BACKGROUND]
+        if events and self._segmenter.learns_background and not partial:
+            records += self._background(labels, events)
+        return records
+
+    def _found(self, labels: Sequence[Label]) -> tuple[list[Record], set[Label]]:
+        """A moment names the closest event that is found; a span, each whose anchor it holds."""
+        moments = [label for label in labels if label.start == label.end]
+        spans = [label for label in labels if label.start < label.end]
+        times, starts = [label.start for label in moments], [label.start for label in spans]
+        reach, tolerance = list(accumulate((label.end for label in spans), max)), self._segmenter.tolerance
+        closest: dict[Label, tuple[float, Record]] = {}
+        records, met = [], set()
+        for found, at in self._events(self._search) if labels else ():
+            anchor = float(found.marks[at, 2]) / self._recording.rate
+            near = moments[bisect_left(times, anchor - tolerance) : bisect_right(times, anchor + tolerance)]
+            around = spans[bisect_left(reach, anchor) : bisect_right(starts, anchor)]
+            if near:
+                distance, label = min((abs(moment.start - anchor), moment) for moment in near)
+                if label not in closest or distance < closest[label][0]:
+                    closest[label] = distance, self._record(found, at, label.name)
+            elif holding := [span for span in around if anchor <= span.end]:
+                met.add(holding[-1])
+                records.append(self._record(found, at, holding[-1].name))
+        return records + [record for _, record in closest.values()], met | closest.keys()
+
+    def _given(self, labels: Sequence[Label]) -> tuple[list[Record], dict[Label, str]]:
+        """The rows that the labels mark, and why each other label gives no example."""
+        segmenter, rate = self._segmenter, self._chain.rate
+        pieces: dict[tuple[int, int, str], Label] = {}
+        failures: dict[Label, str] = {}
+        for label in labels:
+            try:
+                for start, end in segmenter.pieces(label, rate, self._pipeline.model_rate):
+                    pieces[start, end, label.name] = label
+                    failures[label] = "It is too short, or the signal is missing there."
+            except InputError as error:
+                failures[label] = str(error)
+        spans, owners, records, used = [piece[:2] for piece in pieces], list(pieces.values()), [], set()
+        for found, at in (
+            self._events(self._search, lambda rows: GivenSpans(spans, segmenter, rows)) if spans else ()
+        ):
+            segment = found.segments.one(at)
+            place = int(segment.context[0])
+            label = owners[place]
+            anchor = label.start * rate - spans[place][0] if label.start == label.end else None
+            try:
+                context = segmenter.context(segment.samples[segment.start : segment.end], rate, anchor)
+            except InputError as error:
+                failures[label] = str(error)
+                continue
+            record = self._record(found, at, label.name)
+            records.append(record._replace(cut=record.cut._replace(context=context)))
+            used.add(label)
+        return records, {label: cause for label, cause in failures.items() if label not in used}
+
+    def _background(self, labels: Sequence[Label], events: Sequence[Record]) -> list[Record]:
+        """Background is most of a recording, so keep only what comes closest to being named."""
+        _, classes = np.unique([record.label for record in events], return_inverse=True)
+        eager = self._pipeline.classifier(examples_of(self._pipeline, events, classes + 1))
+        search = Search(self._pipeline.model_rate, lambda: eager, _EAGER_SENSITIVITY)
+        taken = sorted(
+            (one.start, one.end)
+            if one.start < one.end
+            else (one.start - _MOMENT_SECONDS, one.end + _MOMENT_SECONDS)
+            for one in labels
+        )
+        starts, reach = [start for start, _ in taken], list(accumulate((end for _, end in taken), max))
+
+        def between_labels() -> Iterator[tuple[float, Record]]:
+            for found in self._detections(search):
+                confidences = eager.predict(found.segments).confidence.tolist()
+                for at, (start, end) in enumerate((found.marks[:, :2] / self._recording.rate).tolist()):
+                    slack = _OVERLAP * (end - start)
+                    earlier = bisect_left(starts, end - slack)
+                    if earlier == 0 or reach[earlier - 1] <= start + slack:
+                        yield confidences[at], self._record(found, at, BACKGROUND)
+
+        closest = heapq.nlargest(
+            max(_LEAST_BACKGROUND, len(events)), between_labels(), key=lambda pair: pair[0]
+        )
+        return sorted((record for _, record in closest), key=lambda record: record.time or 0.0)
+
+    def _detections(
+        self, search: Search, finder: Callable[[History], Finder] | None = None
+    ) -> Iterator[Detections]:
+        cutter = Cutter(self._chain, self._segmenter, search, finder)
+        for chunk in self._recording.chunks():
+            if found := cutter.push(np.require(chunk, np.float64, ("C", "W"))):
+                yield found
+        if found := cutter.flush():
+            yield found
+
+    def _events(
+        self, search: Search, finder: Callable[[History], Finder] | None = None
+    ) -> Iterator[tuple[Detections, int]]:
+        return ((found, at) for found in self._detections(search, finder) for at in range(len(found.marks)))
+
+    def _record(self, found: Detections, at: int, label: str) -> Record:
+        recording = self._recording
+        time = recording.start + float(found.marks[at, 0]) / recording.rate
+        return Record(None, label, recording.name, time, found.raw.one(at))
 
 
-def _inside(recording: "Recording", labels: LabelSource) -> list[Label]:
+def _inside(recording: Recording, labels: Any) -> list[Label]:
     """Labels in seconds from the first sample read. One that is cut by either end loses its name."""
-    if labels is None or isinstance(labels, str | os.PathLike):
-        given = recording._labels(labels)
-    else:
-        given = [_checked_label(row, recording) for row in labels]
+    given = read_labels(labels, recording)
     slack, inside = 1.5 / recording.rate, []
     for start, end, name in sorted(given):
         start, end = start - recording.start, end - recording.start
         if end >= 0 and start < recording.duration:
             whole = start >= -slack and end <= recording.duration + slack
             inside.append(Label(max(start, 0.0), min(end, recording.duration), name if whole else ""))
-    return inside if any(label.name for label in inside) else []
-
-
-def _checked_label(row: Any, recording: "Recording") -> Label:
-    if not isinstance(row, tuple | list) or len(row) not in (2, 3):
-        raise InputError(f"A label is (start, end, name) or (time, name), not {row!r}.")
-    start, end = (checked_number(time, "A label's time") for time in (row[0], row[-2]))
-    if end < start:
-        raise InputError(f"The label {row!r} ends before it starts.")
-    whole = recording._whole_duration
-    if start < 0 or end > whole + 1.5 / recording.rate:
-        raise InputError(f"The label {row!r} lies outside the recording, which ends at {whole:g} s.")
-    return Label(start, end, checked_name(row[-1]))
+    return inside

@@ -1,64 +1,76 @@
 """What a model derives from its stored examples, in order to name events."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import cast
 
 import numpy as np
 
-from streamscdt import presets
-from streamscdt.classify.namer import Namer
 from streamscdt.common.arrays import Ints
 from streamscdt.common.labels import BACKGROUND
-from streamscdt.common.segments import pack
-from streamscdt.model.scale import Scale, measure_scale
+from streamscdt.common.segments import Segment, Segments, pack
+from streamscdt.condition.scale import Scale, measure_scale
+from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.model.schema import Record, Settings
+from streamscdt.presets import Pipeline, Preset, from_toml, with_method
+from streamscdt.project.refresh import fitted_count
 
 _APPEND_BLOCK = 2048  # examples embedded at a time, to bound memory
-_MAX_FITTED = 4096
 
 
-def fitted_count(examples: int) -> int:
-    """How many of the first examples give the statistics.
+def preset_of(settings: Settings) -> Preset:
+    if settings.recipe is None:
+        return Preset.load(settings.preset)
+    return from_toml(settings.recipe, settings.preset, "The model's recipe")
 
-    It follows from the count alone, so a reopened model answers as it did before. It rises in steps
-    of an eighth or less, so a refit costs a constant amount an example.
-    """
-    if examples >= _MAX_FITTED:
-        return 1 << (examples.bit_length() - 1)
-    step = 1 << max(examples.bit_length() - 4, 0) if examples > 64 else 1
-    return examples // step * step
+
+def pipeline_of(settings: Settings) -> Pipeline:
+    return Pipeline(with_method(preset_of(settings), settings.method), settings.rate, len(settings.channels))
+
+
+def conditioned(pipeline: Pipeline, raw: Sequence[Segment]) -> Segments:
+    return pack([pipeline.chain(segment.rate).apply(segment) for segment in raw])
+
+
+def examples_of(pipeline: Pipeline, records: Sequence[Record], classes: Ints) -> Examples:
+    changes = (one.source != other.source for one, other in pairwise(records))
+    recordings = np.array(list(accumulate(changes, initial=0)))
+    return Examples(conditioned(pipeline, [record.cut for record in records]), classes, recordings)
 
 
 class FittedModel:
     """Only ever grows, so that streams may read it while it does. Any other change builds a new one."""
 
-    def __init__(self, settings: Settings, records: Sequence[Record], revision: tuple[int, int]) -> None:
+    def __init__(self, pipeline: Pipeline, records: Sequence[Record], revision: tuple[int, int]) -> None:
+        self.pipeline = pipeline
         self.ids: list[int] = []
-        self.labels = [BACKGROUND]  # by class
-        self.namer: Namer | None = None
+        self.labels = [BACKGROUND]  # by class id
+        self.classifier: Classifier | None = None
         self.scale: Scale | None = None
-        self._classes = {BACKGROUND: 0}
-        fitted = records[: fitted_count(len(records))]
-        if fitted:
-            cuts, classes = pack([record.cut for record in fitted]), self._enrol(fitted)
-            self.namer = presets.load(settings.preset).namer(cuts, classes, settings.method, settings.rate)
-            self.scale = measure_scale([record.cut for record in fitted if record.label != BACKGROUND])
-        self.extend(records[len(fitted) :], revision)
+        self._class_ids = {BACKGROUND: 0}
+        self._fitted = fitted_count(len(records))
+        if fitted := records[: self._fitted]:
+            examples = examples_of(pipeline, fitted, self._enrol(fitted))
+            self.classifier = pipeline.classifier(examples)
+            self.scale = measure_scale(examples.segments, examples.classes)
+        self.extend(records[self._fitted :], revision)
 
-    def can_take(self, more: int) -> bool:
-        """Whether so many more examples leave the statistics as they are."""
-        return fitted_count(len(self.ids) + more) == fitted_count(len(self.ids))
+    @property
+    def stale(self) -> bool:
+        """Whether it has grown enough for its statistics to be taken afresh."""
+        return fitted_count(len(self.ids)) != self._fitted
 
     def extend(self, records: Sequence[Record], revision: tuple[int, int]) -> None:
         for first in range(0, len(records), _APPEND_BLOCK):
             block = records[first : first + _APPEND_BLOCK]
-            cast(Namer, self.namer).append(pack([record.cut for record in block]), self._enrol(block))
+            segments = conditioned(self.pipeline, [record.cut for record in block])
+            cast(Classifier, self.classifier).append(segments, self._enrol(block))
         self.revision = revision
 
     def _enrol(self, records: Sequence[Record]) -> Ints:
         for record in records:
             self.ids.append(cast(int, record.id))
-            if record.label not in self._classes:
-                self._classes[record.label] = len(self.labels)
+            if record.label not in self._class_ids:
+                self._class_ids[record.label] = len(self.labels)
                 self.labels.append(record.label)
-        return np.array([self._classes[record.label] for record in records], np.int64)
+        return np.array([self._class_ids[record.label] for record in records], np.int64)

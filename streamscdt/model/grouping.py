@@ -1,6 +1,6 @@
 """Sorting events into groups of one kind, with no labels and no count of kinds to go by.
 
-A namer's features take their scale from labelled examples, which unknown events lack. The distances
+A classifier's features take their scale from labelled examples, which unknown events lack. The distances
 here are absolute, so ten events of one kind make one group, and ten different ones make ten.
 """
 
@@ -10,19 +10,19 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segment
+from streamscdt.embed.beat_context import INTERVAL, USUAL_INTERVAL
 from streamscdt.embed.spectra import band_spectra, outlines
-from streamscdt.segment.qrs.state import INTERVAL, USUAL_INTERVAL
 
 _QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified further, for it may be noise
 
 
-def groups(cuts: Sequence[Segment], preset: str) -> list[list[int]]:
+def groups(cuts: Sequence[Segment], view: str) -> list[list[int]]:
     """Positions in `cuts` of events that are alike. The largest group comes first, then the latest."""
     if len(cuts) < 2:
         return [[0]] * len(cuts)
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    measure, limit = _MEASURES[preset]
+    measure, limit = _MEASURES[view]
     with np.errstate(all="ignore"):
         distances = np.sqrt(np.nan_to_num(measure(cuts), nan=1e9, posinf=1e9).clip(0))
     kinds = fcluster(linkage(distances, "average"), limit, "distance")
@@ -57,9 +57,9 @@ def _between_spectra(cuts: Sequence[Segment]) -> Floats:
 
 
 _MEASURES = {
-    "ecg": (_between_beats, 0.4),
-    "motion": (_between_movements, 0.52),
-    "vibration": (_between_spectra, 4.0),
+    "beat": (_between_beats, 0.4),
+    "shape": (_between_movements, 0.52),
+    "spectrum": (_between_spectra, 4.0),
 }
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from streamscdt.common.arrays import Singles
 from streamscdt.common.labels import BACKGROUND
-from streamscdt.common.segments import Segment, pack
-from streamscdt.model.fitted import FittedModel
+from streamscdt.common.segments import Segment
+from streamscdt.model.fitted import FittedModel, conditioned
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 from streamscdt.model.suspects import Suspect, find_suspects
@@ -34,26 +34,30 @@ class Insight:
 
     def explain(self, cut: Segment, itself: int | None = None) -> Explanation:
         """`itself` is the example that this event is stored as, which would explain nothing."""
-        knowledge = self._model._sync.fresh()
-        if knowledge.namer is None:
+        fitted = self._model._sync.fresh()
+        if fitted.classifier is None:
             return Explanation(None, 0.0, {}, [])
-        cuts = pack([cut])
-        without = np.array([knowledge.ids.index(itself)]) if itself in knowledge.ids else None
-        verdict = knowledge.namer.name(cuts, without)
-        residuals = verdict.residuals[0].astype(np.float64)
-        order = [kind for kind in np.argsort(residuals, kind="stable") if np.isfinite(residuals[kind])]
-        distances = {knowledge.labels[kind]: float(np.sqrt(max(residuals[kind], 0))) for kind in order}
-        if verdict.nearest[0] < 0:
+        cuts = conditioned(fitted.pipeline, [cut])
+        without = np.array([fitted.ids.index(itself)]) if itself in fitted.ids else None
+        prediction = fitted.classifier.predict(cuts, without)
+        residuals = prediction.scores[0].astype(np.float64)
+        order = [
+            class_id for class_id in np.argsort(residuals, kind="stable") if np.isfinite(residuals[class_id])
+        ]
+        distances = {
+            fitted.labels[class_id]: float(np.sqrt(max(residuals[class_id], 0))) for class_id in order
+        }
+        if prediction.nearest[0] < 0:
             return Explanation(None, 0.0, distances, [])
-        nearest, features = knowledge.labels[verdict.nearest[0]], knowledge.namer.embed(cuts)
+        nearest, features = fitted.labels[prediction.nearest[0]], fitted.classifier.embed(cuts)
         with self._model._sync.lock:
-            first = self._model._store.record(knowledge.ids[verdict.closest[0]])
+            first = self._model._store.record(fitted.ids[prediction.closest[0]])
         rivals = [label for label in distances if label not in (nearest, BACKGROUND)][:1]
-        others = self._by_distance(knowledge, [nearest, *rivals], features)
+        others = self._by_distance(fitted, [nearest, *rivals], features)
         others = [one for one in others if one.id not in (itself, first and first.id)]
         rival = [one for one in others if one.label != nearest][:1]
         own = [one for one in (first, *others) if one and one.label == nearest]
-        return Explanation(nearest, float(verdict.confidence[0]), distances, own[: 3 - len(rival)] + rival)
+        return Explanation(nearest, float(prediction.confidence[0]), distances, own[: 3 - len(rival)] + rival)
 
     def suspects(self) -> list[Suspect]:
         """Among the newest examples of each class, those that look mislabelled, the worst first."""
@@ -65,25 +69,29 @@ class Insight:
             labels = store.counts().keys() - {BACKGROUND}
             ids = sorted(id_ for one in labels for id_ in store.ids(one)[-max(_CHECKED // len(labels), 10) :])
             records = [record for record in map(store.record, ids) if record]
-        self._suspects = revision, (found := find_suspects(records, self._model._settings))
+        self._suspects = revision, (found := find_suspects(records, self._model._sync.pipeline()))
         return found
 
-    def _by_distance(self, knowledge: FittedModel, labels: Sequence[str], features: Singles) -> list[Record]:
-        parts = [self._examples(knowledge, label, features.shape[1]) for label in labels]
+    def _by_distance(self, fitted: FittedModel, labels: Sequence[str], features: Singles) -> list[Record]:
+        parts = [self._examples(fitted, label, features.shape[1]) for label in labels]
         records = [record for part, _ in parts for record in part]
         points = np.concatenate([features, *(embedded for _, embedded in parts)], dtype=np.float64)
         points /= np.maximum(points.std(axis=0), 1e-12)
         return [records[row] for row in np.argsort(np.square(points[1:] - points[0]).sum(axis=1))]
 
-    def _examples(self, knowledge: FittedModel, label: str, width: int) -> tuple[list[Record], Singles]:
-        assert knowledge.namer is not None
-        revision, store = knowledge.revision, self._model._store
+    def _examples(self, fitted: FittedModel, label: str, width: int) -> tuple[list[Record], Singles]:
+        assert fitted.classifier is not None
+        revision, store = fitted.revision, self._model._store
         kept = {name: one for name, one in self._embedded.items() if one[0] == revision}
         if label not in kept:
             with self._model._sync.lock:
                 records = [one for one in map(store.record, store.ids(label)[-_COMPARED:]) if one]
             if not records:  # forgotten a moment ago
                 return [], np.empty((0, width), np.float32)
-            kept[label] = revision, records, knowledge.namer.embed(pack([one.cut for one in records]))
+            kept[label] = (
+                revision,
+                records,
+                fitted.classifier.embed(conditioned(fitted.pipeline, [one.cut for one in records])),
+            )
             self._embedded = kept
         return kept[label][1:]

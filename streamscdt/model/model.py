@@ -10,20 +10,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamscdt import presets
 from streamscdt.common.arrays import Floats
+from streamscdt.common.checks import checked_cap, checked_channels, checked_rate, checked_samples
 from streamscdt.common.labels import BACKGROUND, checked_name
+from streamscdt.common.segments import Segment
 from streamscdt.errors import InputError
-from streamscdt.model.checks import checked_cap, checked_channels, checked_rate, checked_samples
-from streamscdt.model.extract import LabelSource, gather
-from streamscdt.model.pruning import surplus
+from streamscdt.event import Event
 from streamscdt.model.schema import Record, Settings
 from streamscdt.model.store import Store
 from streamscdt.model.sync import StoreSync
 
+# Stages bring Numba, which looking at a model does not need, so their modules are imported on use.
 if TYPE_CHECKING:
+    from streamscdt.presets import Preset
     from streamscdt.sources.recording import Recording
     from streamscdt.stream import Stream
+
+LabelSource = str | os.PathLike[str] | Iterable[tuple[float, float, str] | tuple[float, str]] | None
 
 
 class Example(NamedTuple):
@@ -54,19 +57,34 @@ class Model:
     def create(
         cls,
         path: str | os.PathLike[str] | None,
-        preset: str,
+        preset: "str | os.PathLike[str] | Preset",
         rate: float,
         channels: Sequence[str] | int,
         *,
         method: str = "default",
         max_examples: int | None = None,
     ) -> Self:
-        """Make an empty model: a new file, or in memory if `path` is None."""
-        if method not in presets.METHODS:
-            raise InputError(f"There is no method {method!r}. Choose from {', '.join(presets.METHODS)}.")
-        settings = Settings(
-            preset, method, checked_rate(rate, preset), checked_channels(channels), checked_cap(max_examples)
-        )
+        """Make an empty model: a new file, or in memory if `path` is None.
+
+        >>> Model.create(None, "motion", rate=50, channels=["x", "y", "z"])
+        <Model in memory: motion, 50 Hz, channels ['x', 'y', 'z']>
+
+        Args:
+            preset: The name of a built-in preset, the path of a .toml recipe, or a `Preset`.
+            rate: Samples a second.
+            channels: Their names, or their count.
+            method: "default", or "paper" for the plain SCDT and the paper's enriched subspaces.
+            max_examples: A cap on the examples of each class.
+        """
+        from streamscdt.model.fitted import pipeline_of
+        from streamscdt.presets import Preset, is_built_in
+
+        chosen = Preset.load(preset)
+        # A built-in preset is stored by its name alone, so that the model gains from a better one.
+        recipe = None if is_built_in(chosen) else chosen.to_toml()
+        names, cap = checked_channels(channels), checked_cap(max_examples)
+        settings = Settings(chosen.name, method, checked_rate(rate), names, cap, recipe)
+        pipeline_of(settings)  # refuses a rate or channels that the stages cannot work with
         return cls(Store.create(None if path is None else Path(path), settings))
 
     @classmethod
@@ -110,7 +128,15 @@ class Model:
 
     @property
     def preset(self) -> str:
+        """The name of the built-in preset, or of the user's recipe."""
         return self._settings.preset
+
+    @property
+    def recipe(self) -> "Preset":
+        """The stages that the model's signals go through."""
+        from streamscdt.model.fitted import preset_of
+
+        return preset_of(self._settings)
 
     @property
     def method(self) -> str:
@@ -134,7 +160,7 @@ class Model:
     def max_examples(self, cap: int | None) -> None:
         with self.transaction():
             self._store.set_max_examples(checked_cap(cap))
-            self._store.remove(surplus(self._store, self._store.counts(), newest=None))
+            self._prune(self._store.counts())
 
     def examples(self, label: str | None = None) -> list[Example]:
         """The labelled examples, oldest first, or those of one label, which may be BACKGROUND."""
@@ -158,7 +184,19 @@ class Model:
             label: Instead, one name for every event that is found.
             partial_labels: What lies between the labels may hold events, and is not background.
         """
-        return self._keep(gather(self._settings, recording, labels, label, partial_labels), correct=True)
+        from streamscdt.model.extract import Extractor
+
+        if not hasattr(recording, "chunks"):
+            raise InputError(
+                "learn takes a recording: streamscdt.read(path), or streamscdt.Recording(samples, rate)."
+            )
+        if labels is not None and label is not None:
+            raise InputError("Give either labels, or one label for every event, not both.")
+        checked_rate(recording.rate)
+        extractor = Extractor(self._sync.pipeline(), recording.select(self._settings.channels))
+        if label is not None:
+            return self._keep(extractor.everything(checked_name(label)), correct=True)
+        return self._keep(extractor.labelled(labels, partial_labels), correct=True)
 
     def add(self, samples: ArrayLike, label: str, rate: float | None = None) -> int:
         """Store one event that is already cut out, (time, channels), and return its id."""
@@ -167,9 +205,12 @@ class Model:
             raise InputError(f"An example needs at least 2 samples; this one has {len(event)}.")
         if not np.isfinite(event).all():
             raise InputError("An example cannot hold NaN or infinity. Cut it where the signal is whole.")
-        rate = self.rate if rate is None else checked_rate(rate, self.preset)
-        cut = presets.load(self.preset).whole(event, rate)
-        return self._keep([Record(None, checked_name(label), "", None, cut)], correct=False)[0]
+        segment = Segment(event, self.rate if rate is None else checked_rate(rate), 0, len(event))
+        pipeline = self._sync.pipeline()
+        conditioned = pipeline.chain(segment.rate).apply(segment)
+        context = pipeline.preset.segment.context(conditioned.samples, conditioned.rate, None)
+        record = Record(None, checked_name(label), "", None, segment._replace(context=context))
+        return self._keep([record], correct=False)[0]
 
     def forget(self, examples: int | Iterable[int] | str) -> None:
         """Remove an example by its id, several, or every example of a label."""
@@ -180,7 +221,7 @@ class Model:
         """Give a new or existing label to an example, several, or every example of a label."""
         with self.transaction():
             self._store.relabel(self._ids(examples), checked_name(label))
-            self._store.remove(surplus(self._store, [label], newest=None))
+            self._prune([label])
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -208,15 +249,31 @@ class Model:
             sensitivity: An event is labelled if its confidence is at least 1 minus this.
             on_notice: Told of holes, flat signal and odd scale. By default these are warnings.
         """
-        from streamscdt.stream import Stream  # brings Numba, which looking at a model does not need
+        from streamscdt.stream import Stream
 
-        return Stream(self, self.rate if rate is None else rate, source, start, sensitivity, on_notice)
+        rate = self.rate if rate is None else checked_rate(rate)
+        self._sync.fresh()
+        return Stream(
+            self._sync.current, self._teach, self.channels, rate, source, start, sensitivity, on_notice
+        )
+
+    def _teach(self, segment: Segment, label: str, event: Event) -> int:
+        return self._keep([Record(None, label, event.source, event.start, segment)], correct=True)[0]
+
+    def _prune(self, labels: Iterable[str], newest: int | None = None) -> set[int]:
+        """Bring these classes under the cap, and return the ids that went."""
+        if (cap := self._store.settings().max_examples) is None:
+            return set()
+        from streamscdt.model.pruning import surplus
+
+        dropped = surplus(self._store, self._sync.pipeline(), cap, labels, newest)
+        self._store.remove(dropped)
+        return set(dropped)
 
     def _keep(self, records: Sequence[Record], *, correct: bool) -> list[int]:
         with self.transaction():
             ids = [self._store.add(record, correct=correct) for record in records]
-            dropped = set(surplus(self._store, {record.label for record in records}, newest=ids[-1]))
-            self._store.remove(dropped)
+            dropped = self._prune({record.label for record in records}, newest=ids[-1])
         return [id_ for id_ in dict.fromkeys(ids) if id_ not in dropped]
 
     def _counts(self) -> dict[str, int]:

@@ -4,28 +4,26 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamscdt import presets
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.segments import pack
+from streamscdt.model.fitted import examples_of
 from streamscdt.model.store import Store
+from streamscdt.presets import Pipeline
 
 _BLOCK = 1000  # newcomers weighed at a time, to bound the table of distances
 
 
-def surplus(store: Store, labels: Iterable[str], newest: int | None) -> list[int]:
+def surplus(
+    store: Store, pipeline: Pipeline, cap: int, labels: Iterable[str], newest: int | None
+) -> list[int]:
     """The ids to remove from these classes, never `newest`."""
-    settings, dropped = store.settings(), []
-    if (cap := settings.max_examples) is None:
-        return []
+    dropped = []
     for label in labels:
         if len(ids := store.ids(label)) <= cap:
             continue
-        cuts = pack([record.cut for record in store.records_of(label)])
-        namer = presets.load(settings.preset).namer(
-            cuts, np.ones(len(ids), np.int64), settings.method, settings.rate
-        )
+        examples = examples_of(pipeline, store.records_of(label), np.ones(len(ids), np.int64))
+        vectors = pipeline.classifier(examples).embed(examples.segments)
         # Going a tenth below the cap makes the refit that follows a removal rare.
-        kept = most_useful(namer.embed(cuts), cap - cap // 10, ids.index(newest) if newest in ids else None)
+        kept = most_useful(vectors, cap - cap // 10, ids.index(newest) if newest in ids else None)
         dropped += np.delete(ids, kept).tolist()
     return dropped
 

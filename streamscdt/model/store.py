@@ -124,8 +124,8 @@ class Store:
     def has(self, id_: int) -> bool:
         return 0 < id_ < 2**63 and bool(self._run("SELECT 1 FROM examples WHERE id = ?", id_))
 
-    def records(self, *, after: int = 0) -> list[Record]:
-        return self._records("id > ?", after)
+    def records(self, *, after: int = 0, limit: int = -1) -> list[Record]:
+        return self._records("id > ?", after, limit)
 
     def records_of(self, label: str) -> list[Record]:
         return self._records("label = ?", label)
@@ -133,9 +133,11 @@ class Store:
     def record(self, id_: int) -> Record | None:
         return self._records("id = ?", id_)[0] if self.has(id_) else None
 
-    def _records(self, condition: str, value: Any) -> list[Record]:
+    def _records(self, condition: str, value: Any, limit: int = -1) -> list[Record]:
         columns = f"{COLUMNS}, {'NULL' if self._is_version_1() else 'checksum'}"
-        rows = self._run(f"SELECT {columns} FROM examples WHERE {condition} ORDER BY id", value)
+        rows = self._run(
+            f"SELECT {columns} FROM examples WHERE {condition} ORDER BY id LIMIT ?", value, limit
+        )
         try:
             return [from_row(row, self._channels) for row in rows]
         except (TypeError, ValueError) as error:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamscdt import presets
-from streamscdt.classify.namer import Namer, Verdicts
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import BACKGROUND
-from streamscdt.common.segments import pack
-from streamscdt.model.schema import Record, Settings
+from streamscdt.decide.classifier import Classifier, Predictions
+from streamscdt.model.fitted import conditioned, examples_of
+from streamscdt.model.schema import Record
+from streamscdt.presets import Pipeline
 
 # Misfit is an example's residual in its own class over that in the best other class.
 _DOUBTFUL_MISFIT = 0.5
@@ -24,11 +24,11 @@ class Suspect(NamedTuple):
     looks_like: str
 
 
-def find_suspects(records: Sequence[Record], settings: Settings) -> list[Suspect]:
+def find_suspects(records: Sequence[Record], pipeline: Pipeline) -> list[Suspect]:
     """Examples to which the others clearly give another label, the worst first.
 
     Leaving one out is not enough: a wrong example bends the statistics that it is judged by. That
-    only picks the doubtful ones, which a namer that never saw them then judges.
+    only picks the doubtful ones, which a classifier that never saw them then judges.
     """
     records = [record for record in records if record.label != BACKGROUND]
     sizes = Counter(record.label for record in records)
@@ -37,30 +37,29 @@ def find_suspects(records: Sequence[Record], settings: Settings) -> list[Suspect
     labels = [BACKGROUND, *sizes]
     classes, rows = np.array([labels.index(record.label) for record in records]), np.arange(len(records))
 
-    def namer(known: Ints) -> Namer:
-        cuts = pack([records[row].cut for row in known])
-        return presets.load(settings.preset).namer(cuts, classes[known], settings.method, settings.rate)
+    def classifier(known: Ints) -> Classifier:
+        return pipeline.classifier(examples_of(pipeline, [records[row] for row in known], classes[known]))
 
-    def judge(judged: Ints, by: Namer, without: Ints | None = None) -> tuple[Verdicts, Floats]:
-        verdicts = by.name(pack([records[row].cut for row in judged]), without)
-        return verdicts, _misfits(verdicts, classes[judged])
+    def judge(judged: Ints, by: Classifier, without: Ints | None = None) -> tuple[Predictions, Floats]:
+        predictions = by.predict(conditioned(pipeline, [records[row].cut for row in judged]), without)
+        return predictions, _misfits(predictions, classes[judged])
 
-    doubtful = _doubtful(judge(rows, namer(rows), rows)[1], classes)
+    doubtful = _doubtful(judge(rows, classifier(rows), rows)[1], classes)
     if not len(doubtful):
         return []
-    verdicts, misfits = judge(doubtful, namer(np.delete(rows, doubtful)))
+    predictions, misfits = judge(doubtful, classifier(np.delete(rows, doubtful)))
     return [
-        Suspect(records[doubtful[at]], labels[verdicts.nearest[at]])
+        Suspect(records[doubtful[at]], labels[predictions.nearest[at]])
         for at in np.argsort(-misfits, kind="stable")
         if misfits[at] > _SUSPECT_MISFIT
-        and verdicts.confidence[at] >= 0.5
-        and sizes[labels[verdicts.nearest[at]]] >= _ESTABLISHED
+        and predictions.confidence[at] >= 0.5
+        and sizes[labels[predictions.nearest[at]]] >= _ESTABLISHED
     ]
 
 
-def _misfits(verdicts: Verdicts, classes: Ints) -> Floats:
-    residuals = np.full((len(classes), max(classes.max() + 1, verdicts.residuals.shape[1])), np.inf)
-    residuals[:, : verdicts.residuals.shape[1]] = verdicts.residuals
+def _misfits(predictions: Predictions, classes: Ints) -> Floats:
+    residuals = np.full((len(classes), max(classes.max() + 1, predictions.scores.shape[1])), np.inf)
+    residuals[:, : predictions.scores.shape[1]] = predictions.scores
     cases = np.arange(len(classes))
     own = residuals[cases, classes]
     residuals[cases, classes] = np.inf

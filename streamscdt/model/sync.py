@@ -1,52 +1,76 @@
-"""Keeps a model's knowledge in step with its store, whichever thread or process changes that."""
+"""Keeps a fitted model in step with its store, whichever thread or process changes that."""
 
 import os
 import threading
 import weakref
 from time import monotonic, sleep
+from typing import TYPE_CHECKING
 
 from streamscdt.errors import StreamSCDTError, warn
 from streamscdt.model.file import BusyError
-from streamscdt.model.fitted import FittedModel
+from streamscdt.model.schema import Record, Settings
 from streamscdt.model.store import Store
 
+if TYPE_CHECKING:
+    from streamscdt.model.fitted import FittedModel
+    from streamscdt.presets import Pipeline
+
 POLL_SECONDS = 0.2
-_LARGE = 2000  # examples from which a refit is too long for a stream to wait
+_LARGE = 256  # examples from which fitting takes over a few hundredths of a second, too long for a stream
+_PAGE = 1000  # examples that are read with the lock held
 
 
 class StoreSync:
+    """An added example is used at once. A thread beside the streams refreshes a large model's statistics."""
+
     def __init__(self, store: Store) -> None:
         self.lock = threading.RLock()  # held for any use of the store; streams never wait for it
         self._store = store
-        self._knowledge: FittedModel | None = None
+        self._fitted: FittedModel | None = None
+        self._pipeline: tuple[Settings, Pipeline] | None = None
         self._next_poll = 0.0
         self._failing = False
         self._watcher: threading.Thread | None = None
-        _FOLLOWERS.add(self)
+        _SYNCS.add(self)
 
-    def current(self) -> FittedModel:
+    def pipeline(self) -> "Pipeline":
+        from streamscdt.model.fitted import (
+            pipeline_of,  # brings Numba, which looking at a model does not need
+        )
+
+        with self.lock:
+            settings = self._store.settings()._replace(max_examples=None)
+            if self._pipeline is None or self._pipeline[0] != settings:
+                self._pipeline = settings, pipeline_of(settings)
+            return self._pipeline[1]
+
+    def current(self) -> "FittedModel":
         """For streams: quick, and at most a moment behind other processes."""
-        if self._knowledge is None:
+        if self._fitted is None:
             return self.fresh()
         if monotonic() >= self._next_poll:
             self._poll()
-        return self._knowledge
+        return self._fitted
 
-    def fresh(self) -> FittedModel:
-        """With every change that was stored until now."""
+    def fresh(self) -> "FittedModel":
+        """With every change that was stored until now, just as if the model were reopened."""
         with self.lock:
             if self._store.in_transaction:
-                if self._knowledge is None:
+                if self._fitted is None:
                     raise StreamSCDTError("Open a model's first stream outside its transaction.")
-            else:
-                self._catch_up()
-            assert self._knowledge is not None
-            return self._knowledge
+            elif not self._append_new() or self._is_stale():
+                self._refit()
+            assert self._fitted is not None
+            return self._fitted
 
     def changed(self) -> None:
         """The writer pays for its change, so that no stream does. Without streams, nobody needs to."""
-        if self._knowledge is not None:
-            self.fresh()
+        if self._fitted is None or self._store.in_transaction:
+            return
+        if not self._append_new():
+            self._refit()
+        elif self._is_stale():
+            self._refit_soon()
 
     def _poll(self) -> None:
         if not self.lock.acquire(blocking=False):
@@ -55,8 +79,8 @@ class StoreSync:
             self._next_poll = monotonic() + POLL_SECONDS
             if not self._store.closed and not self._store.in_transaction:
                 with self._store.impatient():
-                    if not self._catch_up(refit_limit=_LARGE):
-                        self._start_watcher()
+                    if not self._append_new(most=_LARGE) or self._is_stale():
+                        self._refit_soon()
             self._failing = False
         except BusyError:
             self._next_poll = 0.0
@@ -65,18 +89,77 @@ class StoreSync:
         finally:
             self.lock.release()
 
+    def _is_stale(self) -> bool:
+        return self._fitted is None or self._fitted.stale
+
+    def _append_new(self, most: int | None = None) -> bool:
+        """Append what was added. False if that is not enough, or if it is over `most` examples."""
+        fitted, store = self._fitted, self._store
+        with store.transaction(write=False):
+            revision = store.revision()
+            if fitted is None or revision[0] != fitted.revision[0]:
+                return False
+            if revision == fitted.revision:
+                return True
+            if fitted.classifier is None or (most is not None and revision[1] - fitted.revision[1] > most):
+                return False
+            added = store.records(after=fitted.revision[1])
+        fitted.extend(added, revision)  # after the transaction, which would hold up writers
+        return True
+
+    def _refit_soon(self) -> None:
+        if not self._watching() and sum(self._store.counts().values()) <= _LARGE:
+            self._refit()
+        else:
+            self._start_watcher()
+
+    def _refit(self) -> None:
+        """Fit on all that is stored. A caller that does not hold the lock holds up nobody for long."""
+        from streamscdt.model.fitted import FittedModel
+
+        store, records = self._store, list[Record]()
+        rewrites, last = None, 0
+        while True:
+            with self.lock, store.transaction(write=False):
+                revision, pipeline = store.revision(), self.pipeline()
+                if revision[0] != rewrites:
+                    rewrites, records, last = revision[0], [], 0
+                records += (page := store.records(after=last, limit=_PAGE))
+            if len(page) < _PAGE:
+                break
+            last = page[-1].id or 0
+        fitted = FittedModel(pipeline, records, revision)
+        with self.lock:
+            # A writer may have changed the model meanwhile, and its streams must not lose that.
+            before = self._fitted
+            if before and before.revision > revision:
+                if before.revision[0] > revision[0] or not before.stale:
+                    return
+                fitted.extend(
+                    store.records(after=revision[1], limit=len(before.ids) - len(records)), before.revision
+                )
+            self._fitted = fitted
+        if len(records) > _LARGE and store.path is not None:
+            self._start_watcher()
+
+    def _watching(self) -> bool:
+        return self._watcher is not None and self._watcher.is_alive()
+
     def _start_watcher(self) -> None:
         """A refit beside the streams has to begin with the change, not with the next event."""
-        if self._store.path is not None and not (self._watcher and self._watcher.is_alive()):
+        if not self._watching():
             self._watcher = threading.Thread(
-                target=_watch, args=(weakref.ref(self),), name="streamscdt-follow", daemon=True
+                target=_watch, args=(weakref.ref(self),), name="streamscdt-sync", daemon=True
             )
             self._watcher.start()
 
     def _refit_aside(self) -> bool:
         """False once the model is closed."""
         try:
-            self.fresh()
+            with self.lock:
+                due = not self._append_new() or self._is_stale()
+            if due:
+                self._refit()
             self._failing = False
         except StreamSCDTError as error:
             self._report(error)
@@ -87,43 +170,20 @@ class StoreSync:
             warn(f"{error} Streams go on with the examples that they have.")
         self._failing = True
 
-    def _catch_up(self, refit_limit: int | None = None) -> bool:
-        """False if that takes a refit of more than `refit_limit` examples."""
-        known, store = self._knowledge, self._store
-        with store.transaction(write=False):
-            revision = store.revision()
-            if known and revision == known.revision:
-                return True
-            added = (
-                store.records(after=known.revision[1]) if known and revision[0] == known.revision[0] else []
-            )
-            if not (known and added and known.can_take(len(added))):
-                if known and refit_limit is not None and len(known.ids) + len(added) > refit_limit:
-                    return False
-                known, settings, added = None, store.settings(), store.records()
-        # The slow part comes after the transaction, which would hold up writers.
-        if known:
-            known.extend(added, revision)
-        else:
-            self._knowledge = known = FittedModel(settings, added, revision)
-        if len(known.ids) > _LARGE:
-            self._start_watcher()
-        return True
-
 
 def _watch(reference: weakref.ref[StoreSync]) -> None:
-    while (follower := reference()) and follower._refit_aside():
-        del follower  # a model that nobody holds may go
+    while (sync := reference()) and sync._refit_aside():
+        del sync  # a model that nobody holds may go
         sleep(POLL_SECONDS)
 
 
-_FOLLOWERS: weakref.WeakSet[StoreSync] = weakref.WeakSet()
+_SYNCS: weakref.WeakSet[StoreSync] = weakref.WeakSet()
 _held = threading.local()
 
 
 def _before_fork() -> None:
     # A child must not inherit a lock that is held by a thread which it does not have.
-    _held.locks = [follower.lock for follower in list(_FOLLOWERS)]
+    _held.locks = [sync.lock for sync in list(_SYNCS)]
     for lock in _held.locks:
         lock.acquire()
 

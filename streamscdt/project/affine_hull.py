@@ -7,10 +7,9 @@ import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros
-from streamscdt.embed.filter_bank import features_of
 from streamscdt.project.hull_kernels import PANEL, SPACES, place, project, scan, shelve, standardise
+from streamscdt.project.matches import Matches
 from streamscdt.project.metric import Metric, fit_metric
-from streamscdt.project.subspaces import Matches
 
 NEIGHBOURS = 6
 RIDGE = 0.05  # times the neighbours' mean squared distance
@@ -31,15 +30,12 @@ class _Held(NamedTuple):
     classes: int
 
 
-class DefaultBases:
+class FilterBankHulls:
     """`weights` are those of trailing extra columns, in standard deviations."""
 
     def __init__(self, weights: Sequence[float] | None = None, neighbours: int = NEIGHBOURS) -> None:
         self._weights = np.array(() if weights is None else weights, np.float64)
         self._neighbours = neighbours
-
-    def embed(self, windows: Singles) -> Singles:
-        return features_of(windows)
 
     def fit(self, features: Singles, classes: Ints, variants: Sequence[Singles] = ()) -> None:
         """Each of `variants` is `features` with the examples deformed. They count in the statistics alone."""

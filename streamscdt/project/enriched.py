@@ -1,4 +1,4 @@
-"""The paper's method: the SCDT of the raw signal, and the nearest enriched local subspace."""
+"""The paper's method: the nearest enriched local subspace."""
 
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -7,25 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.embed import scdt_kernel as scdt
+from streamscdt.embed.plain import QUANTILES
 from streamscdt.project import local_neighbours, local_subspace
-from streamscdt.project.subspaces import Matches
+from streamscdt.project.matches import Matches
 
 KEPT_SHARE = 0.99
 """A basis keeps its first singular vector, which is about the mean and so no variance, and then
 the fewest whose singular values make up this share of the rest."""
 
 _LARGEST = 1e6  # keeps the products of a wildly loud signal's masses within float32
-
-
-def transforms(windows: Floats | Singles, quantiles: int) -> Singles:
-    """Turn (cases, channels, time) into each channel's positive and negative quantiles, then two masses."""
-    cases, channels, length = windows.shape
-    signals = np.array(windows, np.float64, order="C").reshape(cases * channels, length)
-    places, masses = np.empty((len(signals), 2, quantiles)), np.empty((len(signals), 2))
-    scdt.transform(signals, places, masses)
-    features = np.concatenate([places.reshape(-1, 2 * quantiles), masses], axis=1, dtype=np.float32)
-    return features.reshape(cases, channels * (2 * quantiles + 2))
 
 
 class Columns(NamedTuple):
@@ -91,13 +81,15 @@ class _Store(NamedTuple):
     class_count: int
 
 
-class PaperBases:
+class EnrichedBases:
     """One enriched basis an example. The defaults are for streams, which cannot pause to tune.
 
     Features may end in extra columns, fewer than one channel's, which no warp of time touches.
     """
 
-    def __init__(self, k: int | None = None, harmonics: int | None = None, quantiles: int = 32) -> None:
+    def __init__(
+        self, k: int | None = None, harmonics: int | None = None, quantiles: int = QUANTILES
+    ) -> None:
         self.k = 6 if k is None else k
         self.harmonics = 1 if harmonics is None else harmonics
         self.quantiles = quantiles
@@ -105,9 +97,6 @@ class PaperBases:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # joblib may hand over read-only arrays, which could not grow and would compile the kernels again.
         self.__dict__.update(deepcopy(state))
-
-    def embed(self, windows: Singles) -> Singles:
-        return transforms(windows, self.quantiles)
 
     def fit(self, features: Singles, classes: Ints) -> None:
         width, rows = features.shape[1], self.harmonics + 1

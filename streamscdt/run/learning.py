@@ -5,11 +5,11 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from streamscdt import recipes
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
 from streamscdt.model.model import Model
-from streamscdt.presets import PRESETS
 from streamscdt.run.material import Item, Material
 from streamscdt.run.preparing import check_settings, remove_if_empty
 from streamscdt.run.reading import Reading
@@ -41,7 +41,7 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
             return _store(model, material, len(material.files), request)
     if request.preset is None:
         raise InputError(
-            f"There is no model {model_path} yet. To create it, add --preset {'|'.join(PRESETS)}."
+            f"There is no model {model_path} yet. To create it, add --preset {'|'.join(recipes.NAMES)}."
         )
     material = Material(paths, request.labels, request.label, request.reading, None)
     items = iter(material)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from streamscdt import presets
+from streamscdt import recipes
 from streamscdt.common.extras import require
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError, warn
@@ -69,7 +69,7 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
         if settings.preset is None:
             raise InputError(
                 f"There is no model {model_path} yet. "
-                f"To start an empty one, add --preset {'|'.join(presets.PRESETS)}."
+                f"To start an empty one, add --preset {'|'.join(recipes.NAMES)}."
             )
         check_destination(model_path, [])
 

@@ -39,6 +39,10 @@ def check_address(address: str | None, serve: bool) -> None:
 
 def check_settings(model: Model, preset: str | None, method: str | None) -> None:
     """The options for a new model must agree with one that exists."""
+    if preset is not None and preset.lower().endswith(".toml"):
+        from streamscdt.presets import Preset
+
+        preset = model.preset if Preset.load(preset) == model.recipe else f"that of {preset} as it is now"
     for option, asked, own in (("preset", preset, model.preset), ("method", method, model.method)):
         if asked not in (None, own):
             raise InputError(

@@ -1,78 +1,127 @@
-"""Fixed windows, for signals that have no events of their own."""
+"""Fixed windows, for lasting states, which have no events of their own."""
+
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamscdt.common.arrays import Floats
-from streamscdt.common.segments import Segments
-from streamscdt.segment.protocol import Detections
+from streamscdt.common.labels import Label
+from streamscdt.common.stage import check_positive
+from streamscdt.embed.spectrum import Spectrum
+from streamscdt.embed.stage import Embedder
+from streamscdt.errors import InputError
+from streamscdt.segment.history import History
+from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
-_MOST_LOST_SHARE = 0.02
-_LONGEST_BRIDGE = 2  # samples; a longer straight line would show in the spectrum
-_STUCK_SHARE = 0.25
-
-
-def mended(window: Floats) -> Floats | None:
-    """A copy with stray lost samples filled in. None if the window holds a hole or a flat stretch."""
-    if _longest_run((window[1:] == window[:-1]).all(axis=1)) >= _STUCK_SHARE * len(window):
-        return None
-    lost, zeros = np.asarray(~np.isfinite(window).all(axis=1)), ~window.any(axis=1)
-    rest = window[~lost & ~zeros] if zeros.any() else window[:0]
-    # A logger's zeros are told from the signal's own by lying far from a level, such as gravity's.
-    if len(rest) and (np.abs(rest.mean(axis=0)) > 4 * rest.std(axis=0)).any() and np.ptp(rest, axis=0).any():
-        lost |= zeros
-    if not lost.any():
-        return window.copy()
-    if lost.mean() > _MOST_LOST_SHARE or _longest_run(lost) > _LONGEST_BRIDGE:
-        return None
-    rows, whole = np.arange(len(window)), np.flatnonzero(~lost)
-    return np.stack([np.interp(rows, whole, channel) for channel in window[whole].T], axis=1)
+# Rows in a window of no stated length. Fewer make a rough spectrum, and more add only delay.
+_FEWEST_ROWS, _MOST_ROWS = 256, 2048
+_SHORTEST_EXAMPLE = 16  # rows
+_LONGEST_BRIDGE = 2  # rows; a longer step would show in the spectrum
+_STUCK_SHARE = 0.25  # of a window; a sensor that repeats one row for longer has stopped
+_MOST_A_LABEL = 256  # windows, so that an hour of one state does not swamp the model
 
 
-def _longest_run(flags: NDArray[np.bool_]) -> int:
-    if not flags.any():
-        return 0
-    return int(np.diff(np.flatnonzero(np.r_[True, ~flags, True])).max()) - 1
+@dataclass(frozen=True)
+class Windows(Segmenter):
+    """Reports a window of fixed length at a fixed pace. One that holds a hole is left out.
+
+    >>> Windows(seconds=2.56, every=0.64)
+    Windows(seconds=2.56, every=0.64)
+
+    Args:
+        seconds: A window's length. By default a second, but from 256 to 2,048 samples at the model's rate.
+        every: Seconds from one window's start to the next. By default windows lie end to end.
+    """
+
+    seconds: float | None = None
+    every: float | None = None
+
+    events = "windows"
+
+    def __post_init__(self) -> None:
+        check_positive(self, "seconds", "every", optional=True)
+
+    def length(self, rate: float, model_rate: float) -> int:
+        """Rows in a window."""
+        usual = min(max(round(model_rate), _FEWEST_ROWS), _MOST_ROWS) / model_rate
+        return round((self.seconds or usual) * rate)
+
+    def embedder(self) -> Embedder:
+        return Spectrum()
+
+    def check(self, rate: float, model_rate: float) -> None:
+        if (rows := self.length(rate, model_rate)) < _SHORTEST_EXAMPLE:
+            raise InputError(
+                f"a window needs {_SHORTEST_EXAMPLE} samples, not {rows}, so raise seconds or the rate."
+            )
+
+    def bridge(self, rate: float) -> int:
+        return _LONGEST_BRIDGE
+
+    def memory(self, rate: float, model_rate: float) -> int:
+        return self.length(rate, model_rate)
+
+    def start(self, history: History, search: Search) -> Finder:
+        length = self.length(history.rate, search.model_rate)
+        return _Slider(history, length, max(1, round(self.every * history.rate)) if self.every else length)
+
+    def finds(self, label: Label) -> bool:
+        return False
+
+    def pieces(self, label: Label, rate: float, model_rate: float) -> list[tuple[int, int]]:
+        """A span's windows, end to end; a short span as it is; for a moment, the window around it."""
+        length, start, end = self.length(rate, model_rate), round(label.start * rate), round(label.end * rate)
+        if end - start < max(length // 4, _SHORTEST_EXAMPLE):
+            start = max((start + end - length) // 2, 0)
+            end = start + length
+        count = (end - start + 1) // length  # a span may end on its last sample's time
+        used = min(count, _MOST_A_LABEL)
+        starts = [start + number * count // used * length for number in range(used)]
+        return [(first, first + length) for first in starts] or [(start, end)]
+
+    def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
+        if len(samples) < _SHORTEST_EXAMPLE:
+            raise InputError(
+                f"{len(samples)} samples are too few for a window. Give at least {_SHORTEST_EXAMPLE}, "
+                f"and for a good example {self.length(rate, rate)} or more."
+            )
+        if _is_stuck(samples, min(len(samples), self.length(rate, rate))):
+            raise InputError(
+                "These samples are flat, as from a sensor that stopped. Give a piece that moves."
+            )
+        return ()
 
 
-class Windows:
-    """Cuts windows end to end. One that cannot be mended is no event, and the later ones keep their times."""
+def _is_stuck(samples: Floats, window: int) -> bool:
+    """Whether a window's worth of `samples` is lost to one row that repeats."""
+    changes = np.flatnonzero((samples[1:] != samples[:-1]).any(axis=1))
+    if len(samples) - 1 - len(changes) < _STUCK_SHARE * window:
+        return False
+    longest = np.diff(changes, prepend=-1, append=len(samples) - 1).max() - 1
+    return bool(longest >= len(samples) - (1 - _STUCK_SHARE) * window)
 
-    def __init__(self, length: int, rate: float, channels: int) -> None:
-        self._rate = rate
-        self._window = np.empty((length, channels))
-        self._start = 0  # of the window, in samples since the first
-        self._filled = 0
 
-    def push(self, chunk: Floats) -> Detections | None:
-        window, filled = self._window, self._filled
-        if filled + len(chunk) < len(window):
-            self._filled += len(chunk)
-            window[filled : self._filled] = chunk
+class _Slider:
+    def __init__(self, history: History, length: int, hop: int) -> None:
+        self._history, self._length, self._hop = history, length, hop
+        self._next = 0
+
+    def advance(self) -> Marks | None:
+        history, length = self._history, self._length
+        if self._next + length > history.end:
             return None
-        starts, windows = [], []
-        while len(chunk) >= (wanted := len(window) - filled):
-            window[filled:], chunk = chunk[:wanted], chunk[wanted:]
-            if (whole := mended(window)) is not None:
-                starts.append(self._start)
-                windows.append(whole)
-            self._start += len(window)
-            filled = 0
-        self._filled = filled + len(chunk)
-        window[filled : self._filled] = chunk
-        return self._segments(starts, windows) if starts else None
+        due = range(self._next, history.end - length + 1, self._hop)
+        self._next = due[-1] + self._hop
+        starts = [
+            start
+            for start in due
+            if history.is_whole(start, start + length)
+            and not _is_stuck(history.between(start, start + length), length)
+        ]
+        rows = np.array(starts)[:, None] + np.multiply((0, 1, 0.5, 1), length - 1)
+        return Marks(rows, np.empty((len(starts), 0))) if starts else None
 
-    def flush(self) -> Detections | None:
-        """A part of a window is dropped: its spectrum would be too rough to compare."""
-        self._start += self._filled
-        self._filled = 0
+    def flush(self) -> Marks | None:
+        """A part of a window is dropped: it would be too rough to compare."""
+        self._next = self._history.end
         return None
-
-    def _segments(self, starts: list[int], windows: list[Floats]) -> Detections:
-        count, length = len(starts), len(self._window)
-        marks = np.array(starts)[:, None] + np.array([0, 1, 0.5, 1]) * (length - 1)
-        bounds = (np.arange(count)[:, None] + np.array([0, 0, 1, 1])) * length
-        cuts = Segments(
-            np.concatenate(windows), bounds, np.full(count, float(self._rate)), np.empty((count, 0))
-        )
-        return Detections(marks, cuts)

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamscdt.classify import beat_namer
 from streamscdt.common.lanes import LANES
 from streamscdt.embed import beat_kernels as beats_embed
+from streamscdt.embed import beats
 from streamscdt.embed import filter_bank as views
 from streamscdt.embed import filter_bank_kernels as embed
 
@@ -58,7 +58,7 @@ def test_a_case_is_embedded_alike_in_any_company(seed, lengths):
 @given(st.integers(0, 999))
 def test_a_beat_has_the_plain_scdt(seed):
     window = np.random.default_rng(seed).normal(size=beats_embed.POINTS).cumsum().astype(np.float32)
-    taps, tapers, settings = beat_namer._bank()
+    taps, tapers, settings = beats._bank()
     out = np.empty((1, 1, beats_embed.PER_LEAD), np.float32)
     beats_embed.embed(window[None, None], taps, tapers, settings, out)
     padded = np.pad(window.astype(float), len(taps) // 2, "edge")

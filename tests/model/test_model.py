@@ -6,8 +6,8 @@ import pytest
 
 import streamscdt
 from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError, simulate
-from streamscdt.model.fitted import fitted_count
 from streamscdt.model.pruning import most_useful
+from streamscdt.project.refresh import fitted_count
 
 RATE = simulate.RATE
 SAMPLES, LABELS = simulate.session(["wave", "flick"] * 2, seed=1)
@@ -92,9 +92,9 @@ def test_a_model_grown_one_by_one_answers_the_same_when_reopened_or_pickled(mode
 
 
 def test_refits_cost_a_constant_amount_an_example():
-    refitted = {fitted_count(count) for count in range(65, 100_000)}
-    assert sum(count for count in refitted if count <= 4096) < 20 * 4096
-    assert sum(refitted) < 3 * 100_000
+    refitted = {fitted_count(count) for count in range(100_000)}
+    for size in (64, 4096, 100_000):
+        assert sum(count for count in refitted if count <= size) < 13 * size
 
 
 def test_a_cap_bounds_each_class_and_keeps_the_newest(model):

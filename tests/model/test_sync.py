@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 
 from streamscdt import Model, Recording, StreamSCDTWarning, simulate
-from streamscdt.model import sync as follower
-from streamscdt.presets import PRESETS
+from streamscdt.model import sync
 from tests.sources.live.support import PATIENCE, events_of, heart, heart_model, wait_for
 from tests.store.support import finish, sql, start
+
+PRESETS = ("ecg", "motion", "vibration")
 
 
 def simulated(preset, seed):
@@ -122,7 +123,7 @@ def test_another_thread_teaches_renames_and_forgets_while_a_stream_runs(tmp_path
 @pytest.fixture
 def watched(tmp_path, monkeypatch):
     """A model's path, and a function that gives the classes of its stream's next beats."""
-    monkeypatch.setattr(follower, "POLL_SECONDS", 0)
+    monkeypatch.setattr(sync, "POLL_SECONDS", 0)
     with heart_model(tmp_path / "a.scdt") as model:
         stream, samples = model.stream(), heart(8)[0]
         yield model.path, lambda: {event.nearest for event in stream.push(samples)}
@@ -132,7 +133,7 @@ def watched(tmp_path, monkeypatch):
 def test_a_stream_follows_each_kind_of_change(large, watched, monkeypatch):
     path, classes = watched
     if large:  # its refits run beside the stream
-        monkeypatch.setattr(follower, "_LARGE", 0)
+        monkeypatch.setattr(sync, "_LARGE", 0)
 
     def expect(wanted):
         assert wait_for(lambda: classes() == wanted) if large else classes() == wanted
@@ -149,11 +150,11 @@ def test_a_stream_follows_each_kind_of_change(large, watched, monkeypatch):
 
 
 def test_a_large_model_is_refitted_before_its_next_event_by_a_thread_that_ends_with_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(follower, "_LARGE", 10)
+    monkeypatch.setattr(sync, "_LARGE", 10)
     with heart_model(tmp_path / "a.scdt") as model:
         stream = model.stream()
         sql(model.path, "UPDATE examples SET label = 'beat'")
-        wait_for(lambda: "beat" in model._sync._knowledge.labels)
+        wait_for(lambda: "beat" in model._sync._fitted.labels)
         assert {event.nearest for event in stream.push(heart(8)[0])} == {"beat"}
     wait_for(lambda: not model._sync._watcher.is_alive())
 

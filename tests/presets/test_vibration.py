@@ -7,7 +7,8 @@ from scipy.signal import resample_poly
 from demos.paper.experiments import Gearbox
 from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError
 from streamscdt.common.segments import Segment, pack
-from streamscdt.presets import vibration
+from streamscdt.decide.classifier import Examples
+from streamscdt.presets import Pipeline, Preset
 from tests.helpers import data, run
 
 RATE = 1000
@@ -85,9 +86,11 @@ def test_a_piece_with_no_spectrum_is_refused(piece, message):
 
 def test_an_event_can_be_kept_from_every_window_of_a_long_example():
     cuts = pack([Segment(machine("good", 5, seed), RATE, 0, 5000) for seed in range(3)])
-    namer = vibration.namer(cuts, np.ones(3, np.int64), "default", RATE)
-    assert namer.name(cuts).closest.tolist() == [0, 1, 2]
-    assert (namer.name(cuts, np.arange(3)).closest != np.arange(3)).all()
+    classifier = Pipeline(Preset.load("vibration"), RATE, 2).classifier(
+        Examples(cuts, *np.ones((2, 3), np.int64))
+    )
+    assert classifier.predict(cuts).closest.tolist() == [0, 1, 2]
+    assert (classifier.predict(cuts, np.arange(3)).closest != np.arange(3)).all()
 
 
 def test_events_depend_on_neither_chunks_nor_reopening(tmp_path):
@@ -105,7 +108,7 @@ def test_events_depend_on_neither_chunks_nor_reopening(tmp_path):
 @pytest.mark.parametrize("lost", [np.nan, 0])
 def test_a_hole_loses_its_own_windows_and_stray_losses_none(lost):
     samples = machine("worn", 8)
-    samples[2950:4020] = samples[::300] = lost
+    samples[2950:4020] = samples[150::300] = lost
     events = taught().stream(on_notice=lambda _: None).push(samples)
     assert [(event.start, event.label) for event in events] == [(start, "worn") for start in (0, 1, 5, 6, 7)]
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt.embed.filter_bank import features_of
-from streamscdt.project import beat_kernels as beats_match
-from streamscdt.project.affine_hull import RIDGE, DefaultBases
+from streamscdt.project import exact_hull as beats_match
+from streamscdt.project.affine_hull import RIDGE, FilterBankHulls
 from streamscdt.project.hull_kernels import PANEL
 
 
@@ -37,7 +37,7 @@ def plain_spaces(metric, features):
 def test_residuals_are_distances_to_whitened_hulls(seed, count, k):
     rng = np.random.default_rng(seed)
     features, classes = features_of(rng.normal(size=(count + 5, 1, 40)).cumsum(2)), np.arange(count) % 3
-    bases = DefaultBases(neighbours=k)
+    bases = FilterBankHulls(neighbours=k)
     bases.fit(features[: count // 2 + 1], classes[: count // 2 + 1])
     bases.append(features[count // 2 + 1 : count], classes[count // 2 + 1 :])
     logs = np.zeros((5, 3))
@@ -51,7 +51,7 @@ def test_residuals_are_distances_to_whitened_hulls(seed, count, k):
 
 def test_skipped_examples_and_empty_classes_are_not_used():
     features = features_of(np.random.default_rng(0).normal(size=(4, 1, 30)))
-    bases = DefaultBases()
+    bases = FilterBankHulls()
     bases.fit(features, np.array([0, 0, 2, 3]))
     assert bases.match(features).closest[[0, 1, 2], [0, 0, 2]].tolist() == [0, 1, 2]
     residuals, closest = bases.match(features[:1], np.array([[0, 1]]))

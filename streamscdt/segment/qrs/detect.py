@@ -1,26 +1,25 @@
-"""The beat detector's entry points: find beats in a chunk, and cut them out."""
+"""The beat detector's entry point: find the beats in new samples, and note their rhythm."""
 
 import math
 from typing import Any
 
-from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
-from streamscdt.segment.qrs.filter import admit, extend, next_block
-from streamscdt.segment.qrs.judge import BEAT, REFRACTORY_S, UNDECIDED, judge
-from streamscdt.segment.qrs.shape import SHAPE_S
-from streamscdt.segment.qrs.state import (
+from streamscdt.embed.beat_context import (
     AFTER_S,
     BEFORE_S,
-    BLOCK,
     CENTRE,
     CONTEXT_SIZE,
     INTERVAL,
     INTERVAL_BEFORE,
-    LINE,
-    MAX_FOUND,
     USUAL_INTERVAL,
 )
+from streamscdt.segment.qrs.filter import extend, next_block
+from streamscdt.segment.qrs.judge import BEAT, REFRACTORY_S, UNDECIDED, judge
+from streamscdt.segment.qrs.shape import SHAPE_S
+from streamscdt.segment.qrs.state import LINE
 
+MOST_A_BLOCK = 32  # beats that one block of ticks can decide
 CENTRE_FLOOR = 0.25  # of the envelope's peak
 LONGEST_INTERVAL_S = 3.0
 USUAL_BEATS = 60  # the memory of the usual interval
@@ -90,9 +89,9 @@ def _time(heart: Any, at: int, centre: float, context: Floats) -> None:
 
 
 @kernel
-def _note(heart: Any, leads: Any, at: int, now: int) -> None:
-    beat, step, base = heart.found[heart.count], heart.step, heart.base
-    heart.count += 1
+def _note(heart: Any, leads: Any, at: int, now: int, out: Floats) -> None:
+    """Fill `out` with the beat's four marks, then its context."""
+    step, base, context = heart.step, heart.base, out[4:]
     # A slope lies between its tick and the one before.
     centre = (base + _centre(heart, at)) * step - 0.5
     first, stop = at, at + 1
@@ -100,16 +99,16 @@ def _note(heart: Any, leads: Any, at: int, now: int) -> None:
         first -= 1
     while stop < now and not heart.missing[stop]:
         stop += 1
-    beat.start = max((base + first) * step, int(centre - BEFORE_S * heart.rate))
-    beat.end = min((base + stop) * step, int(centre + AFTER_S * heart.rate))
-    beat.anchor = min(max(int((base + _summit(heart, leads, at)) * step), beat.start), beat.end - 1)
-    beat.emitted = (base + now) * step - 1
-    _time(heart, at, centre, beat.context)
-    beat.context[CENTRE] = (centre - beat.start) / heart.rate
+    start = max((base + first) * step, int(centre - BEFORE_S * heart.rate))
+    last = min((base + stop) * step, int(centre + AFTER_S * heart.rate)) - 1
+    out[0], out[1], out[3] = start, last, (base + now) * step - 1
+    out[2] = min(max(int((base + _summit(heart, leads, at)) * step), start), last)
+    _time(heart, at, centre, context)
+    context[CENTRE] = (centre - start) / heart.rate
 
 
 @inline
-def _decide(heart: Any, leads: Any, history: Floats, since: int) -> None:
+def _decide(heart: Any, leads: Any, history: Floats, since: int, found: Floats, count: int) -> int:
     """Judge each peak at the tick at which its wait ends, as if ticks had come one by one from `since`."""
     envelope, at, last = heart.envelope, heart.judged - heart.base, heart.ticks - heart.base
     now = since + 1
@@ -121,60 +120,23 @@ def _decide(heart: Any, leads: Any, history: Floats, since: int) -> None:
                 now += 1
                 continue
             if verdict == BEAT:
-                _note(heart, leads, at, now)
+                _note(heart, leads, at, now, found[count])
+                count += 1
                 at += int(REFRACTORY_S * heart.tick_rate) - 1
         at += 1
     heart.judged = heart.base + at
+    return count
 
 
 @kernel
-def scan(state: Any, leads: Any, history: Floats, chunk: Floats) -> int:
-    """Take at most a block's samples. Return the number of beats that wait to be collected."""
-    heart, taken = state[0], 0
-    while taken < len(chunk):
-        taken += admit(heart, history, chunk, taken)
+def scan(state: Any, leads: Any, history: Floats, first_row: int, end: int, found: Floats) -> int:
+    """Go on to sample `end`, or until `found` is nearly full. Return the number of beats in it."""
+    heart, count = state[0], 0
+    heart.first_row = first_row
+    while heart.ticks < end // heart.step and count + MOST_A_BLOCK <= len(found):
         since = heart.ticks - heart.base
-        extend(heart, leads, history)
-        _decide(heart, leads, history, since)
+        extend(heart, leads, history, min(end // heart.step - heart.ticks, LINE - since))
+        count = _decide(heart, leads, history, since, found, count)
         if heart.ticks - heart.base == LINE:
             next_block(heart, leads)
-    return heart.count
-
-
-@kernel
-def collect(
-    state: Any,
-    leads: Any,
-    history: Floats,
-    chunk: Floats,
-    marks: Floats,
-    samples: Floats,
-    bounds: Ints,
-    contexts: Floats,
-) -> tuple[int, int]:
-    """Cut out the waiting beats, and those of `chunk` while there is room. Return rows taken, and beats."""
-    heart, taken, count, filled = state[0], 0, 0, 0
-    ring, out, channels = history.ravel(), samples.ravel(), len(leads)
-    while True:
-        for index in range(heart.count):
-            beat, rows = heart.found[index], heart.found[index].end - heart.found[index].start
-            marks[count, 0], marks[count, 1] = beat.start, beat.end - 1
-            marks[count, 2], marks[count, 3] = beat.anchor, beat.emitted
-            bounds[count, 0] = bounds[count, 1] = filled
-            bounds[count, 2] = bounds[count, 3] = filled + rows
-            for i in range(CONTEXT_SIZE):
-                contexts[count, i] = beat.context[i]
-            row = beat.start % len(history)
-            while rows:
-                part = min(rows, len(history) - row)
-                source, target = ring[row * channels :], out[filled * channels :]
-                for i in range(part * channels):
-                    target[i] = source[i]
-                row, rows, filled = 0, rows - part, filled + part
-            count += 1
-        heart.count = 0
-        if taken == len(chunk) or count + MAX_FOUND > len(marks):
-            return taken, count
-        piece = chunk[taken : taken + BLOCK * heart.step]
-        scan(state, leads, history, piece)
-        taken += len(piece)
+    return count

@@ -1,5 +1,6 @@
 """From raw ECG samples to an envelope that peaks at each QRS complex."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,46 +9,7 @@ from streamscdt.common.arrays import Floats, Singles
 from streamscdt.common.jit import inline, kernel
 from streamscdt.segment.qrs.state import BLOCK, LINE, PAST, SLACK, TAP_GROUP
 
-BRIDGE_S = 0.02  # a gap this short is filled with the last sample, and is no hole
-LARGEST = 1e15  # squares of larger samples would overflow
-LEAD_MEMORY = 0.5
-
-
-@inline
-def _hold(heart: Any, history: Floats, row: int, rows: int) -> None:
-    """Replace each new row that is not finite with the row before, and mark the holes."""
-    for offset in range(rows):
-        here = row + offset
-        finite = True
-        for channel in range(history.shape[1]):
-            finite &= abs(history[here, channel]) < LARGEST
-        if finite:
-            heart.gap = 0
-            continue
-        for channel in range(history.shape[1]):
-            history[here, channel] = history[here - 1, channel]
-        heart.gap += 1
-        if heart.gap > BRIDGE_S * heart.rate:
-            heart.holes = (heart.samples + offset) // heart.step
-            heart.missing[heart.holes - heart.base] = 1
-
-
-@kernel
-def admit(heart: Any, history: Floats, chunk: Floats, first: int) -> int:
-    """Copy rows of `chunk` into the ring `history`, as far as the block's end. Return how many."""
-    rows = min(len(chunk) - first, (heart.base + LINE) * heart.step - heart.samples)
-    row = heart.samples % len(history)
-    source, target = chunk[first:].ravel(), history[row:].ravel()
-    finite = 0
-    for i in range(rows * chunk.shape[1]):
-        target[i] = source[i]
-        finite += abs(source[i]) < LARGEST
-    if finite == rows * chunk.shape[1]:
-        heart.gap = 0
-    else:
-        _hold(heart, history, row, rows)
-    heart.samples += rows
-    return rows
+LEAD_MEMORY = 0.5  # the share of the latest block in a lead's running peak and mean
 
 
 @kernel
@@ -79,17 +41,29 @@ def _decimate(heart: Any, lead: Any, samples: Floats, stride: int, first: int, c
         slope[i] = total - before  # differences keep a large offset out of single precision
         before = total
     lead.total = before
-    if heart.holes + 1 >= heart.ticks:
-        for i in range(count):
-            if heart.missing[first + i] or heart.missing[first + i - 1]:
-                slope[i] = 0
+    lost = False
+    for i in range(count):
+        lost |= math.isnan(slope[i])
+    if lost:
+        _mark_holes(heart, slope, samples, stride, first, count)
 
 
 @kernel
-def extend(heart: Any, leads: Any, history: Floats) -> None:
-    """Bring every line up to the last whole tick."""
-    first, count = heart.ticks - heart.base, heart.samples // heart.step - heart.ticks
-    samples = history[heart.ticks * heart.step % len(history) :].ravel()
+def _mark_holes(heart: Any, slope: Singles, samples: Floats, stride: int, first: int, count: int) -> None:
+    """A tick with a lost sample is missing. It has no slope, and nor has the tick after it."""
+    for i in range(count):
+        if math.isnan(slope[i]):
+            slope[i] = 0
+            for at in range(i * heart.step, (i + 1) * heart.step):
+                if math.isnan(samples[at * stride]):
+                    heart.missing[first + i], heart.holes = 1, heart.base + first + i
+
+
+@kernel
+def extend(heart: Any, leads: Any, history: Floats, count: int) -> None:
+    """Add `count` ticks to every line."""
+    first = heart.ticks - heart.base
+    samples = history[heart.ticks * heart.step - heart.first_row :].ravel()
     energy = heart.energy[first - heart.band_delay :]
     for i in range(count):
         energy[i] = 0

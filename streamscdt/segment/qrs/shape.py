@@ -115,13 +115,14 @@ def seen(heart: Any, leads: Any, stop: int) -> float:
 def dropout(heart: Any, history: Floats, channel: int, at: int) -> bool:
     """Whether the peak is mostly one jump to or from a constant, as where zeros stand for lost samples."""
     centre, reach = (heart.base + at) * heart.step, int(2 * SHAPE_S * heart.rate)
-    first = max(0, centre - reach)
-    row = first % len(history)
-    before = low = high = history[row, channel]
+    before, low, high = math.nan, math.inf, -math.inf
     run, entry, largest = 1, 0.0, 0.0
-    for _ in range(first + 1, centre + reach):
-        row = row + 1 if row + 1 < len(history) else 0
+    for row in range(max(0, centre - reach - heart.first_row), centre + reach - heart.first_row):
         value = history[row, channel]
+        if math.isnan(before):
+            before = low = high = value
+            continue
+        value = before if math.isnan(value) else value
         low, high = min(low, value), max(high, value)
         jump = abs(value - before)
         if jump == 0:

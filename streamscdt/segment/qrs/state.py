@@ -6,6 +6,8 @@ block, and the past before it. Blocks lie on a fixed grid, so chunking changes n
 
 import numpy as np
 
+from streamscdt.embed.beat_context import CONTEXT_SIZE
+
 BLOCK = 256
 PAST = 512
 LINE = PAST + BLOCK
@@ -13,15 +15,6 @@ SLACK = 16  # filters run in whole vectors, past the last tick
 TAP_GROUP = 8
 MAX_TAPS = 48
 MAX_SHAPE = 48
-MAX_FOUND = 32
-
-BEFORE_S = 0.25  # a beat's span, about the centre of its QRS complex
-AFTER_S = 0.36
-
-# What a beat's samples do not show, in seconds. Intervals are NaN where they are not known.
-# Model files hold these by position: add new ones at the end alone.
-CENTRE, INTERVAL, INTERVAL_BEFORE, USUAL_INTERVAL = range(4)
-CONTEXT_SIZE = 4
 
 LEAD = np.dtype(
     [
@@ -38,17 +31,6 @@ LEAD = np.dtype(
     align=True,
 )
 
-BEAT = np.dtype(
-    [
-        ("anchor", "i8"),  # samples since the first
-        ("start", "i8"),
-        ("end", "i8"),
-        ("emitted", "i8"),
-        ("context", "f8", CONTEXT_SIZE),
-    ],
-    align=True,
-)
-
 HEART = np.dtype(
     [
         # Fixed by the sampling rate.
@@ -59,13 +41,11 @@ HEART = np.dtype(
         ("smooth_delay", "i8"),
         ("wait", "i8"),  # ticks from a peak to its decision
         # Progress.
-        ("samples", "i8"),
+        ("first_row", "i8"),  # the sample at row 0 of the history
         ("ticks", "i8"),
         ("base", "i8"),  # the tick at position 0 of each line
         ("judged", "i8"),  # the first tick that is still undecided
-        ("gap", "i8"),  # missing samples in a row
         ("holes", "i8"),  # the latest tick that is marked in `missing`
-        ("count", "i8"),  # of `found`
         # The beats so far.
         ("last", "i8"),  # tick
         ("upset", "i8"),  # tick of the latest jump in the baseline
@@ -82,7 +62,6 @@ HEART = np.dtype(
         ("energy", "f4", LINE + SLACK),
         ("envelope", "f4", LINE + SLACK),
         ("missing", "u1", LINE + SLACK),
-        ("found", BEAT, MAX_FOUND),
     ],
     align=True,
 )

@@ -7,43 +7,27 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Singles
 from streamscdt.common.jit import inline, kernel
 from streamscdt.common.lanes import LANES
-from streamscdt.project.dtw_kernels import BINS, ENERGY, LEAD, TRAIL_SECONDS, WORK, compare, sketch
+from streamscdt.embed.dtw_kernels import BINS, ENERGY, LEAD, TRAIL_SECONDS, WORK, compare, sketch
+from streamscdt.embed.templates import COUNT, LEAST_ACTIVITY, LEAST_ENERGY, LIMIT, LONGEST, SHORTEST
 
 _SHORTEST_SECONDS, _LENGTH_STEP = 0.1, 1.3  # candidate lengths rise by this step
 
-# What to look for: the cells of a plan. Lengths are in seconds.
-COUNT, LIMIT, LEAST_ENERGY, SHORTEST, LONGEST, LEAST_ACTIVITY, PLAN_CELLS = range(7)
-
 # The state's cells. Positions count samples from the first. Each channel's cells follow.
-RATE, REACH, SEEN, BASE, VALID_FROM, PENDING, ALARM, _MISSING, _STILL_FROM = range(9)
+RATE, REACH, SEEN, BASE, VALID_FROM, PENDING, ALARM, LONGEST_BURST, _STILL_FROM = range(9)
 BURST_START, BURST_END, BURST_PEAK, RECENT_PEAK, _ACTIVITY, _FLOOR, _HAS_FLOOR = range(9, 16)
 PROPOSALS, _MAX_PROPOSALS = 16, 32  # each is a start, an end and a distance
 CHANNELS = PROPOSALS + 3 * _MAX_PROPOSALS
-_FAST, _SLOW, _VARIANCE, _STILL_AT, CHANNEL_CELLS = range(5)
+_MEAN, _STILL_AT, CHANNEL_CELLS = range(3)
 
-DUE, BURST_OVER, HOLE = range(3)  # why `advance` stopped
-LONGEST_BURST_SECONDS = 10.0
+CAUGHT_UP, DUE, BURST_OVER, HOLE = range(4)  # why `advance` stopped
 
 _TICKS_A_SECOND = 25
 _HOPS = 7  # candidates within a window's length
 _LONGEST_HOP = 8  # in ticks
 _SAME_OVERLAP = 0.6
 _SETTLE_SECONDS = 0.5  # from a proposal to its hearing
-_BRIDGE_SECONDS = 0.1  # a shorter hole repeats the last sample
 _QUIET_SECONDS = 0.45  # end a burst
 _ABOVE_FLOOR, _OF_RECENT_PEAK, _OF_OWN_PEAK = 4.0**2, 0.2**2, 0.2**2
-
-
-@kernel
-def swing(samples: Floats, start: int, end: int) -> float:
-    """The widest range of any channel in these rows."""
-    widest = 0.0
-    for channel in range(samples.shape[1]):
-        low, high = math.inf, -math.inf
-        for row in range(max(start, 0), min(end, len(samples))):
-            low, high = min(low, samples[row, channel]), max(high, samples[row, channel])
-        widest = max(widest, high - low)
-    return widest
 
 
 @inline
@@ -104,30 +88,14 @@ def scan(
 
 
 @inline
-def _is_missing(chunk: Floats, row: int, state: Floats) -> bool:
-    """Not finite, or all zeros from a sensor that has a steady offset, such as gravity."""
-    size, offset, variance = 0.0, 0.0, 0.0
-    for channel in range(chunk.shape[1]):
-        size += abs(chunk[row, channel])
-    if size != 0.0:
-        return not size < 1e30
-    for channel in range(chunk.shape[1]):
-        offset += state[CHANNELS + CHANNEL_CELLS * channel + _SLOW] ** 2
-        variance += state[CHANNELS + CHANNEL_CELLS * channel + _VARIANCE]
-    return offset > 2 * variance
-
-
-@inline
 def _measure(history: Floats, row: int, state: Floats) -> float:
     """The power of what is quicker than a third of a second, smoothed."""
     period, young, power = 1 / state[RATE], 1 / (state[SEEN] - state[VALID_FROM] + 1), 0.0
-    fast, slow = max(min(3.0 * period, 0.5), young), max(0.1 * period, young)
+    gain = max(min(3.0 * period, 0.5), young)
     for channel in range(history.shape[1]):
         cells, value = CHANNELS + CHANNEL_CELLS * channel, history[row, channel]
-        state[cells + _FAST] += fast * (value - state[cells + _FAST])
-        state[cells + _SLOW] += slow * (value - state[cells + _SLOW])
-        state[cells + _VARIANCE] += slow * ((value - state[cells + _SLOW]) ** 2 - state[cells + _VARIANCE])
-        power += (value - state[cells + _FAST]) ** 2
+        state[cells + _MEAN] += gain * (value - state[cells + _MEAN])
+        power += (value - state[cells + _MEAN]) ** 2
     state[_ACTIVITY] += max(min(10.0 * period, 0.25), young) * (power - state[_ACTIVITY])
     return state[_ACTIVITY]
 
@@ -171,42 +139,24 @@ def _follow_burst(activity: float, state: Floats, plan: Floats) -> bool:
     state[BURST_PEAK] = max(state[BURST_PEAK], activity)
     if activity > max(0.4 * opening, _OF_OWN_PEAK * state[BURST_PEAK]):
         state[BURST_END] = seen
-    too_long = seen - state[BURST_START] >= LONGEST_BURST_SECONDS * rate
+    too_long = seen - state[BURST_START] >= state[LONGEST_BURST]
     return too_long or seen - state[BURST_END] >= _QUIET_SECONDS * rate
 
 
 @kernel
 def advance(
-    chunk: Floats,
-    first: int,
-    history: Floats,
-    state: Floats,
-    templates: Singles,
-    plan: Floats,
-    units: Floats,
+    history: Floats, base: int, end: int, state: Floats, templates: Singles, plan: Floats, units: Floats
 ) -> int:
-    """Take rows from `first` until a decision is needed. Return 4 times the next row plus why, or 0."""
-    rate = state[RATE]
+    """Go on toward position `end` until a decision is needed, and return why, or CAUGHT_UP."""
+    rate, state[BASE] = state[RATE], base
     tick_rows, trail = max(1, int(rate / _TICKS_A_SECOND)), math.ceil(TRAIL_SECONDS * rate)
-    bridge = max(1, int(_BRIDGE_SECONDS * rate))
-    for row in range(first, len(chunk)):
-        at = int(state[SEEN] - state[BASE])
-        if at == len(history):
-            at //= 2
-            for kept in range(at):
-                for channel in range(history.shape[1]):
-                    history[kept, channel] = history[kept + at, channel]
-            state[BASE] += at
-        missing = _is_missing(chunk, row, state)
-        state[_MISSING] = state[_MISSING] + 1 if missing else 0
-        if missing and (state[_MISSING] > bridge or state[SEEN] == state[VALID_FROM]):
+    for at in range(int(state[SEEN]) - base, end - base):
+        if math.isnan(history[at, 0]):
             if state[SEEN] > state[VALID_FROM]:
-                return 4 * (row + 1) + HOLE  # the caller steps over this row
+                return HOLE
             state[SEEN] += 1
             state[VALID_FROM] = state[BURST_START] = state[SEEN]
             continue
-        for channel in range(history.shape[1]):
-            history[at, channel] = history[at - 1, channel] if missing else chunk[row, channel]
         activity = _measure(history, at, state)
         _note_stillness(history, at, state, plan, units)
         state[SEEN] += 1
@@ -214,7 +164,7 @@ def advance(
         if plan[COUNT] and seen % tick_rows == 0 and seen - trail > state[VALID_FROM] + 1:
             scan(seen - trail, seen // tick_rows, history, state, templates, plan, units)
         if _follow_burst(activity, state, plan):
-            return 4 * (row + 1) + BURST_OVER
+            return BURST_OVER
         if seen >= state[ALARM]:
-            return 4 * (row + 1) + DUE
-    return 0
+            return DUE
+    return CAUGHT_UP

@@ -1,60 +1,54 @@
-"""The recent samples of a movement sensor, with the bursts and candidate windows that the kernel finds."""
+"""A view of a stream's history, with the bursts and the candidate windows that the kernel finds in it."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from streamscdt.common.arrays import Floats
-from streamscdt.common.segments import Segment, Segments
-from streamscdt.kernels.movement_naming import LEAD
-from streamscdt.project.templates import Templates
+from streamscdt.common.segments import Segments
+from streamscdt.embed.shape_kernels import peak_to_peak
+from streamscdt.embed.templates import Templates
+from streamscdt.segment.history import History
 from streamscdt.segment.spans import kernels as follow
 from streamscdt.segment.spans.kernels import BURST_END, BURST_PEAK, BURST_START, PENDING, SEEN, VALID_FROM
 
-LONGEST_SECONDS = 20.0  # of an example
-
-_MARGIN_SECONDS = 0.5  # kept after an event; before it, also a share of its length
-_BURST_PADDING_SECONDS = 0.15
+_BURST_PADDING_SECONDS = 0.15  # activity is smoothed, so a burst began this long before it showed
 _NO_CONTEXTS = np.empty((0, 0))
 
 
-def margins(length: int, rate: float) -> tuple[int, int]:
-    """The rows that a cut keeps before and after an event."""
-    after = math.ceil(_MARGIN_SECONDS * rate)
-    return after + math.ceil((LEAD + 0.1) * length), after
-
-
 class Trail:
-    """Positions count samples from the stream's first."""
+    """Positions count rows from the stream's first. Nothing at or after `seen` is looked at."""
 
-    def __init__(self, rate: float, channels: int, reach: float) -> None:
-        """Windows are proposed up to `reach` times the model's limit."""
-        self.rate = rate
-        self._history = np.zeros((2 * math.ceil((2.4 * LONGEST_SECONDS + 6) * rate), channels))
-        self._state = np.zeros(follow.CHANNELS + follow.CHANNEL_CELLS * channels)
-        self._state[[follow.RATE, follow.REACH, follow.ALARM]] = rate, reach, math.inf
-        self.seen = self.valid_from = self._base = 0
+    def __init__(self, history: History, longest_burst: float) -> None:
+        self._history, self.rate = history, history.rate
+        self._state = np.zeros(follow.CHANNELS + follow.CHANNEL_CELLS * history.rows.shape[1])
+        self._state[[follow.RATE, follow.ALARM]] = self.rate, math.inf
+        self._state[follow.LONGEST_BURST] = longest_burst * self.rate
+        self.seen = self.valid_from = 0
+        self.peak_to_peak(0, 0)  # compiles it now, and not at the first burst
 
-    def advance(self, chunk: Floats, row: int, templates: Templates) -> tuple[int, int] | None:
-        """Take rows until something needs a decision, and return the next row and why; or take them all."""
-        blocks, plan, units = templates.held
-        stop = follow.advance(chunk, row, self._history, self._state, blocks, plan, units)
-        if not stop:
-            return None
-        self._read_state()
-        return divmod(stop, 4)
+    def advance(self, templates: Templates) -> int:
+        """Take rows until something needs a decision, and return why; or take them all, and return 0."""
+        history, (blocks, plan, units) = self._history, templates.held
+        why = follow.advance(history.rows, history.base, history.end, self._state, blocks, plan, units)
+        if why:
+            self._read_state()
+        return why
 
     def finish(self, templates: Templates) -> None:
         """Propose the windows that end with the last sample."""
         self._read_state()
         if len(templates) and self.seen > self.valid_from + 1:
-            follow.scan(self.seen, 0, self._history, self._state, *templates.held)
+            follow.scan(self.seen, 0, self._history.rows, self._state, *templates.held)
 
     def restart(self, skipped: int) -> None:
         """What follows is not continuous with what went before."""
         self._state[[SEEN, VALID_FROM, BURST_START]] = self.seen + skipped
         self._state[BURST_PEAK] = 0
+
+    def set_reach(self, reach: float) -> None:
+        """Windows are proposed up to `reach` times the model's threshold."""
+        self._state[follow.REACH] = reach
 
     def set_alarm(self, seen: float) -> None:
         self._state[follow.ALARM] = seen
@@ -78,31 +72,28 @@ class Trail:
         state[follow.RECENT_PEAK] = max(recent, min(peak, 10 * recent or math.inf))
         return start, end
 
-    def swing(self, start: int, end: int) -> float:
-        start, end = max(start, self.valid_from), min(end, self.seen)
-        return follow.swing(self._history, start - self._base, end - self._base)
+    def peak_to_peak(self, start: int, end: int) -> float:
+        history, start, end = self._history, max(start, self.valid_from), min(end, self.seen)
+        return peak_to_peak(history.rows, start - history.base, end - history.base)
 
     def view(self, spans: Sequence[tuple[int, int]]) -> Segments:
-        """The spans in place, good until the next samples come."""
-        base, first = self._base, max(self.valid_from - self._base, 0)
+        """The spans in place."""
+        base = self._history.base
+        first = max(self.valid_from - base, 0)
         bounds = [(first, max(start - base, first), end - base, self.seen - base) for start, end in spans]
-        return Segments(self._history, np.array(bounds), np.array([self.rate] * len(spans)), _NO_CONTEXTS)
-
-    def cut(self, start: int, end: int) -> Segment:
-        before, after = margins(end - start, self.rate)
-        first = max(start - before, self.valid_from, self._base)
-        samples = self._history[first - self._base : min(end + after, self.seen) - self._base].copy()
-        return Segment(samples, self.rate, max(start - first, 0), end - first)
+        return Segments(
+            self._history.rows, np.array(bounds), np.array([self.rate] * len(spans)), _NO_CONTEXTS
+        )
 
     def _read_state(self) -> None:
-        self.seen, self._base, self.valid_from = map(int, self._state[SEEN : VALID_FROM + 1].tolist())
+        self.seen, self.valid_from = int(self._state[SEEN]), int(self._state[VALID_FROM])
 
     def _is_movement(self, start: int) -> bool:
         """Not the flicker of a converter's last bit, nor one jump or spike in a still signal."""
-        rows = self._history[start - self._base : self.seen - self._base]
-        steps, swing = rows[1:] - rows[:-1], self.swing(start, self.seen)
+        rows = self._history.between(start, self.seen)
+        steps, size = rows[1:] - rows[:-1], self.peak_to_peak(start, self.seen)
         sizes = np.abs(steps).max(axis=1)
-        if not sizes.any() or swing <= 3 * sizes[sizes > 0].min():
+        if not sizes.any() or size <= 3 * sizes[sizes > 0].min():
             return False
         steps[np.argsort(sizes)[-2:]] = 0
-        return follow.swing(steps.cumsum(axis=0), 0, len(steps)) > 0.25 * swing
+        return peak_to_peak(steps.cumsum(axis=0), 0, len(steps)) > 0.25 * size

@@ -1,1 +1,0 @@
-"""The transform, per-example bases, rejection and the scikit-learn estimators."""

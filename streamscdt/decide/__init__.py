@@ -1,0 +1,1 @@
+"""From distances to a label, or none, and a confidence."""

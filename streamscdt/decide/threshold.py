@@ -1,0 +1,81 @@
+"""The one rule that turns distances into a class and a confidence."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.jit import kernel
+from streamscdt.common.labels import BACKGROUND_CLASS
+from streamscdt.common.stage import Stage, check_positive
+
+# These were chosen on public recordings of gestures, and checked on beats and bearings.
+_USUAL_LEAD = 0.6  # the winner's score over the second's, at which a rival neither helps nor harms
+_LEAST_DOUBT = 0.6  # a far rival counts as no farther than this share of the usual lead
+_CLEAR_OF_BACKGROUND = 0.87  # the winner's score over background's, from which it is unknown
+_BACKGROUND_REACH = 2.0  # in thresholds: an event that is farther from background is reported
+
+
+@dataclass(frozen=True)
+class Threshold(Stage):
+    """Names an event by the nearest class, if it fits about as well as that class's examples fit each other.
+
+    A close rival class, or a likeness to background, lowers the confidence.
+
+    >>> Threshold(tolerance=1.5)
+    Threshold(tolerance=1.5)
+
+    Args:
+        tolerance: Multiplies the thresholds that the examples give. Raise it to name more, and reject less.
+    """
+
+    tolerance: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_positive(self, "tolerance")
+
+    def thresholds(self, misfits: Floats, classes: Ints, least: float, margin: float) -> Floats:
+        """A threshold for each class, and last one for the classes that are added later.
+
+        `misfits` are those of examples to the others of their class, and NaN where there is no other.
+        """
+        known = ~np.isnan(misfits)
+        overall = _median(misfits[known & (classes != BACKGROUND_CLASS)], 0.0)
+        spreads = [_median(misfits[known & (classes == one)], overall) for one in range(classes.max() + 2)]
+        thresholds = self.tolerance * np.maximum(least, margin * np.array(spreads))
+        return np.where(thresholds > 0, thresholds, np.inf)
+
+
+def _median(values: Floats, otherwise: float) -> float:
+    return float(np.sort(values)[len(values) // 2]) if len(values) else otherwise
+
+
+@kernel
+def decide(
+    scores: Singles, misfits: Singles, closest: Ints, thresholds: Floats, confidence: Floats, found: Ints
+) -> None:
+    """Fill `confidence`, and `found` (3, cases): the nearest class, its closest row, 1 for background."""
+    for case in range(len(scores)):
+        nearest, best, second = -1, math.inf, math.inf
+        for class_id in range(1, scores.shape[1]):
+            if closest[case, class_id] >= 0:
+                score = max(scores[case, class_id], 1e-12)
+                if score < best:
+                    nearest, best, second = class_id, score, best
+                else:
+                    second = min(second, score)
+        background = max(scores[case, BACKGROUND_CLASS], 1e-12)
+        near_background = misfits[case, BACKGROUND_CLASS] < _BACKGROUND_REACH * thresholds[BACKGROUND_CLASS]
+        found[0, case], found[1, case], confidence[case] = nearest, -1, 0.0
+        found[2, case] = near_background and background < best
+        if nearest < 0:
+            continue
+        # A clear winner may fit less well than one with a close rival.
+        doubt = math.sqrt(max(best / second / _USUAL_LEAD, _LEAST_DOUBT)) if second < math.inf else 1.0
+        misfit = doubt * misfits[case, nearest] / thresholds[min(nearest, len(thresholds) - 1)]
+        misfit = max(misfit, (best / background / _CLEAR_OF_BACKGROUND) ** 3)
+        fit = 1 / (1 + misfit * misfit)
+        # A tie between two classes that both fit is still named, but with the least confidence.
+        clearness = 1 - (best / second) ** 2
+        found[1, case], confidence[case] = closest[case, nearest], min(fit, 0.5 + (fit - 0.5) * clearness)

@@ -1,0 +1,142 @@
+"""The embedding of heartbeats: shape picks the class, and timing settles a close call."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscdt.common.arrays import Ints, Singles
+from streamscdt.common.growing import Growing
+from streamscdt.common.lanes import LANES, aligned_zeros
+from streamscdt.common.segments import Segments
+from streamscdt.embed import beat_kernels
+from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE
+from streamscdt.embed.beat_kernels import PER_LEAD, POINTS, SIZE, VIEWS
+from streamscdt.embed.beat_timing import time_beats, weigh_timing
+from streamscdt.embed.plain import transforms
+from streamscdt.embed.resample import resample_spans
+from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+
+
+@dataclass(frozen=True)
+class BeatShape(Embedder):
+    """The SCDT of a heartbeat's P wave, QRS complex and T wave, with the intervals before it.
+
+    It follows `Heartbeats` alone, which measures those intervals.
+
+    >>> BeatShape()
+    BeatShape()
+    """
+
+    view = "beat"
+
+    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
+        return _BeatEmbedding(segments, classes, paper)
+
+
+class _View(NamedTuple):
+    span: tuple[float, float]  # seconds from the centre of the QRS complex
+    blur: float  # seconds
+    order: int  # of the derivative
+    weight: float
+    place_weight: float  # of where the mass lies, against how much there is
+
+
+_P, _QRS, _T = (-0.24, -0.09), (-0.09, 0.13), (0.13, 0.32)
+# Derivatives alone, so that baseline wander counts little. The first view measures the beat's size.
+_VIEWS = (
+    _View(_QRS, 0.008, 1, 2.0, 0.075),
+    _View(_QRS, 0.010, 2, 1.0, 0.075),
+    _View(_QRS, 0.022, 2, 1.6, 0.075),
+    _View(_P, 0.012, 1, 1.3, 0.05),
+    _View(_P, 0.016, 2, 2.0, 0.05),
+    _View(_T, 0.025, 1, 1.3, 0.025),
+    _View(_T, 0.032, 2, 2.0, 0.025),
+)
+_REACH = 9  # points
+_TAPER_S = 0.02
+_WHITENED_VARIANCE = 0.01  # directions in which one class's beats vary more than this count less
+
+
+def beat_windows(segments: Segments) -> Singles:
+    """(beats, leads, POINTS), over the same span about each beat's centre whatever its rate."""
+    centres = segments.bounds[:, 1] + 0.5 + segments.contexts[:, CENTRE] * segments.rates
+    spans = centres[:, None] + segments.rates[:, None] * (-BEFORE_S, AFTER_S)
+    windows = np.empty((len(spans), segments.samples.shape[1], POINTS), np.float32)
+    resample_spans(segments.samples, np.ascontiguousarray(segments.bounds[:, ::3]), spans, windows)
+    return windows
+
+
+@cache
+def _bank() -> tuple[Singles, Singles, Singles]:
+    step = (BEFORE_S + AFTER_S) / POINTS
+    times, offsets = (np.arange(POINTS) + 0.5) * step - BEFORE_S, np.arange(-_REACH, _REACH + 1) * step
+    taps, tapers, settings = (aligned_zeros(rows, LANES) for rows in (len(offsets), POINTS, 3))
+    for lane, ((first, last), blur, order, weight, place_weight) in enumerate(_VIEWS):
+        bell = np.exp(-0.5 * (offsets / blur) ** 2)
+        bell /= bell.sum()
+        for _ in range(order):
+            bell = -np.gradient(bell)
+        taps[:, lane] = bell - bell.mean()
+        taps[:, lane + VIEWS] = -taps[:, lane]
+        taper = np.clip(np.minimum(times - first, last - times) / _TAPER_S + 0.5, 0, 1)
+        tapers[:, lane::VIEWS] = taper[:, None]
+        middle = taper @ np.arange(POINTS) / taper.sum()
+        settings[:, lane::VIEWS] = [[weight], [weight * place_weight], [middle]]
+    return taps, tapers, settings
+
+
+def _features(segments: Segments) -> Singles:
+    windows = beat_windows(segments)
+    features = np.empty((*windows.shape[:2], PER_LEAD), np.float32)
+    beat_kernels.embed(windows, *_bank(), features)
+    return features
+
+
+class _BeatEmbedding:
+    extra_weights: Sequence[float] | None = None
+
+    def __init__(self, segments: Segments, classes: Ints, paper: bool) -> None:
+        self._paper = paper
+        # The plain SCDT moves with the baseline, and has no scale that is known beforehand.
+        self.least_threshold, self.margin = (0.0, 60.0) if paper else (0.6, 6.0)
+        self._timings, self._classes = Growing(np.float32, 2), Growing(np.int64)
+        features = _features(segments)
+        leads = features.shape[1]
+        self._sizes = np.sort(features[:, :, SIZE], axis=0)[len(features) // 2].astype(np.float64)
+        self._matrices = aligned_zeros(leads, PER_LEAD, PER_LEAD)
+        self._matrices[:] = np.eye(PER_LEAD)
+        within = self._whiten(features).astype(np.float64)
+        for class_id in np.flatnonzero(np.bincount(classes)):
+            within[classes == class_id] -= within[classes == class_id].mean(axis=0)
+        for matrix, part in zip(self._matrices, np.split(within, leads, axis=1), strict=True):
+            variances, axes = np.linalg.eigh(part.T @ part / len(part))
+            matrix[:] = axes / np.sqrt(leads * (1 + np.maximum(variances, 0) / _WHITENED_VARIANCE)) @ axes.T
+
+    def embed(self, segments: Segments) -> Embedded:
+        timings = np.empty((len(segments.rates), 2), np.float32)
+        time_beats(segments.contexts, timings)
+        vectors = transforms(beat_windows(segments)) if self._paper else self._whiten(_features(segments))
+        return Embedded(vectors, timings)
+
+    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
+        vectors, timings = self.embed(segments)
+        self._timings.append(timings)
+        self._classes.append(classes)
+        return vectors, np.ones(len(classes), np.int64)
+
+    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
+        scores, classes = residuals.copy(), self._classes.rows
+        if not self._paper:
+            weigh_timing(embedded.details, skip, self._timings.rows, classes, scores)
+        return Evidence(scores, residuals)
+
+    def calibrated(self, threshold: float) -> None:
+        pass
+
+    def _whiten(self, features: Singles) -> Singles:
+        shapes = np.empty((len(features), features.shape[1] * PER_LEAD), np.float32)
+        beat_kernels.whiten(features, self._sizes, self._matrices, shapes)
+        return shapes

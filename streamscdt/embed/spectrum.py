@@ -1,0 +1,143 @@
+"""For steady signals: the SCDT of its spectrum chooses the class, and decibels judge the fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.growing import Growing
+from streamscdt.common.segments import Segments
+from streamscdt.embed.filter_bank import features_of
+from streamscdt.embed.plain import transforms
+from streamscdt.embed.spectra import BANDS, band_spectra, bands_within, outlines
+from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.errors import InputError
+
+_SLOWEST_SHARE = 1 / 12  # of the model's rate; below it, too few bands are left
+_FRAME = 256, 2048  # the fewest and most samples, at the model's rate, in one spectrum of a long example
+_MOST_FRAMES = 32  # taken from one long example
+_DRIFT = 4.0**2  # decibels squared by which a machine's spectrum may drift
+_NOISE_SCATTER = 1650.0  # over a frame's samples: decibels squared by which chance moves its outline
+
+
+@dataclass(frozen=True)
+class Spectrum(Embedder):
+    """The SCDT of a filter bank over the window's spectrum, in 64 bands up to half the model's rate.
+
+    >>> Spectrum()
+    Spectrum()
+    """
+
+    view = "spectrum"
+
+    def check(self, rate: float, model_rate: float) -> None:
+        if rate < _SLOWEST_SHARE * model_rate:
+            raise InputError(
+                f"too little is left of the spectra that this model knows at {model_rate:g} Hz, so record at "
+                f"{math.ceil(_SLOWEST_SHARE * model_rate)} Hz or more, or teach a model at this rate."
+            )
+
+    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
+        return _SpectrumEmbedding(segments.samples.shape[1], model_rate, paper)
+
+
+class _Frames(NamedTuple):
+    spectra: Singles
+    owners: Ints  # the segment that each comes from
+    scatter: Floats  # by chance alone, in decibels squared
+    bands: Ints  # that each one's rate can show
+
+
+class _SpectrumEmbedding:
+    """Residuals would not do for rejection: one recording's windows are so alike that any change of load
+    lies far outside their spread."""
+
+    extra_weights: Sequence[float] | None = ()
+    least_threshold, margin = 1.0, 1.5
+
+    def __init__(self, channels: int, model_rate: float, paper: bool) -> None:
+        self._model_rate, self._paper = model_rate, paper
+        self._spectra, self._scatter = Growing(np.float32, channels, BANDS), Growing(np.float64)
+        self._owners, self._classes = Growing(np.int64), Growing(np.int64)
+        self._class_bands: dict[int, int] = {}
+        self._outlines: dict[int, Singles] = {}  # of the first frames, by the number of bands
+        self._examples = 0
+
+    def embed(self, segments: Segments) -> Embedded:
+        frames = self._frames(segments, 1)
+        return Embedded(self._vectors(frames.spectra), frames)
+
+    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
+        frames = self._frames(segments, _MOST_FRAMES)
+        shown = dict(self._class_bands)
+        for class_id, bands in zip(classes[frames.owners].tolist(), frames.bands.tolist(), strict=True):
+            shown[class_id] = max(bands, shown.get(class_id, 0))
+        self._class_bands = shown
+        self._spectra.append(frames.spectra)
+        self._scatter.append(frames.scatter)
+        self._owners.append(frames.owners + self._examples)
+        self._classes.append(classes[frames.owners])  # last, since `weigh` counts the frames by it
+        self._examples += len(classes)
+        return self._vectors(frames.spectra), np.bincount(frames.owners)
+
+    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
+        frames, classes = embedded.details, self._classes.rows
+        scatter, owners = self._scatter.rows[: len(classes)], self._owners.rows[: len(classes)]
+        scores, misfits = residuals.copy(), np.full_like(residuals, np.inf)
+        known, fewest = classes < residuals.shape[1], min(self._class_bands.values())
+        for case, spectrum in enumerate(frames.spectra):
+            bands = min(int(frames.bands[case]), fewest)
+            taught = self._taught_outlines(bands, len(classes))
+            gaps = np.square(taught - outlines(spectrum[None, :, :bands])).mean(axis=1, dtype=np.float64)
+            gaps /= _DRIFT + scatter + frames.scatter[case]
+            used = known & ~((skip[case, 0] <= owners) & (owners < skip[case, 1])) if len(skip) else known
+            np.minimum.at(misfits[case], classes[used], gaps[used].astype(np.float32))
+            if bands < BANDS:  # the vectors span every band, so they cannot be compared
+                scores[case] = misfits[case]
+        return Evidence(scores, misfits)
+
+    def calibrated(self, threshold: float) -> None:
+        pass
+
+    def _taught_outlines(self, bands: int, count: int) -> Singles:
+        if len(self._outlines.get(bands, ())) < count:
+            self._outlines[bands] = outlines(self._spectra.rows[:, :, :bands])
+        return self._outlines[bands][:count]
+
+    def _vectors(self, spectra: Singles) -> Singles:
+        return transforms(spectra) if self._paper else features_of(spectra)
+
+    def _frames(self, segments: Segments, most: int) -> _Frames:
+        """Up to `most` frames of each segment."""
+        frames = [
+            (rate, frame, number)
+            for number, ((_, start, end, _), rate) in enumerate(
+                zip(segments.bounds, segments.rates, strict=True)
+            )
+            for frame in self._split(segments.samples[start:end], rate, most)
+        ]
+        spectra = [
+            band_spectra(np.array([frame.T for _, frame, _ in alike], order="C"), rate, self._model_rate)
+            for (rate, _), alike in groupby(frames, lambda row: (row[0], len(row[1])))
+        ]
+        return _Frames(
+            np.concatenate(spectra),
+            np.array([number for _, _, number in frames]),
+            np.array([_NOISE_SCATTER * rate / (len(frame) * self._model_rate) for rate, frame, _ in frames]),
+            np.array([bands_within(rate, self._model_rate) for rate, _, _ in frames]),
+        )
+
+    def _split(self, samples: Floats, rate: float, most: int) -> list[Floats]:
+        length = max(
+            2, round(min(max(round(self._model_rate), _FRAME[0]), _FRAME[1]) * rate / self._model_rate)
+        )
+        if len(samples) <= length:
+            return [samples]
+        count = min(len(samples) // length, most)
+        middles = (np.arange(count) + 0.5) * len(samples) / count
+        frames = [samples[start : start + length] for start in (middles - length / 2).astype(np.int64)]
+        return [frame for frame in frames if np.ptp(frame, axis=0).any()] or frames[:1]

@@ -1,0 +1,16 @@
+"""The built-in presets, one TOML file each. Listing them loads no stage, and so no Numba."""
+
+import tomllib
+from pathlib import Path
+
+_FOLDER = Path(__file__).parent
+
+NAMES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+
+
+def text_of(name: str) -> str:
+    return (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def description_of(name: str) -> str:
+    return str(tomllib.loads(text_of(name))["description"])

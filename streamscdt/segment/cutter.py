@@ -1,0 +1,106 @@
+"""The first half of the pipeline: raw samples in, segments out."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats
+from streamscdt.common.segments import Segments
+from streamscdt.condition.stage import Chain, Filter
+from streamscdt.segment.history import History
+from streamscdt.segment.hole_kernel import DONE, LEVEL_ROWS, admit
+from streamscdt.segment.holes import LEVEL_SECONDS, HoleWatch
+from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
+
+
+class Detections(NamedTuple):
+    """The events that one call decided, in order."""
+
+    marks: Floats  # (events, 4) in raw samples since the first: start, end, anchor, emitted
+    segments: Segments  # conditioned: what is classified
+    raw: Segments  # with the lead-in that the filters need: what is stored
+
+
+class Cutter:
+    """One stream's way through mending, conditioning and segmenting."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        segmenter: Segmenter,
+        search: Search,
+        finder: Callable[[History], Finder] | None = None,
+    ) -> None:
+        """A `finder` takes the place of the segmenter's own."""
+        self._chain, self._segmenter = chain, segmenter
+        rate, channels = chain.input
+        keep = segmenter.memory(chain.rate, search.model_rate)
+        raw_keep = max((keep + chain.lead_rows + 1) * chain.step, int(LEVEL_SECONDS * rate) + LEVEL_ROWS)
+        self._raw = History(raw_keep, channels, rate)
+        self.history = History(keep, chain.channels, chain.rate) if chain.stages else self._raw
+        """The conditioned rows."""
+        self._filter: Filter | None = None
+        self._holes = HoleWatch(
+            self._raw, search.start, segmenter.bridge(rate), segmenter.flat_seconds, search.notify
+        )
+        self._finder = finder(self.history) if finder else segmenter.start(self.history, search)
+
+    def push(self, chunk: Floats) -> Detections | None:
+        """Take writable, C-contiguous (time, channels) samples. They are neither changed nor kept."""
+        raw, count = self._raw, len(chunk)
+        if raw.end + count > raw.base + len(raw.rows):
+            raw.make_room(count)
+        if (row := admit(chunk, 0, raw.rows, raw.end - raw.base, self._holes.state)) != DONE:
+            self._holes.go_on(chunk, row)
+        raw.end += count
+        if self.history is not raw:
+            self._condition()
+        marks = self._finder.advance()
+        return marks and self._cut(marks)
+
+    def flush(self) -> Detections | None:
+        """Decide what is pending. More samples may follow."""
+        self._holes.flush()
+        marks = self._finder.flush()
+        return marks and self._cut(marks)
+
+    def _condition(self) -> None:
+        """Filter the whole steps that have come. A hole ends the filters, and fresh ones start after it."""
+        raw, history, step = self._raw, self.history, self._chain.step
+        count = raw.end // step - history.end
+        if not count:
+            return
+        samples = raw.between(history.end * step, (history.end + count) * step)
+        if history.end * step >= raw.hole_end:
+            history.append(self._filtered(samples))
+            return
+        lost = np.isnan(samples[:, 0].reshape(count, step).sum(axis=1))
+        out = np.full((count, self._chain.channels), np.nan)
+        edges = [0, *(np.flatnonzero(np.diff(lost)) + 1).tolist(), count]
+        for first, stop in pairwise(edges):
+            if lost[first]:
+                self._filter, history.hole_end = None, history.end + stop
+            else:
+                out[first:stop] = self._filtered(samples[first * step : stop * step])
+        history.append(out)
+
+    def _filtered(self, samples: Floats) -> Floats:
+        self._filter = self._filter or self._chain.start()
+        return self._filter(samples)
+
+    def _cut(self, marks: Marks) -> Detections:
+        bounds = marks.rows[:, (0, 0, 1, 3)].astype(np.int64, order="C")
+        bounds[:, 2:] += 1
+        before, after = self._segmenter.margins(bounds[:, 2] - bounds[:, 1], self._chain.rate)
+        bounds[:, 0] -= before
+        np.minimum(bounds[:, 3], bounds[:, 2] + after, out=bounds[:, 3])
+        segments = self.history.cut(bounds, marks.contexts)
+        if self.history is self._raw:
+            return Detections(marks.rows, segments, segments)
+        step = self._chain.step
+        bounds[:, 0] -= self._chain.lead_rows
+        raw = self._raw.cut(bounds * step, marks.contexts)
+        raw.bounds[:, 0] += (raw.bounds[:, 1] - raw.bounds[:, 0]) % step  # a stored copy keeps the same steps
+        return Detections(marks.rows * step + np.multiply((0, 1, 0.5, 1), step - 1), segments, raw)

@@ -1,0 +1,89 @@
+"""Copying samples into a history, while finding holes and flat stretches and bridging short gaps."""
+
+import math
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats
+from streamscdt.common.jit import kernel
+from streamscdt.condition.stage import LARGEST
+
+# The cells of the state. The first four are settings, in rows. The last row of samples follows the cells.
+FLAT_LIMIT, ZERO_LIMIT, BRIDGE, LEVEL_STRIDE = range(4)
+HOLE_ROWS, FLAT_ROWS, LOST_ROWS, FOUND_ROWS, LAST_ROW = range(4, 9)
+
+DONE = -1
+LEVEL_ROWS = 16  # that are sampled to tell whether the signal has a level
+_LEAP = 64  # rows that are checked at once
+
+
+@kernel
+def _has_level(rows: Floats, at: int, stride: int) -> bool:
+    """Whether the rows before `at` keep away from zero, as under gravity. Then a zero is a filler."""
+    level = spread = 0.0
+    for channel in range(rows.shape[1]):
+        count, total, square = 0, 0.0, 0.0
+        for row in range(at - 1, max(at - 1 - LEVEL_ROWS * stride, -1), -stride):
+            value = rows[row, channel]
+            if not math.isnan(value):
+                count, total, square = count + 1, total + value, square + value * value
+        if count < 2:
+            return False
+        level += (total / count) ** 2
+        spread += square / count - (total / count) ** 2
+    # One channel often passes through zero by itself, so it takes a far steadier level.
+    return level > (2 if rows.shape[1] > 1 else 400) * spread
+
+
+@kernel
+def admit(chunk: Floats, first: int, rows: Floats, at: int, state: Floats) -> int:
+    """Copy `chunk` to `rows` from position `at`, going on from its row `first`.
+
+    A lost row repeats the one before it, or is NaN once the gap is longer than BRIDGE. Returns DONE, or
+    stops after a row that the caller must know of and returns the next. FOUND_ROWS is then the length of a
+    hole that has ended, or minus that of a stretch that has just become flat, or 0 if there is only news of
+    rows that may be NaN.
+    """
+    hole, flat, lost = int(state[HOLE_ROWS]), int(state[FLAT_ROWS]), int(state[LOST_ROWS])
+    flat_limit, zero_limit, width = int(state[FLAT_LIMIT]), int(state[ZERO_LIMIT]), chunk.shape[1]
+    source, target = chunk.reshape(chunk.size), rows.reshape(rows.size)[at * width :]
+    row, look_until, found, stop_here = first, first, 0, False
+    while row < len(chunk) and not stop_here:
+        if row >= look_until and lost == 0:
+            # Rows with no zero and no hole, too few to complete a flat stretch, need no closer look.
+            look_until = min(row + min(flat_limit - flat - 1, _LEAP), len(chunk))
+            if look_until - row >= 2:
+                odd, changed = False, False
+                for cell in range(np.uint64(row * width), np.uint64(look_until * width)):
+                    target[cell] = value = source[cell]
+                    odd |= not 0 < abs(value) < LARGEST
+                for channel in range(width):
+                    changed |= chunk[look_until - 1, channel] != chunk[look_until - 2, channel]
+                if changed and not odd:
+                    for channel in range(width):
+                        state[LAST_ROW + channel] = chunk[look_until - 1, channel]
+                    row, flat = look_until, 1
+                    continue
+        finite, same, zero, here = True, True, True, at + row
+        for channel in range(width):
+            rows[here, channel] = value = chunk[row, channel]
+            finite &= abs(value) < LARGEST
+            same &= value == state[LAST_ROW + channel]
+            zero &= value == 0.0
+            state[LAST_ROW + channel] = value
+        if finite:
+            flat = flat + 1 if same else 1
+            found, hole = -flat if flat == (zero_limit if zero else flat_limit) else hole, 0
+        else:
+            hole, flat = hole + 1, 0
+        was_nan = lost > 0 and math.isnan(rows[here - 1, 0])
+        if not finite or (zero and (lost > 0 if same else _has_level(rows, here, int(state[LEVEL_STRIDE])))):
+            lost += 1
+            for channel in range(width):
+                rows[here, channel] = rows[here - 1, channel] if here and lost <= state[BRIDGE] else math.nan
+        else:
+            lost = 0
+        row += 1
+        stop_here = found != 0 or (was_nan and lost == 0) or (lost > 0 and row == len(chunk))
+    state[HOLE_ROWS], state[FLAT_ROWS], state[LOST_ROWS], state[FOUND_ROWS] = hole, flat, lost, found
+    return row if stop_here else DONE

@@ -1,0 +1,74 @@
+from itertools import pairwise
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamscdt.common.segments import Segment, pack
+from streamscdt.embed.shape_kernels import class_distances
+from streamscdt.embed.templates import Templates, sketch
+
+RATE = 50.0
+
+
+def walks(seed, channels, count):
+    rng = np.random.default_rng(seed)
+    lengths = rng.integers(8, 120, count)
+    cuts = [Segment(rng.normal(size=(n + 25, channels)).cumsum(axis=0), RATE, 15, 15 + n) for n in lengths]
+    return cuts, np.c_[rng.uniform(0.2, 0.5, channels), rng.normal(size=channels)]
+
+
+def plain_sketch(cut, units):
+    """Means and spreads (channels, 16), levels, energy and seconds."""
+    lead = 0.12 * (cut.end - cut.start)
+    edges = np.floor(np.linspace(cut.start - lead, cut.end + min(lead, 0.2 * RATE), 17) + 0.5001).astype(int)
+    scaled = (cut.samples - units[:, 1]) * units[:, 0]
+    parts = [scaled[left : max(right, left + 1)] for left, right in pairwise(edges)]
+    means, spreads = np.array([p.mean(0) for p in parts]).T, np.array([p.std(0) for p in parts]).T
+    levels = means.mean(axis=1)
+    means -= levels[:, None]
+    means /= (0.05 + (means**2).sum(0)) ** 0.125
+    spreads *= 1.2 / (0.05 + (spreads**2).sum(0)) ** 0.125
+    energy = (means**2).sum() + (spreads**2).sum()
+    return np.r_[means, spreads] / np.sqrt(energy), levels, energy, (cut.end - cut.start) / RATE
+
+
+def plain_distance(one, other):
+    (a, a_levels, a_energy, a_seconds), (b, b_levels, b_energy, b_seconds) = one, other
+    path = np.full((17, 17), np.inf)
+    path[0, 0] = 0
+    for i in range(16):
+        for j in range(max(0, i - 3), min(16, i + 4)):
+            step = min(path[i, j], path[i, j + 1] + 0.1 / 16, path[i + 1, j] + 0.1 / 16)
+            path[i + 1, j + 1] = step + ((a[:, i] - b[:, j]) ** 2).sum()
+    stretch = np.log(a_seconds / b_seconds)
+    cost = 0.7 * 16 * ((a_levels - b_levels) ** 2).sum() / (a_energy + b_energy)
+    cost += 0.1 * np.log(a_energy / b_energy) ** 2 + 0.1 * stretch**2
+    return path[16, 16] / 2 + min(cost, 9) + 9 * (abs(stretch) > 0.55)
+
+
+@given(st.integers(0, 999), st.integers(1, 6), st.integers(2, 20))
+def test_distances_are_those_of_plain_time_warping(seed, channels, count):
+    cuts, units = walks(seed, channels, count)
+    sketches, templates = sketch(pack(cuts), units), Templates(units)
+    for part in np.array_split(sketches, 2):
+        templates.append(part)
+    plain = [plain_sketch(cut, units) for cut in cuts]
+    expected = [plain_distance(plain[0], other) for other in plain]
+    np.testing.assert_allclose(templates.distances(sketches[:1])[0], expected, rtol=1e-3, atol=1e-4)
+
+
+@given(st.integers(0, 999), st.floats(0.1, 3))
+def test_giving_up_early_changes_no_distance_within_the_limit(seed, limit):
+    cuts, units = walks(seed, 3, 40)
+    sketches, templates = sketch(pack(cuts), units), Templates(units)
+    templates.append(sketches[:33])
+    exact, quick = templates.distances(sketches[33:]), templates.distances(sketches[33:], limit)
+    np.testing.assert_allclose(np.minimum(quick, limit), np.minimum(exact, limit), rtol=1e-6)
+
+
+def test_a_class_is_as_far_as_its_closest_third():
+    distances = np.array([[0.1, 0.9, 0.2, 0.8, 0.8, 0.8, 0.8, 0.5, 0.05]], np.float32)
+    classes, out = np.array([1, 1, 1, 1, 1, 1, 2, 2, 2]), np.empty((1, 3), np.float32)
+    class_distances(distances, classes, np.array([[8, 9]]), out)
+    np.testing.assert_allclose(out[0], [np.inf, 0.15, 0.5], rtol=1e-6)
