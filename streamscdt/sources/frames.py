@@ -78,5 +78,6 @@ def _values(series: Any) -> np.ndarray:
     elif series.dtype.kind in "biuf":
         values = series.to_numpy(np.float64, na_value=np.nan)
     else:
-        values = np.where(series.isna(), None, series.astype(object))
+        values = series.to_numpy(object, copy=True)
+        values[series.isna().to_numpy()] = None
     return values

@@ -6,7 +6,7 @@ from streamscdt.common.arrays import Floats
 
 
 def advances(values: Floats) -> bool:
-    """Loose enough for any clock that is named as one."""
+    """Whether it mostly rises. That is proof enough for a column that is named as a clock."""
     steps = np.diff(values)
     return bool(np.sum(steps > 0) > 2 * np.sum(steps < 0))
 
@@ -71,7 +71,7 @@ def modulus(values: Floats) -> float | None:
 
 
 def epoch_unit(values: Floats) -> float | None:
-    """Units a second, if these can be times since 1970 of samples at most 100 s apart."""
+    """Ticks a second, if the values can be Unix times of samples that are at most 100 s apart."""
     middle = float(np.median(values))
     steps = np.diff(values)
     if 1.25e17 < middle < 1.45e17 or 6.3e17 < middle < 6.5e17:  # Windows and .NET count in tenths of a µs
@@ -83,7 +83,7 @@ def epoch_unit(values: Floats) -> float | None:
 
 
 def interleaves(keys: np.ndarray, table: Floats) -> bool:
-    """Whether rows follow on from the last row with the same key, far better than from the row above."""
+    """Whether a row is much closer to the last row with the same key than to the row above it."""
     order = np.argsort(keys, kind="stable")
     alike = keys[order][1:] == keys[order][:-1]
     with np.errstate(over="ignore", invalid="ignore"):

@@ -20,7 +20,7 @@ _HOST_JITTER = 0.02
 @dataclass
 class Grid:
     rows: Floats
-    """The knots of a broken line from the file's rows to positions on the grid."""
+    """The knots of a piecewise linear map from the file's rows to positions on the grid."""
     positions: Floats
     opens: Floats
     """The first row of each run."""
@@ -48,7 +48,7 @@ class Grid:
 
 
 def fit_grid(course: Course, per_second: float, stated: Sequence[float]) -> Grid:
-    """`stated` are rates to prefer, if the clock bears them out."""
+    """`stated` are rates to prefer, if they agree with the clock to within its noise."""
     rows, opens = course.rows, course.opens
     times, restarts, jumps = _continued(course, per_second)
     run = np.cumsum(opens) - 1
@@ -106,7 +106,7 @@ def _round_rates(measured: float) -> Iterator[float]:
 
 
 def _continued(course: Course, per_second: float) -> tuple[Floats, int, int]:
-    """Times from the first row, going on where the clock was set. Also the counts of steps back and ahead."""
+    """Times from the first row with resets of the clock removed, and the counts of restarts and jumps."""
     times, period = course.times - course.times[0], course.period
     firsts = np.flatnonzero(course.opens)[1:]
     steps = times[firsts] - times[firsts - 1]
@@ -124,7 +124,7 @@ def _continued(course: Course, per_second: float) -> tuple[Floats, int, int]:
 
 
 def _wrap_near(step: float, period: float, per_second: float) -> float | None:
-    """The range of a clock that overflows, or that leaves out the larger units, if the step back is one."""
+    """The range at which the clock wraps, such as 2**32 or a minute, if the step back matches one."""
     ranges = (2.0**16, 2.0**24, 2.0**31, 2.0**32, per_second, 60 * per_second, 3600 * per_second)
     return next((size for size in ranges if abs(step - size) < period), None)
 

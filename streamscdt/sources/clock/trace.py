@@ -31,7 +31,7 @@ class Manner(IntEnum):
 
 class Trace(NamedTuple):
     rows: Floats
-    """The knots of a broken line from rows to times. Each run has one at either end."""
+    """The knots of a piecewise linear map from rows to times. Each run has one at either end."""
     times: Floats
     opens: NDArray[np.bool_]
     """Whether a knot is the first of a run."""
@@ -63,14 +63,14 @@ def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace 
     steps = np.diff(times) / np.diff(rows)
     batch = 0.0
     if len(steps) > 3 and np.mean(steps < 0.25 * period) > 0.3:
-        # Only the first stamp of a batch is news. The file may have begun in the middle of one.
+        # Keep the first stamp of each batch, except the first batch, whose start may be missing.
         keep = np.r_[False, (steps > period) | (steps < -limit)]
         rows, times = rows[keep], times[keep]
         batch = float(np.median(np.abs(np.diff(times)))) if len(rows) > 1 else 0.0
         period = float(np.median(np.diff(times) / np.diff(rows))) if 1 < len(rows) < 50 else period
     if len(rows) < 2 or period <= 0:
         return None
-    rows, times = without_stalls(rows, times, period, limit)
+    rows, times = _without_stalls(rows, times, period, limit)
     gross = np.abs(np.diff(times) - period * np.diff(rows)) > limit
     if gross.all():
         return None
@@ -80,10 +80,10 @@ def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace 
     if per_second and abs(np.median(steps) / per_second / _WINDOWS_TICK - 1) < 0.05:
         resolution = max(resolution, _WINDOWS_TICK * per_second)
     missing, least_shift = (
-        (None, 0.75 * batch) if batch else counted_breaks(rows, times, gross, period, resolution)
+        (None, 0.75 * batch) if batch else _counted_breaks(rows, times, gross, period, resolution)
     )
     if missing is None:
-        breaks = gross | shifted_breaks(rows, times, gross, period, least_shift)
+        breaks = gross | _shifted_breaks(rows, times, gross, period, least_shift)
         period, manner = slope(rows, times, breaks) or period, Manner.BATCHED if batch else Manner.JITTERY
     else:
         breaks = gross | (missing != 0)
@@ -95,7 +95,7 @@ def trace(stamps: Floats, resolution: float, per_second: float | None) -> Trace 
 
 
 def likely_unit(period: float) -> float | None:
-    """Of the units that are a thousand apart, at most one gives a rate that a motion or body sensor has."""
+    """Ticks a second, of s, ms, µs or ns, that give 4 to 990 Hz. At most one of them does."""
     return next((unit for unit in (1.0, 1e3, 1e6, 1e9) if 4 * period <= unit < 990 * period), None)
 
 
@@ -109,15 +109,15 @@ def slope(x: Floats, y: Floats, breaks: Flags) -> float:
 
 
 def _long_step(steps: Floats, per_second: float | None) -> float:
-    """A step that is long, but still usual: no hole."""
+    """The length of a long but ordinary step. Much longer steps are holes."""
     rising = steps[steps > 0]
     usual = float(np.quantile(rising, 0.9, method="lower"))
     cut = 4 * min(usual, 2 * float(np.median(rising)))
     long, short = rising[rising > cut], steps[np.abs(steps) <= cut]
     if len(long) < 3:
         return usual
-    # Long steps that recur and fill most of the time are waits for a packet, unless they are pauses
-    # between takes: a take is longer than a packet, and the clock keeps its pace in it.
+    # Recurring long steps that fill most of the time are either waits for a packet or pauses between
+    # takes. A take has more rows than a packet, and its stamps are evenly spaced.
     low, wait, high = np.quantile(long, [0.25, 0.5, 0.75])
     fast, pace, slow = np.quantile(short, [0.25, 0.5, 0.75])
     rows = len(short) / len(long)
@@ -133,7 +133,7 @@ def _long_step(steps: Floats, per_second: float | None) -> float:
 
 
 def _credible(times: Floats, base: float, period: float, limit: float) -> Flags:
-    """All stamps but the lone wild ones, as damaged and cut lines have them."""
+    """Which stamps to keep: all but single outliers, which come from damaged or cut lines."""
     keep = np.ones(len(times), bool)
     steps = np.diff(times)
     if len(times) < 6:
@@ -151,7 +151,7 @@ def _credible(times: Floats, base: float, period: float, limit: float) -> Flags:
 
 
 def _knots(rows: Floats, times: Floats, breaks: Flags, period: float, manner: Manner, count: int) -> Trace:
-    """Knots that average the noise out, unless the stamps wander too far for that to be noise."""
+    """Knots that average the noise out, or one for each stamp if the spacing is truly uneven."""
     smooth = _averaged(rows, times, breaks, period, 256 if manner == Manner.EXACT else 32, count)
     residuals = times - np.interp(rows, smooth[0], smooth[1])
     noise = float(residuals.std())
@@ -185,7 +185,7 @@ def _averaged(
     return knot_rows, knot_times[order], order < len(low)
 
 
-def without_stalls(rows: Floats, times: Floats, period: float, limit: float) -> tuple[Floats, Floats]:
+def _without_stalls(rows: Floats, times: Floats, period: float, limit: float) -> tuple[Floats, Floats]:
     """Drop the late stamps of a logger that stalled and then caught up: no row was lost there."""
     lateness = times - period * rows
     jumps = np.diff(lateness)
@@ -200,12 +200,12 @@ def without_stalls(rows: Floats, times: Floats, period: float, limit: float) -> 
     return rows[keep], times[keep]
 
 
-def counted_breaks(
+def _counted_breaks(
     rows: Floats, times: Floats, gross: Flags, period: float, resolution: float
 ) -> tuple[Floats | None, float]:
     """The rows missing at each step, if the clock is exact enough to count them.
 
-    Otherwise None, and the least shift that its rounding cannot explain.
+    Otherwise None. The second result is then the least shift that rounding cannot explain.
     """
     lengths, counts = np.diff(times), np.diff(rows)
     steps = (lengths / counts)[~gross]
@@ -227,13 +227,13 @@ def counted_breaks(
     return None, 0.0
 
 
-def shifted_breaks(rows: Floats, times: Floats, gross: Flags, period: float, least: float) -> Flags:
+def _shifted_breaks(rows: Floats, times: Floats, gross: Flags, period: float, least: float) -> Flags:
     """The steps after which a noisy clock stays late or early."""
     excess = np.where(gross, 0, np.diff(times) - period * np.diff(rows))
     breaks = np.zeros(len(excess), bool)
     if len(excess) < 2 * _REACH:
         return breaks
-    # Stamps come late, never early, so the least lateness is the steadiest level.
+    # Stamps can be late but never early, so a running minimum follows the true clock best.
     level = sliding_window_view(np.r_[0, np.cumsum(excess)], _REACH).min(axis=1)
     shift = level[_REACH:] - level[:-_REACH]
     shift -= np.median(shift)
@@ -264,7 +264,7 @@ def _is_rounding(missing: Floats, coarse: bool) -> bool:
 
 
 def _without_blips(levels: Floats) -> Floats:
-    """Level out excursions of a few steps. A staircase stays as it is."""
+    """Remove changes of level that last only a few steps. Lasting changes stay."""
     if not levels.any():
         return levels
     levels = np.pad(levels, 16, mode="edge")

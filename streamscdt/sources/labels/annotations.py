@@ -16,8 +16,8 @@ from streamscdt.sources.source import Timebase
 from streamscdt.sources.text.stamps import DAY
 from streamscdt.sources.xdf import load_streams
 
-# The five classes of ANSI/AAMI EC57. The escape beats e and j count as N, as in de Chazal et al. (2004) and
-# the studies that compare with it. WFDB's own EC57 programs count them as S.
+# The five classes of ANSI/AAMI EC57. The escape beats e and j count as N, as in most published results on
+# the MIT-BIH database. WFDB's EC57 comparator, rxr, counts them as S.
 AAMI = {
     **dict.fromkeys("NLRBej", "N"),
     **dict.fromkeys("AaJSn", "S"),

@@ -14,7 +14,7 @@ _LINES_TO_JUDGE = 200
 # A spreadsheet's error value, such as #DIV/0!, is no comment.
 _REMARK = re.compile(r'[ \t"]*(#(?![A-Z/0]+[!?]?"?[,;\t|])|//|```|\\\t)')
 _DECIMAL_COMMA_AND_SPACE = re.compile(r"\s*\d+,\d+\s+[^\s,]")
-# For each role, the words that name it, the more telling first.
+# For each role, the words that name it. An earlier word wins over a later one.
 _ROLES = {
     "anchor": ("anchor",),
     "duration": ("duration", "length", "dur", "dauer", "durée", "duración"),
@@ -82,7 +82,7 @@ def find_layout(lines: Sequence[str]) -> Layout | None:
         column = layout.columns["start"]
         rows = map(layout.cells, lines[layout.first : layout.first + _LINES_TO_JUDGE])
         good = sum(len(cells) > max(1, column) and is_time(cells[column]) for cells in rows)
-        spaced = layout.separator == " "  # any title or label can be split at spaces
+        spaced = layout.separator == " "  # the last resort, since any text splits at spaces
         return bool(layout.header) and (good > 0 or not spaced), good > 0, not spaced, good
 
     return max(filter(None, layouts), key=merit, default=None)

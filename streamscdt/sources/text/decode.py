@@ -29,10 +29,17 @@ _OTHER_FILES = (
     (b"%PDF", "a PDF document. Export the samples as CSV"),
 )
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
-_USUAL_VOWELS = {0, 1, 2, 4, 5, 6, 7, 8, 9, 11, 12, 13, 14, 16, 17, 18, 19, 20}
-"""All but ㅒ, ㅙ and ㅞ."""
-_USUAL_ENDINGS = {0, 1, 4, 7, 8, 16, 17, 19, 21}
-"""None, ㄱ, ㄴ, ㄷ, ㄹ, ㅁ, ㅂ, ㅅ and ㅇ."""
+_USUAL_HANGUL = frozenset(
+    "가각간감갑강개거걷걸검것게격결경계고곡골공과관교구국굴굽권그근글금급기긴길김깊"
+    "나낙날남내너넘네년노높누눈느는능늦니닝다단달담답당대더던데도독돌동되된두뒤드든들등디때떨뛰"
+    "라락람래램량러런럽레려력련로록료루류르른를름리린림립마막만말맥머멈메면명모목몸무문물미민밀"
+    "바박반발밤방배백번범법베변별병보복본부분불브블비빈빠사산삼상새색생서석선설성세센소속손수숙순숨쉬"
+    "스습승시식신실심싱아악안앉않알압앞애야약양어언엄업없었에여역연열염영예오온올와완외왼요용우운울움"
+    "원월위유육으은을음응의이인일임입있자작잠잡장재저적전절점접정제조족종좌주준줄중즈증지직진질짐집쪽"
+    "차착참창처천철체초총최추축출춤충측치침카컵코쿼크클키타탁태택탭터턴테토통투트특틀파팔패펴편평포폭표"
+    "푸품프플피필하학한할함합항해행향허험현혈형호혼화확환활회효후휴흔흡힘"
+)
+"""About 300 of the 2,350 syllables of the Korean code page, which make up most of its everyday words."""
 _NOISE = "\x00\x1a\ufeff\u200b\u200e\u200f"
 """Padding, end-of-file marks and invisible marks, which mean nothing wherever they stand."""
 
@@ -115,10 +122,7 @@ def _unmarked(head: bytes) -> str:
 def _is_korean(head: bytes) -> bool:
     """Korean and Chinese share byte ranges, but Chinese read as Korean has hanja and rare syllables."""
     letters = {c for c in head.decode("cp949", "replace")[:-1] if c.isalpha() and not c.isascii()}
-    syllables = [ord(c) - ord("가") for c in letters if "가" <= c <= "힣" and len(c.encode("euc_kr")) == 2]
-    # Unicode orders the syllables by their 19 first consonants, 21 vowels and 28 endings.
-    usual = sum(code // 28 % 21 in _USUAL_VOWELS and code % 28 in _USUAL_ENDINGS for code in syllables)
-    return _decodes(head, "cp949") and len(syllables) >= 0.95 * len(letters) and 3 * usual > 2 * len(letters)
+    return _decodes(head, "cp949") and 5 * len(letters & _USUAL_HANGUL) > 3 * len(letters)
 
 
 def _decodes(head: bytes, encoding: str) -> bool:

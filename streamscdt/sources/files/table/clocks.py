@@ -27,9 +27,9 @@ class Clock:
     terms: dict[int, float]
     """The columns that add up to the time, each with its factor."""
     per_second: float | None
-    """Its units in a second, if the file tells."""
+    """How many of its units make a second, if the file tells."""
     resolution: float
-    """The last digit that is written."""
+    """The value of the last digit that is written, such as 0.001."""
     wrap: float | None = None
     named: bool = True
     counter: bool = False
@@ -61,7 +61,7 @@ def find_clock(
     """
     if schema.own:
         return Clock({0: 1.0}, 1.0, _resolution(schema, 0)), {0: Role("the clock", True)}
-    clocks, spent = compound_clocks(schema, table)
+    clocks, spent = _compound_clocks(schema, table)
     roles = {column: Role("part of a date or time", True) for column in spent}
     counters: list[Clock] = []
     for column, field in enumerate(schema.fields):
@@ -112,7 +112,7 @@ def _numeric_role(
     first = column == next(i for i, field in enumerate(schema.fields) if field.kind == "number")
     per_second = vocabulary.per_second(name, unit)
     epoch = behaviour.epoch_unit(values)
-    # Times since 1970 overrule a name, unless they can be a long uptime in the unit that is named.
+    # Values that look like Unix time overrule the named unit, unless they can be a long uptime in it.
     if epoch and (per_second is None or epoch > per_second or 0 < np.ptp(values) < 0.5 * len(values)):
         per_second = epoch
     resolution = _resolution(schema, column)
@@ -197,15 +197,15 @@ def _roughness(found: Trace) -> tuple[bool, float]:
 
 
 def _set_aside(clock: Clock, rate: float, width: int, roles: dict[int, Role]) -> None:
-    """Where each sensor has a time column of its own, those at another rate do not share the rows' times."""
+    """Leave out the columns that follow a second clock, which runs at another rate."""
     for column in range(max(clock.columns) + 1, width):
         if column in roles:
             return
         roles[column] = Role(f"has a clock of its own, at {rate:.4g} Hz; export it alone", True)
 
 
-def compound_clocks(schema: Schema, table: Floats) -> tuple[list[Clock], set[int]]:
-    """At most one such clock, and the columns that it and the calendar take up."""
+def _compound_clocks(schema: Schema, table: Floats) -> tuple[list[Clock], set[int]]:
+    """A clock that is spread over columns, such as sec and nsec, and all columns of dates or of it."""
     fields = schema.fields
     values = {
         column: known
@@ -244,7 +244,7 @@ def compound_clocks(schema: Schema, table: Floats) -> tuple[list[Clock], set[int
         seconds = (c for c in numbers if _holds_whole_seconds(schema, c, values[c]))
         clock = next((Clock({column: 1.0}, 1.0, 1.0) for column in seconds), None)
     if times and times[0] + 1 in numbers and vocabulary.words(schema.names[times[0] + 1]) in ([], ["time"]):
-        units[times[0] + 1] = 1e3  # the comma of 12:00:00,123 parts the cells too
+        units[times[0] + 1] = 1e3  # 12:00:00,123 was split at its comma
     if clock is None:
         return [], spent
     for per_second in (1e3, 1e6, 1e9):

@@ -21,7 +21,7 @@ _LEAST_ROWS = 20
 
 
 def describe_columns(schema: Schema, roles: dict[int, Role], scan: Scan, head: Floats) -> dict[int, Column]:
-    """Every column worth a mention, by its index in the rows. `head` holds the first rows."""
+    """The columns that have values or a name, by their index. `head` holds the first rows."""
     columns: dict[int, Column] = {}
     for index, field in enumerate(schema.fields):
         name, unit = schema.names[index], schema.units[index]
@@ -125,7 +125,7 @@ def _may_name_a_sender(title: str) -> bool:
 
 
 def _refuse_numbered_senders(schema: Schema, head: Floats, name: str) -> None:
-    """Where a number tells the sensors apart, it shows by what it does to the other columns."""
+    """Refuse a table with a column of sensor ids: grouping by it makes the other columns smooth."""
     numbers = [index for index, field in enumerate(schema.fields) if field.kind == "number"]
     for index in numbers[:4] + numbers[4:][-2:] if len(head) >= 48 else []:
         keys = head[:, index]

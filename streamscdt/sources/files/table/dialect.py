@@ -1,4 +1,4 @@
-"""How the lines of a file part into cells."""
+"""Find the separator of a file, and how its lines are quoted or prefixed."""
 
 import re
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class Dialect:
     separator: str
     prefixed: bool = False
     unquoted: bool = False
-    """Quotes hold several numbers, or whole rows, and so are ignored."""
+    """Quotes are dropped before splitting, because they enclose several numbers or whole rows."""
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, which may have spaces around them."""
@@ -55,7 +55,7 @@ def is_value(cell: str) -> bool:
 
 
 def find_dialect(lines: Sequence[str], name: str) -> tuple[Dialect, str]:
-    """The dialect under which most digits fall into valid cells, and a caution if another fits as well."""
+    """The dialect that puts the most digits into valid cells, and a caution if another fits as well."""
     rows = [line for line in filter(_DIGIT.search, lines) if not is_comment(line)]
     trial = spread(rows[len(rows) // 4 :], _TRIAL_CHARACTERS)
     prefixed = 2 * sum(_PREFIX.match(line) is not None for line in trial) > len(trial)
@@ -78,7 +78,7 @@ def find_dialect(lines: Sequence[str], name: str) -> tuple[Dialect, str]:
 
 
 def spread(lines: Sequence[str], characters: int) -> list[str]:
-    """Lines from all over, about this many characters in all."""
+    """Evenly spaced lines that have about this many characters in all."""
     step = min(sum(map(len, lines)) // characters + 1, max(len(lines) // 3, 1))
     return list(lines[:: step | 1])
 
@@ -87,7 +87,7 @@ def _occurs(separator: str, lines: Sequence[str], prefixed: bool) -> bool:
     if separator == ONE_COLUMN:
         return True
     bodies = [_PREFIX.sub("", line, count=1) if prefixed else line for line in lines]
-    if separator == ", ":  # worth telling from a comma only beside decimal commas
+    if separator == ", ":  # this differs from a bare comma only where the numbers have decimal commas
         found = [", " in body and "." not in body and bool(re.search(r"\d,\d", body)) for body in bodies]
     elif separator == SPACES:
         found = [len(body.split(None, 1)) > 1 or body[:1] == " " for body in bodies]

@@ -28,7 +28,7 @@ _AROUND_SECONDS = re.compile(
 @dataclass
 class Field:
     kind: Literal["number", "stamp", "text", "empty"]
-    """An empty column may have a few cells."""
+    """A column counts as "empty" if at most a tenth of its cells are filled."""
     decimal: str = ""
     prefix: str = ""
     """What stands before each number, like x: in x:0.5."""
@@ -36,9 +36,9 @@ class Field:
     decimals: int = 0
     """The most digits seen after the decimal mark."""
     fixed: bool = False
-    """Every number has that many."""
+    """Every number has exactly `decimals` digits after the mark."""
     numeric: bool = False
-    """Text that often begins with a digit, and so may be numbers in a spelling that is not understood."""
+    """The text often begins with a digit, so it may be numbers in a spelling that we cannot read."""
     dated: bool = False
     timed: bool = False
     day_first: bool | None = None
@@ -46,7 +46,7 @@ class Field:
     zoned: bool = False
     """The stamps name their time zone."""
     padding: int = 0
-    """The digits that a stamp's fraction stands for, where it counts milliseconds or hundredths."""
+    """If not 0, a stamp's fraction is padded with leading zeros to this many digits: .7 is 7 ms."""
 
     def parse(self, cell: str) -> float | None:
         cell = cell.strip()
@@ -130,7 +130,9 @@ def find_fields(rows: Sequence[Sequence[str]]) -> list[Field]:
             fraction = re.compile(rf"[{field.decimal or '.,'}](\d*)")
             counts = [len(found[1]) if (found := fraction.search(text)) else 0 for text in numbers]
             field.decimals = 17 if any("e" in text.lower() for text in numbers) else max(counts, default=0)
-            field.fixed = len(counts) > 8 and set(counts[1:-1]) == {field.decimals}  # the ends may be cut
+            field.fixed = len(counts) > 8 and set(counts[1:-1]) == {
+                field.decimals
+            }  # the outer rows may be cut
     return [field for field, _ in described]
 
 

@@ -31,7 +31,7 @@ class Header(NamedTuple):
 def find_header(
     above: Sequence[str], dialect: Dialect, fields: Sequence[Field], rising: Sequence[bool]
 ) -> Header:
-    """`rising` tells of the first two columns: a header that is one name short may lack that of a clock."""
+    """`rising` says which of the first two columns rise. A header may leave such a clock unnamed."""
     width = len(fields)
     filled = [index for index, line in enumerate(above) if line.strip(" \t,;") and len(line) < 200_000]
     rows: list[tuple[int, list[str]]] = []
@@ -43,7 +43,7 @@ def find_header(
     named = [row for row in rows if _holds_names(row[1][:judged])]
     if not named:
         return Header(_listed_in_json(above, _used(fields), width) or [""] * width, [""] * width, None)
-    # The nearest row, unless it holds units or repeats one word.
+    # The names are in the row nearest to the data, unless that row holds units or repeats one word.
     most = max(_distinct_names(cells[:width]) for _, cells in named)
     line, names = next(row for row in named if _distinct_names(row[1][:width]) >= 0.6 * most)
     below = [cells for index, cells in rows if index > line and _holds_units(cells[:width])]
@@ -57,7 +57,7 @@ def find_header(
 def _fitting(
     line: str, dialect: Dialect, fields: Sequence[Field], rising: Sequence[bool]
 ) -> Iterator[list[str]]:
-    """The ways to part a line into one name a column, the likeliest first."""
+    """The ways to split a line into one name a column, the likeliest first."""
     width = len(fields)
     used = _used(fields)
     mark = _MARK.match(line)
@@ -98,7 +98,7 @@ def _fitting(
 
 
 def _used(fields: Sequence[Field]) -> int:
-    """The columns up to the last one with values."""
+    """How many columns there are, not counting those after the last one with values."""
     return max(index + 1 for index, field in enumerate(fields) if field.kind in ("number", "stamp"))
 
 

@@ -29,7 +29,7 @@ class Layout(Schema):
     widest: int
     """The most cells that a row may have: a header can name columns that only some rows fill."""
     spacing: int
-    """Blank lines that follow every row, and so part no takes."""
+    """How many blank lines follow every row. Only further ones separate takes."""
     keeps_empty_rows: bool = False
     """Rows without any value are missing samples, not breaks between takes."""
 
@@ -113,7 +113,7 @@ def _example(lines: Sequence[str]) -> str:
 
 
 def _typical_rows(lines: Sequence[str], dialect: Dialect) -> list[list[str]]:
-    """Rows of the width that holds most values, or of a narrower one that is common among them."""
+    """A sample of the data rows: those of the width that holds most values, or a common narrower one."""
     filled = [line for line in filter(re.compile(r"\d|nan", re.I).search, lines) if not is_comment(line)]
     rows = [dialect.split(line) for line in spread(filled, _TRIAL_CHARACTERS)]
     scored = [(row, count) for row in rows if len(row) <= 2000 and (count := _count_values(row))]
@@ -136,7 +136,7 @@ def _count_values(cells: list[str]) -> int:
 
 
 def _first_row(lines: Sequence[str], dialect: Dialect, fields: list[Field]) -> int | None:
-    """The first row of data that no banner or header line follows closely."""
+    """The first line that parses as a row, and that has a header above it or more rows below it."""
     has_word = re.compile(r"\w").search
     filled = [index for index, line in enumerate(lines) if has_word(line) and not is_comment(line)]
     for place, index in enumerate(filled):
@@ -161,7 +161,7 @@ def _first_row(lines: Sequence[str], dialect: Dialect, fields: list[Field]) -> i
 
 
 def _is_spoilt_row(pair: Sequence[str], dialect: Dialect, fields: list[Field]) -> bool:
-    """Whether the second line is a first row whose first number has something in front of it."""
+    """Whether the second line is the first data row, with stray characters before its first number."""
     above, cells = map(dialect.split, pair)
     spoilt = len(cells) == len(fields) > 1 and re.search(r"\d$", cells[0]) and not is_comment(pair[1])
     return bool(
@@ -214,7 +214,7 @@ def _rises(rows: list[list[str]], fields: list[Field], column: int) -> bool:
 
 
 def _with_names_in_cells(names: list[str], fields: list[Field], row: list[str]) -> list[str]:
-    """Names that every row repeats, as in "x:0.5" or "x: 0.5"."""
+    """Take the names from the cells where every row repeats them, as in "x:0.5" or "x: 0.5"."""
     found = []
     for index, field in enumerate(fields):
         before = row[index - 1].strip() if 0 < index <= len(row) and fields[index - 1].kind == "text" else ""
@@ -222,7 +222,9 @@ def _with_names_in_cells(names: list[str], fields: list[Field], row: list[str]) 
         key = field.prefix or (before if before.endswith((":", "=")) else "")
         inside = re.search(r"[^\W\d].*?(?=[\"']?\s*[:=])", key)
         found.append(inside[0] if inside else "")
-    if 2 * sum(map(bool, found)) < sum(field.kind == "number" for field in fields):  # a tag for the whole row
+    if 2 * sum(map(bool, found)) < sum(
+        field.kind == "number" for field in fields
+    ):  # it tags the row, not a cell
         return names
     return [inside or name for inside, name in zip(found, names, strict=True)]
 

@@ -43,7 +43,7 @@ class Flaws:
     prose: Tally = field(default_factory=Tally)
     """Lines of text among the rows."""
     headers: Tally = field(default_factory=Tally)
-    """Those of them that look like the header of another table."""
+    """Those lines of text that look like the header of another table."""
     cells: dict[int, Tally] = field(default_factory=dict)
     """By column, the cells that are no numbers."""
 
@@ -56,13 +56,13 @@ class Rows(NamedTuple):
     blanks: list[int]
     """The indices of the blank lines."""
     sound: int
-    """The rows up to the last one that is not damaged."""
+    """How many rows there are, not counting damaged ones at the end."""
     fillers: int = 0
     """How many of the blank lines could be rows without values."""
 
 
 class RowParser:
-    """Parses blocks alike in any order. With `clocks`, which show the gap, damaged rows are dropped."""
+    """Parses each block on its own. A damaged row becomes NaN, or is dropped if a clock shows the gap."""
 
     def __init__(self, layout: Layout, clocks: Collection[int] = ()) -> None:
         self._layout, self._clocks = layout, clocks

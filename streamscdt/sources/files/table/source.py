@@ -35,8 +35,10 @@ class Table(Protocol):
     """The first rows, with a column for each field."""
     cells: list[list[str]]
     """Some of them, as text."""
-    place: str
-    """Where the rows and their names are, for `inspect`."""
+
+    @property
+    def place(self) -> str:
+        """Where the rows and their names are, for `inspect`."""
 
     def scan(self, clock: Clock | None) -> Scan: ...
 

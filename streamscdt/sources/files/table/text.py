@@ -39,7 +39,7 @@ class TextTable:
         self.schema: Schema = layout
         self._notes: dict[int, float] = {}
         """By line, the numbers above the data that describe it, such as a rate or a count."""
-        self._find_head()
+        self.head = self._find_head()
         self.cells = [layout.dialect.split(line) for line in self._lines[layout.first_line :][:400]]
         separator = SEPARATOR_NAMES.get(layout.dialect.separator)
         parts = [f"text in {self._encoding.upper()}", f"parted by {separator}" if separator else "one column"]
@@ -117,7 +117,7 @@ class TextTable:
 
         return Scan(rows(), len(layout.fields), clock, flaws, layout.spacing)
 
-    def _find_head(self) -> None:
+    def _find_head(self) -> Floats:
         """Parse the first rows, and start below those that describe the data."""
         layout, lines = self._layout, self._lines
         stamps = [index for index, field in enumerate(layout.fields) if field.kind == "stamp"]
@@ -134,9 +134,9 @@ class TextTable:
                 layout.first_line = int(rows.lines[count])
                 rows = rows._replace(table=rows.table[count:])
                 break
-        self.head = rows.table
         while layout.first_line and lines[layout.first_line - 1].strip() == '""':
             layout.first_line -= 1
+        return rows.table
 
     def _is_note(self, rows: Rows, row: int, first_sample: int) -> bool:
         """Whether a row's numbers are whole or all alike, and unlike the samples in size or in spelling."""
