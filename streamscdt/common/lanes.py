@@ -15,8 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from streamscdt.common import interpreted
 from streamscdt.common.arrays import Singles
+from streamscdt.common.compiler import interpreted
 from streamscdt.common.jit import COMPILED
 
 LANES = interpreted.LANES
@@ -63,7 +63,7 @@ def _is_singles(array: Any) -> bool:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
     return builder.gep(data, [arguments[1]], inbounds=True)
 
 

@@ -30,7 +30,7 @@ def call_afresh():
     """Import and call the outer kernel as a new process would."""
     for name in [name for name in sys.modules if name.split(".")[0] == "own"]:
         del sys.modules[name]
-    for value in vars(importlib.import_module("streamscdt.common.kernel_cache")).values():
+    for value in vars(importlib.import_module("streamscdt.common.compiler.cache")).values():
         getattr(value, "cache_clear", lambda: None)()
     importlib.import_module("own.other")
     outer = importlib.import_module("own.outer").outer

@@ -1,0 +1,147 @@
+"""Kernels give what plain Python gives, whatever short cuts their compiler takes."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from streamscdt.common import jit, lanes
+from streamscdt.common.compiler import interpreted
+from streamscdt.common.jit import inline, kernel
+from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, root, splat, store, total
+
+
+@kernel
+def loops(start, stop, step):
+    seen, last = 0, -99
+    for last in range(start, stop):
+        seen = 3 * seen + last
+    for other in range(stop):
+        if other == 4:
+            break
+        seen += other
+    for other in range(start, stop, step):
+        seen = 2 * seen - other
+    for place, other in enumerate(range(start, stop)):
+        seen += place * other
+    return seen, last, len(range(start, stop))
+
+
+@pytest.mark.parametrize("step", [-2, 1, 3])
+def test_ranges(step):
+    for start in (-3, 0, 2, 7):
+        for stop in (-5, 0, 2, 7):
+            assert loops(start, stop, step) == loops.py_func(start, stop, step)
+
+
+@inline
+def bump(table, row, by=1.5):
+    table[row, -1] += by
+
+
+@kernel
+def items(table, counts):
+    for row in range(-len(table), table.shape[0]):
+        bump(table, row)
+        bump(table, row, by=table[row][0])
+        counts[np.uint64(row % 2)] = table[row, 1] * 3
+    return table[-1, -2]
+
+
+@pytest.mark.parametrize("view", [lambda a: a, lambda a: a.T, lambda a: a[::-2, 1:]], ids=["C", "F", "steps"])
+def test_items_in_every_layout(view):
+    ours, plain = ((view(np.arange(20.0).reshape(4, 5)), np.zeros(2, np.int32)) for _ in range(2))
+    assert items(*ours) == items.py_func(*plain)
+    for pair in zip(ours, plain, strict=True):
+        assert_array_equal(*pair)
+
+
+@kernel
+def choices(a, b):
+    return min(a, b), max(a, b), min(a, 2, b), max((a, 1.0)), int(a / 2 if a == a else -2.5)
+
+
+def test_min_max_and_int():
+    for a, b in [(1.0, 3), (-7.0, -9), (np.nan, 1), (np.inf * 0 + 5, 5)]:
+        assert_array_equal(choices(a, b), choices.py_func(a, b))
+
+
+@kernel
+def tail(values):
+    return values[1:]
+
+
+@kernel
+def doubled(values):
+    out = np.empty((2, len(values) - 1), np.float32)
+    out[0], out[1] = tail(values), 2 * tail(values)
+    return out
+
+
+@kernel
+def only_borrows(values):
+    return owns(values[1:]) + owns(values)
+
+
+@kernel
+def owns(values):
+    return doubled(values).sum()
+
+
+def test_arrays_are_neither_leaked_nor_freed_early():
+    values = np.arange(4.0)
+    references = sys.getrefcount(values)
+    assert only_borrows(values) == 33
+    assert_array_equal(doubled(values), [[1, 2, 3], [2, 4, 6]])
+    assert sys.getrefcount(values) == references
+
+
+@kernel
+def every_operation(values, out):
+    a, b = load(values, 1), load(values, LANES + 1)
+    c = a
+    c += fma(a, b, load_one(values, 3)) / root(max(b * b, splat(0.5))) - min(a, b)
+    store(out, 0, if_above(a, b, c, a + a))
+    return total(c)
+
+
+def test_lanes_and_their_numpy_form_agree(monkeypatch):
+    values, (ours, plain) = np.random.default_rng(0).normal(size=40).astype("f4"), np.zeros((2, LANES), "f4")
+    names = {name: getattr(interpreted, name) for name in vars(lanes) if hasattr(interpreted, name)}
+    function = interpreted.interpreted(type(lambda: 0)(every_operation.py_func.__code__, names))
+    assert every_operation(values, ours) == pytest.approx(function(values, plain), rel=1e-5)
+    assert_allclose(ours, plain, rtol=1e-5)
+
+
+def test_a_kernel_can_be_pickled_and_called_by_a_users_function():
+    assert pickle.loads(pickle.dumps(loops))(0, 3, 1) == loops(0, 3, 1)
+    assert numba.njit(lambda: loops(0, 3, 1))() == loops(0, 3, 1)
+
+
+def test_a_later_numba_compiles_in_its_own_way(monkeypatch):
+    monkeypatch.setattr(jit, "_NEWEST_KNOWN", (0, 0))
+    later = kernel(loops.py_func)
+    assert type(later) is not type(loops) and later(0, 3, 1) == loops(0, 3, 1)
+
+
+WITHOUT_JIT = """
+import numpy as np
+from streamscdt import Model, SCDTClassifier, simulate
+recording, _ = simulate.heartbeats(["N"] * 8)
+stream = Model.create(None, "ecg", recording.rate, 1).stream()
+for beat in stream.push(recording.samples)[2:5]:
+    stream.teach(beat, "N")
+print(stream.push(recording.samples)[-2].nearest)
+print(*SCDTClassifier().fit([[0, 1, 2, 3, 3], [3, 2, 1, 0]], ["rise", "fall"]).predict([[0, 0, 1, 2, 3]]))
+"""
+
+
+def test_events_are_found_and_named_without_the_compiler():
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    told = subprocess.check_output([sys.executable, "-c", WITHOUT_JIT], env=environment, text=True)
+    assert told.split() == ["N", "rise"]
