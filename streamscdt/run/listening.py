@@ -26,6 +26,7 @@ from streamscdt.run.warmup import warm_up
 from streamscdt.sources.channels import listed
 from streamscdt.sources.live import Chunk, Listener, Notices, checked_request, transport_for
 from streamscdt.sources.live.recorder import Recorder
+from streamscdt.sources.live.sensors import may_be_whole_sensor
 from streamscdt.stream import Stream
 
 if TYPE_CHECKING:
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 
 RECORD_SECONDS = 1.0  # a crash loses at most this much of --record
 LAG_SECONDS = 3.0  # longer than the stalls of a busy machine
-_REHEARSAL_RATE = 250.0  # only to compile with, while a new model's rate is not known
+_REHEARSAL_RATES = (250.0, 48_000.0)
+"""Only to compile with, while a new model's rate is not known. The second is for presets of sound."""
 
 
 class ListenOptions(NamedTuple):
@@ -125,9 +127,15 @@ class _Session:
             self._serve()
             return
         assert settings.preset is not None
-        rate, method = settings.rate or _REHEARSAL_RATE, settings.method or "default"
-        warm_up(Model.create(None, settings.preset, rate, names or 3, method=method))
-        if settings.serve and settings.rate and names:  # the page can open before the sensor speaks
+        create = partial(Model.create, None, settings.preset, method=settings.method or "default")
+        try:
+            rehearsal = create(settings.rate or _REHEARSAL_RATES[0], names or 3)
+        except InputError:
+            rehearsal = create(settings.rate or _REHEARSAL_RATES[1], names or 3)
+        self._request.signal = rehearsal.recipe.signal
+        warm_up(rehearsal)
+        # The page can open before the sensor speaks, if the channels are known.
+        if settings.serve and settings.rate and names and not any(map(may_be_whole_sensor, names)):
             self._create(settings.rate, names)
 
     def _create(self, rate: float, channels: list[str]) -> None:

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as named
 from streamscdt.sources.clock.pace import Pace, measure
 from streamscdt.sources.live.layouts import Layout, Table
+from streamscdt.sources.recording import Recording
+from streamscdt.sources.signals import suitable_channels
 from streamscdt.sources.source import MAX_CHANNELS
 from streamscdt.sources.text import names as vocabulary
 
@@ -36,6 +38,7 @@ class Request:
     channels: Sequence[str | int] | None = None
     model_rate: float | None = None
     model_channels: Sequence[str] | None = None
+    signal: str | None = None  # the kind of channels that a model yet to be made wants
     _chosen: dict[tuple[str, ...], tuple[list[int], list[str]]] = field(default_factory=dict, init=False)
 
     @property
@@ -61,7 +64,7 @@ class Request:
                 and not named.by_name(names, self.names)
             ):
                 names = named.tidy_names(self.names)
-            places = named.choose(names, self.channels)
+            places = named.choose(names, self.channels or self._suitable(names))
             names = [names[place] for place in places]
             if self.model_channels is not None:
                 places = [places[order] for order in named.match(names, self.model_channels)]
@@ -70,6 +73,15 @@ class Request:
                 self._chosen.clear()
             self._chosen[key] = places, names
         return self._chosen[key]
+
+    def _suitable(self, names: list[str]) -> Sequence[str | int] | None:
+        """For a new model, the channels whose names suit its preset. No samples are consulted."""
+        if self.signal is None or self.model_channels is not None:
+            return self.channels
+        suitable = suitable_channels(Recording(np.zeros((1, len(names))), 1, names), self.signal)
+        if others := [name for name in names if name not in suitable]:
+            warn(f"Leaving out {named.listed(others)}: not {self.signal}. To choose, use --channels.")
+        return suitable
 
     def adopt(self, rate: float, channels: Sequence[str]) -> None:
         """From now on, streams must suit this model."""

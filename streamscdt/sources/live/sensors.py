@@ -47,6 +47,11 @@ def device_of(message: bytes) -> str | None:
     return (one_line(found[1].decode(errors="replace")) or None) if found else None
 
 
+def may_be_whole_sensor(name: str) -> bool:
+    """Whether a name in `--channels` is like gyroscope, which stands for several channels, and not gyro_x."""
+    return bool(re.fullmatch(r"(acc|gyr|mag|grav|orient|imu)([a-z]*[a-v])?|gravity", name, re.IGNORECASE))
+
+
 def parts_of(line: bytes) -> Parts:
     if line.lstrip()[:1] in (b"{", b"["):
         try:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, StreamSCDTWarning
 from streamscdt.sources.live import limits
 from tests.helpers import data
 from tests.sources.live.support import Decoded, as_lines, as_text, holed, noise
@@ -167,6 +167,14 @@ def test_channels_are_chosen_named_and_put_in_the_models_order():
     assert (heard.plan.names, heard.plan.rate) == (["Y", "X"], 50)
     with pytest.raises(InputError, match="needs 1 channel"):
         Decoded(spelled("commas"), model_rate=50, model_channels=["ecg"])
+
+
+def test_a_new_model_takes_the_channels_that_suit_its_preset():
+    text = b"PLETH,ECG,RESP\n" + as_text(SAMPLES)
+    with pytest.warns(StreamSCDTWarning, match="Leaving out PLETH, RESP"):
+        assert_array_equal(Decoded(text, rate=100, signal="ecg").samples, SAMPLES[:, 1:2])
+    assert Decoded(text, rate=100, signal="ecg", channels=["RESP"]).plan.names == ["RESP"]
+    assert Decoded(as_text(SAMPLES), rate=100, signal="ecg").plan.names == UNNAMED
 
 
 @pytest.mark.parametrize(
