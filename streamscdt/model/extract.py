@@ -17,6 +17,7 @@ from streamscdt.segment.cutter import Cutter, Detections
 from streamscdt.segment.given import GivenSpans
 from streamscdt.segment.history import History
 from streamscdt.segment.stage import Finder, Search
+from streamscdt.sources.frames import is_frame
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording
 
@@ -25,6 +26,22 @@ _LEAST_BACKGROUND = 12  # examples a recording, if it has that many likely false
 _EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
 _MOMENT_SECONDS = 1.0  # either side of a labelled moment, which is no background
 _OVERLAP = 0.1  # of a background example, that may lie in a label at either end
+
+
+def as_recording(given: Any, model_rate: float) -> Recording:
+    if is_frame(given):
+        from streamscdt.sources.files.reading import NoRateError, read
+
+        try:
+            return read(given)
+        except NoRateError:
+            return read(given, model_rate)
+    if not hasattr(given, "chunks"):
+        raise InputError(
+            "learn takes a recording: streamscdt.read(path), streamscdt.Recording(samples, rate), "
+            "or a DataFrame."
+        )
+    return given
 
 
 class Extractor:

@@ -170,8 +170,8 @@ class Model:
 
     def learn(
         self,
-        recording: "Recording",
-        labels: LabelSource = None,
+        recording: "Recording | Any",
+        labels: "LabelSource | Any" = None,
         *,
         label: str | None = None,
         partial_labels: bool = False,
@@ -179,17 +179,15 @@ class Model:
         """Store a recording's labelled events, all or none, and return the ids, those of background too.
 
         Args:
-            labels: A file, or rows of (start, end, name) or (time, name). By default, the file beside
-                the recording. An event that is stored already takes the label given here.
+            recording: A `Recording`, or a DataFrame. One without a clock is taken at the model's rate.
+            labels: A file, a DataFrame, or rows of (start, end, name) or (time, name). By default, the file
+                beside the recording. An event that is stored already takes the label given here.
             label: Instead, one name for every event that is found.
             partial_labels: What lies between the labels may hold events, and is not background.
         """
-        from streamscdt.model.extract import Extractor
+        from streamscdt.model.extract import Extractor, as_recording
 
-        if not hasattr(recording, "chunks"):
-            raise InputError(
-                "learn takes a recording: streamscdt.read(path), or streamscdt.Recording(samples, rate)."
-            )
+        recording = as_recording(recording, self.rate)
         if labels is not None and label is not None:
             raise InputError("Give either labels, or one label for every event, not both.")
         checked_rate(recording.rate)

@@ -47,7 +47,7 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
     items = iter(material)
     with Progress(len(material.files)):
         first = next(items)
-    take, method = first.takes[0], request.method or "default"
+    take, method = request.reading.for_new_model(first.takes[0], request.preset), request.method or "default"
     model = Model.create(model_path, request.preset, take.rate, take.channels, method=method)
     try:
         with model:

@@ -10,7 +10,7 @@ from streamscdt.run.reading import Reading
 from streamscdt.sources.files.examples import files_in, is_named_like_an_example, name_examples, read_examples
 from streamscdt.sources.files.reading import NoRateError
 from streamscdt.sources.labels import check_serves_several
-from streamscdt.sources.labels.finding import is_edf, label_files, without_label_files
+from streamscdt.sources.labels.finding import label_files, may_hold_labels, without_label_files
 from streamscdt.sources.recording import Recording
 
 LONGEST_EXAMPLE_SECONDS = 30
@@ -58,7 +58,7 @@ class Material:
     def _item(self, path: Path, reading: Reading) -> Item:
         in_folder = path in self._in_folders
         whole_file = reading.start is None and reading.end is None
-        if path not in self._bare or (is_edf(path) and not in_folder):
+        if path not in self._bare or (may_hold_labels(path) and not in_folder):
             return Item(path, [reading.read(path)], None)
         if not whole_file:
             if in_folder and self._label is None:
@@ -71,7 +71,7 @@ class Material:
             longest = max(take.duration for take in takes)
             if longest <= LONGEST_EXAMPLE_SECONDS:
                 return Item(path, takes, self._label or self._name(path))
-            if in_folder and self._label is None and not is_edf(path):
+            if in_folder and self._label is None and not may_hold_labels(path):
                 raise InputError(
                     f"{path} has no labels beside it, and at {longest:.0f} s it is too long for one example "
                     f"(at most {LONGEST_EXAMPLE_SECONDS} s). Label it, or learn it with --label NAME."

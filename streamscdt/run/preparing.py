@@ -1,12 +1,12 @@
 """What commands do before their work: check the options and the files, and start a model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from streamscdt.errors import InputError
 from streamscdt.model.model import Model
 from streamscdt.run.batch.parts import parts_of
-from streamscdt.sources.recording import Recording
+from streamscdt.run.reading import Reading
 
 
 def check_options(sensitivity: float, jobs: int, scheduler: str | None) -> None:
@@ -60,7 +60,7 @@ def remove_if_empty(model_path: Path) -> None:
             Path(f"{model_path}{suffix}").unlink(missing_ok=True)
 
 
-def start_empty(model_path: Path, preset: str, serve: bool, read: Callable[[], Recording]) -> None:
+def start_empty(model_path: Path, preset: str, serve: bool, reading: Reading, path: Path) -> None:
     """Make a model for a recording that has no labels, unless there is one already."""
     if model_path.exists():
         with Model.open(model_path) as model:
@@ -68,5 +68,5 @@ def start_empty(model_path: Path, preset: str, serve: bool, read: Callable[[], R
     elif not serve:
         raise InputError("--preset starts an empty model, to teach on the page. Add --serve, or use `learn`.")
     else:
-        recording = read()
+        recording = reading.for_new_model(reading.read(path), preset)
         Model.create(model_path, preset, recording.rate, recording.channels).close()

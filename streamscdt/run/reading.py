@@ -6,7 +6,7 @@ from typing import NamedTuple
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
 from streamscdt.model.model import Model
-from streamscdt.sources.channels import by_name
+from streamscdt.sources.channels import by_name, listed
 from streamscdt.sources.files.reading import NoRateError, read
 from streamscdt.sources.recording import Recording
 
@@ -39,6 +39,22 @@ class Reading(NamedTuple):
                 "If that is wrong, give --rate."
             )
         return self._replace(rate=model.rate)
+
+    def for_new_model(self, recording: Recording, preset: str) -> Recording:
+        """The recording with the channels that suit a preset, unless the user chose some."""
+        from streamscdt.presets import Preset
+        from streamscdt.sources.signals import suitable_channels
+
+        if self.channels is not None:
+            return recording
+        recipe = Preset.load(preset)
+        chosen = suitable_channels(recording, recipe.signal)
+        if others := [name for name in recording.channels if name not in chosen]:
+            warn(
+                f"The new model takes {listed(chosen)} of {recording.name} as its {recipe.signal} signal, "
+                f"and not {listed(others)}. To choose others, make it with --channels."
+            )
+        return recording.select(chosen)
 
     def fit(self, recording: Recording, model: Model) -> Recording:
         """The recording with the model's channels."""

@@ -47,7 +47,7 @@ def replay(model_path: Path, paths: Sequence[Path], options: ReplayOptions) -> N
         paths = without_label_files(paths)
     _check(model_path, paths, options)
     if options.preset is not None:
-        start_empty(model_path, options.preset, options.serve, lambda: options.reading.read(paths[0]))
+        start_empty(model_path, options.preset, options.serve, options.reading, paths[0])
     sources = source_names(paths)
     flat_out = options.speed is None and not options.serve
     with (

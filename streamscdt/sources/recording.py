@@ -212,17 +212,6 @@ class Recording:
         part._use(self._columns)
         return part
 
-    _select = select
-
-    @property
-    def _whole_duration(self) -> float:
-        return self.timebase.duration
-
-    def _labels(self, source: Any = None) -> Any:
-        from streamscdt.sources.labels import read_labels
-
-        return read_labels(source, self)
-
     def __repr__(self) -> str:
         return (
             f"Recording({self.name!r}, {self.duration:g} s at {self.rate:g} Hz, channels={self.channels!r})"

@@ -32,7 +32,7 @@ def test_one_bad_recording_stores_nothing(tmp_path):
         write_heart(tmp_path / "a.csv", 1),
         write_heart(tmp_path / "b.csv", 2),
     )
-    write_labels(tmp_path / "b.labels.csv", [(1, "N"), (99, "N")])
+    write_labels(tmp_path / "b.labels.csv", [(1, "N"), (98, "N"), (99, "N")])
     before, files = stored(model), set(tmp_path.iterdir())
     assert "outside b.csv" in call("learn", model, good, bad, "--max-examples", 2, ok=False).stderr
     assert stored(model) == before

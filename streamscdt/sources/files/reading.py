@@ -10,21 +10,14 @@ from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as naming
 from streamscdt.sources.binary import open_bytes
 from streamscdt.sources.files.formats.edf import EdfSource
-from streamscdt.sources.files.formats.joined import open_xdf, open_zip
-from streamscdt.sources.files.formats.matlab import matlab_table
 from streamscdt.sources.files.formats.npy import NpySource
-from streamscdt.sources.files.formats.parquet import parquet_table
 from streamscdt.sources.files.formats.sound import SoundSource
 from streamscdt.sources.files.formats.wav import CompressedWavError, WavSource
 from streamscdt.sources.files.formats.wfdb_header import header_of
 from streamscdt.sources.files.formats.wfdb_record import WfdbSource
-from streamscdt.sources.files.table.arrays import ArrayTable
-from streamscdt.sources.files.table.source import TableSource
-from streamscdt.sources.files.table.text import TextTable
 from streamscdt.sources.frames import is_frame
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
-from streamscdt.sources.workbook import is_workbook, sheet_lines
 
 RATE_TOLERANCE = 0.02
 _WAV_START = re.compile(rb"(RIFF|RIFX|RF64|BW64)....WAVE", re.DOTALL)
@@ -54,8 +47,11 @@ def read(
     """
     file = None if is_frame(path) else checked_path(path)
     rate = None if rate is None else checked_rate(rate)
-    source = TableSource(ArrayTable.of_frame(path), rate) if file is None else open_source(file, rate)
-    return as_recording(source, file, rate, channels, start, end)
+    if file is None:
+        from streamscdt.sources.files.tables import open_frame
+
+        return as_recording(open_frame(path, rate), None, rate, channels, start, end)
+    return as_recording(open_source(file, rate), file, rate, channels, start, end)
 
 
 def read_takes(
@@ -87,18 +83,9 @@ def open_source(path: Path, rate: float | None) -> Source:
         return SoundSource(path)
     if _EDF_START.match(head) or suffix in (".edf", ".bdf"):
         return EdfSource(path)
-    if head.startswith(b"XDF:"):
-        return open_xdf(path)
-    if head.startswith(b"PAR1"):
-        return TableSource(parquet_table(path), rate)
-    if head.startswith((b"MATLAB 5", b"MATLAB 7")) or (suffix == ".mat" and b"\0" in head):
-        return TableSource(matlab_table(path), rate)
-    if is_workbook(path):
-        sheet, lines = sheet_lines(path, "\t")
-        return TableSource(TextTable(lines, path.name, f"workbook, sheet {naming.one_line(sheet)!r}"), rate)
-    if head.startswith(b"PK\x03\x04"):
-        return open_zip(path, rate)
-    return TableSource(TextTable(path.absolute(), path.name), rate)
+    from streamscdt.sources.files.tables import open_table  # its many patterns take time to compile
+
+    return open_table(path, head, rate)
 
 
 def as_recording(
@@ -115,7 +102,8 @@ def as_recording(
     if rate is None and own is None:
         option = "--rate" if path else "rate="
         error = NoRateError(f"{name} {source.no_rate}. Give the samples a second with {option}.")
-        error.channels = [source.columns[column].name for column in columns]
+        dead = [c.name for c in source.columns if c.keeps_place] if channels is None else []
+        error.channels = [source.columns[column].name for column in columns] + dead
         raise error
     if rate is not None and own is not None and abs(rate - own) > RATE_TOLERANCE * own:
         warn(f"{name} has {own:g} Hz by its own account, but is read at {rate:g} Hz, as asked.")

@@ -17,7 +17,7 @@ from streamscdt.errors import InputError, warn
 from streamscdt.sources.frames import as_lines, columns_of, index_of, is_frame
 from streamscdt.sources.labels import label_studio
 from streamscdt.sources.labels.annotations import read_edf, read_wfdb, read_xdf
-from streamscdt.sources.labels.finding import is_edf, is_wfdb, is_xdf, labels_beside
+from streamscdt.sources.labels.finding import is_edf, is_wfdb, is_xdf, labels_beside, may_hold_labels
 from streamscdt.sources.labels.placing import Entry, Scale, place
 from streamscdt.sources.labels.rows import read_entries, sources_in
 from streamscdt.sources.source import Timebase
@@ -66,7 +66,7 @@ def read_labels(source: Any, recording: Timed, allow_none: bool = False) -> list
 
 def check_serves_several(path: Path) -> None:
     """Refuse to lay one recording's labels over several. A file without labels serves any number."""
-    if not (is_edf(_checked_file(path)) or is_xdf(path) or is_wfdb(path)):
+    if not (may_hold_labels(_checked_file(path)) or is_wfdb(path)):
         lines = _lines(path)
         exported = label_studio.is_export(lines)
         sources = label_studio.sources_in(lines, path.name) if exported else sources_in(lines, path.name)

@@ -30,7 +30,7 @@ def labels_beside(recording: Path | None) -> Path:
         raise InputError("This recording has no file, so no labels lie beside it. Give the labels.")
     if found := label_files(recording):
         return found[0]
-    if is_edf(recording) or is_xdf(recording):
+    if may_hold_labels(recording):
         return recording
     expected = Path(recording.name.removesuffix(".gz")).stem + _SUFFIXES[0]
     raise InputError(
@@ -53,6 +53,11 @@ def own_sources(sources: set[str], path: Path) -> set[str]:
     if len(own) > 1 and best and not best[1]:
         return set()  # several folders have a file of this name, and none is this one
     return own or sources & {path.stem}
+
+
+def may_hold_labels(recording: Path) -> bool:
+    """Whether a recording's format has room for labels."""
+    return is_edf(recording) or is_xdf(recording)
 
 
 def is_edf(path: Path) -> bool:
