@@ -270,9 +270,11 @@ class Model:
 
     def _keep(self, records: Sequence[Record], *, correct: bool) -> list[int]:
         with self.transaction():
-            ids = [self._store.add(record, correct=correct) for record in records]
-            dropped = self._prune({record.label for record in records}, newest=ids[-1])
-        return [id_ for id_ in dict.fromkeys(ids) if id_ not in dropped]
+            ids: dict[int, None] = {}  # in order, and each once
+            for record in records:
+                ids[newest := self._store.add(record, correct=correct, apart=ids)] = None
+            dropped = self._prune({record.label for record in records}, newest=newest)
+        return [id_ for id_ in ids if id_ not in dropped]
 
     def _counts(self) -> dict[str, int]:
         with self._sync.lock:

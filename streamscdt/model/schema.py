@@ -13,6 +13,7 @@ from streamscdt.common.segments import Segment
 APPLICATION_ID = int.from_bytes(b"SCDT", "big")
 FORMAT_VERSION = 2
 
+PLACE_INDEX = "CREATE INDEX IF NOT EXISTS examples_by_place ON examples (source, time)"
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
@@ -34,6 +35,7 @@ CREATE TABLE examples (
 );
 CREATE INDEX examples_by_digest ON examples (digest);
 CREATE INDEX examples_by_label ON examples (label);
+{PLACE_INDEX};
 CREATE TRIGGER count_deletes AFTER DELETE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
 CREATE TRIGGER count_updates AFTER UPDATE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
 """
@@ -91,11 +93,15 @@ def checksum(cut: Segment) -> int:
     return crc
 
 
+def storable(source: str) -> str:
+    """A file's name may hold bytes that are no UTF-8."""
+    return source.encode(errors="replace").decode()
+
+
 def to_row(record: Record) -> tuple[Any, ...]:
     cut = record.cut
     context, samples = (np.asarray(values, "<f8").tobytes() for values in (cut.context, cut.samples))
-    # A file's name may hold bytes that are no UTF-8.
-    source = record.source.encode(errors="replace").decode()
+    source = storable(record.source)
     signal = float(cut.rate), int(cut.start), int(cut.end), context, samples
     return record.id, record.label, source, record.time, *signal, digest(cut), checksum(cut)
 

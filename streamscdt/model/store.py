@@ -3,20 +3,36 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from streamscdt.errors import StreamSCDTError
 from streamscdt.model import file
-from streamscdt.model.schema import COLUMNS, Record, Settings, checksum, digest, from_row, to_row, to_settings
+from streamscdt.model.schema import (
+    COLUMNS,
+    PLACE_INDEX,
+    Record,
+    Settings,
+    checksum,
+    digest,
+    from_row,
+    storable,
+    to_row,
+    to_settings,
+)
+from streamscdt.model.twins import overlap, share_samples
+
+Journal = list[tuple[int, Record | str | None]]
+"""Changes in order: an id with the example that was removed, its label before, or None for a new one."""
 
 
 class Store:
     def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
         self.path = path
         self.closed = False
+        self.journal: Journal | None = None  # while it is a list, changes are noted in it
         self._location = path and path.absolute()
         self._connections = {os.getpid(): connection}
         self._depth = 0
@@ -143,17 +159,52 @@ class Store:
         except (TypeError, ValueError) as error:
             raise file.damaged(self.path, error) from error
 
-    def add(self, record: Record, *, correct: bool) -> int:
-        """Store an example once. With `correct`, the same samples under another label take this one."""
+    def add(self, record: Record, *, correct: bool, apart: Container[int] = ()) -> int:
+        """Store an example once. With `correct`, an example of the same event takes its label and its span.
+
+        The examples in `apart` are known to be other events, however much they overlap it.
+        """
+        copies = self._copies(record)
+        if record.label in copies:
+            return copies[record.label]
+        if correct and copies:
+            self.relabel([min(copies.values())], record.label)
+            return min(copies.values())
+        twin = self._twin(record, apart) if correct else None
+        if twin is None or twin.id is None:
+            return self.insert(record)
+        if twin.cut.end - twin.cut.start != record.cut.end - record.cut.start:
+            self.remove([twin.id])
+            self.insert(record._replace(id=twin.id))
+        elif twin.label != record.label:
+            self.relabel([twin.id], record.label)
+        return twin.id
+
+    def find(self, record: Record) -> tuple[int, str] | None:
+        """The id and the label of the example that this event is stored as."""
+        if copies := self._copies(record):
+            return min((id_, label) for label, id_ in copies.items())
+        twin = self._twin(record, ())
+        return (twin.id, twin.label) if twin and twin.id else None
+
+    def _copies(self, record: Record) -> dict[str, int]:
+        """By label, the examples that have exactly these samples."""
         # A rate that was measured from a clock may differ a little between two readings.
         sql = "SELECT label, id FROM examples WHERE digest = ? AND abs(rate / ? - 1) < 0.01"
-        twins = dict(self._run(sql, digest(record.cut), float(record.cut.rate)))
-        if record.label in twins:
-            return int(twins[record.label])
-        if correct and twins:
-            self.relabel([min(twins.values())], record.label)
-            return int(min(twins.values()))
-        return self.insert(record)
+        return dict(self._run(sql, digest(record.cut), float(record.cut.rate)))
+
+    def _twin(self, record: Record, apart: Container[int]) -> Record | None:
+        """The example of the same source that is the same event, though it was cut a little differently."""
+        if (time := record.time) is None:
+            return None
+        rate, length = record.cut.rate, record.cut.end - record.cut.start
+        sql = "SELECT id, time, end_row - start_row FROM examples WHERE source = ? AND time BETWEEN ? AND ?"
+        near = self._run(sql, storable(record.source), time - length / rate, time + length / rate)
+        overlaps = [(overlap((start - time) * rate, length, rows), id_) for id_, start, rows in near]
+        for share, id_ in sorted(overlaps, reverse=True):
+            if share and id_ not in apart and (other := self.record(id_)) and share_samples(record, other):
+                return other
+        return None
 
     def insert(self, record: Record) -> int:
         row = to_row(record)
@@ -163,7 +214,10 @@ class Store:
             self._run(
                 f"INSERT INTO examples ({COLUMNS}, checksum) VALUES ({', '.join('?' * len(row))})", *row
             )
-            return int(self._run("SELECT last_insert_rowid()")[0][0])
+            id_ = int(self._run("SELECT last_insert_rowid()")[0][0])
+        if self.journal is not None:
+            self.journal.append((id_, None))
+        return id_
 
     def _is_version_1(self) -> bool:
         """Asked each time, since another process may migrate the file."""
@@ -172,6 +226,7 @@ class Store:
     def _migrate(self) -> None:
         """From version 1 to 2. It waits for the first new example, so that reading never changes a file."""
         self._run("ALTER TABLE examples ADD COLUMN checksum INTEGER")
+        self._run(PLACE_INDEX)
         self._run("PRAGMA user_version = 2")
         for row in self._run(f"SELECT {COLUMNS}, NULL FROM examples"):
             with suppress(TypeError, ValueError):  # a damaged row gets no checksum to vouch for it
@@ -180,8 +235,12 @@ class Store:
 
     def remove(self, ids: Iterable[int]) -> None:
         for id_ in ids:
+            if self.journal is not None and (record := self.record(id_)):
+                self.journal.append((id_, record))
             self._run("DELETE FROM examples WHERE id = ?", id_)
 
     def relabel(self, ids: Iterable[int], label: str) -> None:
         for id_ in ids:
+            if self.journal is not None:
+                self.journal += self._run("SELECT id, label FROM examples WHERE id = ?", id_)
             self._run("UPDATE examples SET label = ? WHERE id = ?", label, id_)

@@ -1,0 +1,35 @@
+"""Telling whether two examples of one source are the same event, cut a little differently."""
+
+import numpy as np
+
+from streamscdt.model.schema import Record
+
+# Spans of one length come from a fixed window, whose neighbours overlap by design. They commonly lie a
+# quarter of it apart or more, so half of that tells a neighbour from the same one.
+_WINDOW_SHIFT = 1 / 8
+_LEAST_OVERLAP = 0.5  # the usual line for two detections of one event
+
+
+def overlap(shift: float, length: int, other_length: int) -> float:
+    """The intersection over the union of two spans, in rows, or 0 if they are different events.
+
+    The other starts `shift` rows later.
+    """
+    if length == other_length and abs(shift) > _WINDOW_SHIFT * length:
+        return 0.0
+    shared = min(length, shift + other_length) - max(0, shift)
+    share = shared / (length + other_length - shared)
+    return share if share > _LEAST_OVERLAP else 0.0
+
+
+def share_samples(one: Record, other: Record) -> bool:
+    """Times alone prove nothing: a live source's start from 0 in every run."""
+    assert one.time is not None
+    assert other.time is not None
+    first, second = (cut.samples[cut.start : cut.end] for cut in (one.cut, other.cut))
+    about = round((other.time - one.time) * one.cut.rate)
+    for shift in (about, about - 1, about + 1):  # a time may lie between two rows
+        left, right = first[max(shift, 0) :], second[max(-shift, 0) :]
+        if (rows := min(len(left), len(right))) and np.array_equal(left[:rows], right[:rows]):
+            return True
+    return False
