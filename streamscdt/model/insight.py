@@ -1,4 +1,4 @@
-"""Looking into a model: why an event has its label, and which examples look mislabelled."""
+"""Looking into a model: its examples, what it makes of an event now and why, and what looks mislabelled."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,13 +8,34 @@ import numpy as np
 from streamscdt.common.arrays import Singles
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.segments import Segment
+from streamscdt.condition.stage import Chain
+from streamscdt.model import grouping
 from streamscdt.model.fitted import FittedModel, conditioned
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 from streamscdt.model.suspects import Suspect, find_suspects
+from streamscdt.presets import Preset
+from streamscdt.segment.windows import Windows
 
 _COMPARED = 400  # the newest examples of a class, among which the closest are looked for
 _CHECKED = 1000  # examples, shared among the classes, that are checked for wrong labels
+_JUDGED = 256  # events at a time, which bounds the memory and how long the store is held
+
+Revision = tuple[int, ...]
+
+
+class Verdict(NamedTuple):
+    """What a model makes of an event."""
+
+    revision: Revision
+    nearest: str | None  # or BACKGROUND
+    confidence: float
+    example: int | None  # the example that the event is stored as
+    taught: str | None  # that example's label
+
+    def label(self, least_confidence: float) -> str | None:
+        named = self.nearest == BACKGROUND or self.confidence >= least_confidence
+        return self.taught or (self.nearest if named else None)
 
 
 class Explanation(NamedTuple):
@@ -31,6 +52,67 @@ class Insight:
         self._model = model
         self._embedded: dict[str, tuple[tuple[int, int], list[Record], Singles]] = {}
         self._suspects: tuple[tuple[int, int] | None, list[Suspect]] = None, []
+
+    @property
+    def preset(self) -> Preset:
+        return self._model._sync.current().pipeline.preset
+
+    def chain(self, rate: float) -> Chain:
+        return self._model._sync.current().pipeline.chain(rate)
+
+    def stride(self, rate: float) -> int:
+        """Streams that start a multiple of so many rows apart cut the same frames and windows."""
+        pipeline = self._model._sync.current().pipeline
+        chain, stage = pipeline.chain(rate), pipeline.preset.segment
+        if not isinstance(stage, Windows):
+            return chain.step
+        hop = (
+            round(stage.every * chain.rate) if stage.every else stage.length(chain.rate, pipeline.model_rate)
+        )
+        return chain.step * max(hop, 1)
+
+    def revision(self, *, fresh: bool = False) -> Revision:
+        """Changes whenever the model's answers may. Unless `fresh`, it lags other processes by a moment."""
+        return _revision(self._model._sync.fresh() if fresh else self._model._sync.current())
+
+    def classes(self) -> list[tuple[str, int]]:
+        """Each label and its count, the oldest class first."""
+        store = self._model._store
+        with self._model._sync.lock:
+            return sorted(store.counts().items(), key=lambda item: store.ids(item[0])[:1])
+
+    def record(self, id_: int) -> Record | None:
+        with self._model._sync.lock:
+            return self._model._store.record(id_)
+
+    def newest(self, label: str | None, before: float | None, limit: int) -> list[Record]:
+        """The examples of one label or of all with an id below `before`, the newest first."""
+        store = self._model._store
+        with self._model._sync.lock:
+            ids = [id_ for one in (store.counts() if label is None else [label]) for id_ in store.ids(one)]
+            chosen = sorted((id_ for id_ in ids if before is None or id_ < before), reverse=True)[:limit]
+            return [record for record in map(store.record, chosen) if record]
+
+    def judge(self, events: Sequence[Record]) -> list[Verdict]:
+        fitted, store = self._model._sync.current(), self._model._store
+        revision = _revision(fitted)
+        if fitted.classifier is None:
+            return [Verdict(revision, None, 0.0, None, None)] * len(events)
+        verdicts = []
+        for first in range(0, len(events), _JUDGED):
+            some = events[first : first + _JUDGED]
+            found = fitted.classifier.predict(conditioned(fitted.pipeline, [one.cut for one in some]))
+            with self._model._sync.lock, store.transaction(write=False):
+                stored = [store.find(one) or (None, None) for one in some]
+            for at, example in enumerate(stored):
+                class_id = 0 if found.background[at] else found.nearest[at]
+                nearest = fitted.labels[class_id] if class_id >= 0 else None
+                verdicts.append(Verdict(revision, nearest, float(found.confidence[at]), *example))
+        return verdicts
+
+    def groups(self, segments: Sequence[Segment]) -> list[list[int]]:
+        """Positions of events that are alike, once they are conditioned."""
+        return grouping.groups([self.chain(one.rate).apply(one) for one in segments], self.preset.embed.view)
 
     def explain(self, cut: Segment, itself: int | None = None) -> Explanation:
         """`itself` is the example that this event is stored as, which would explain nothing."""
@@ -95,3 +177,7 @@ class Insight:
             )
             self._embedded = kept
         return kept[label][1:]
+
+
+def _revision(fitted: FittedModel) -> Revision:
+    return *fitted.revision, int(fitted.stale)

@@ -1,49 +1,60 @@
 """What the HTTP API does. docs/http-api.md describes it."""
 
-import base64
 import math
 import secrets
+from collections.abc import Sequence
 
 import numpy as np
 
+from streamscdt.common.text import counted
 from streamscdt.errors import InputError
+from streamscdt.model.insight import Insight
 from streamscdt.model.model import Model
+from streamscdt.monitor import frames, tally
 from streamscdt.monitor.asking import Asked
-from streamscdt.monitor.board import Board, Link, MissingError
-from streamscdt.monitor.drawing import envelope
+from streamscdt.monitor.board import Board, Link, MissingError, Scene, source_key
+from streamscdt.monitor.entries import Entry
+from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.player import Player
-from streamscdt.monitor.reports import Json, Reports
-from streamscdt.monitor.teacher import Teacher
-from streamscdt.monitor.track import Entry, Track
+from streamscdt.monitor.reports import Json, Reports, Seen
+from streamscdt.monitor.sheet import rounded
+from streamscdt.monitor.teacher import Step, Teacher, called
+from streamscdt.monitor.track import Track
 
 MAX_LISTED = 1000
 MAX_VALUES = 250_000
-MAX_LANES = 12
-FRAME_FIELDS = ("source", "start", "span", "columns", "lane", "roster")
+MAX_NAMES = 100  # of a labels file that get a button; more are notes, not classes
+FRAME_FIELDS = ("source", "whole", "start", "span", "columns", "lane", "spectrogram", "conditioned", "roster")
+
+Span = tuple[Scene, float, float]
 
 
 class Api:
     """Its methods may block, so they run beside the event loop."""
 
     def __init__(self, model: Model, board: Board) -> None:
-        self._model, self._board = model, board
-        self._teacher, self._reports = Teacher(model), Reports(model)
+        self._model, self._board, self._insight = model, board, Insight(model)
+        self._reports = Reports(model, self._insight, board)
+        self._teacher = Teacher(model, self._insight)
         self._run = secrets.token_hex(4)  # tells the page when another process has taken the address
         self.player: Player | None = None
 
     def streams(self, _: Asked) -> Json:
         shared = self._board.shared_link()
-        return {"streams": [self._state(track, shared) for track in self._board.tracks()]}
+        streams = [self._state(track, shared) for track in self._board.tracks()]
+        return {"streams": streams, "sensitivity": self._board.sensitivity}
 
     def samples(self, asked: Asked) -> Json:
-        track = self._board.track(asked.text("source"))
-        start, end = asked.number("start"), asked.number("end")
-        end = track.extent()[1] if end is None else end
-        time, samples = track.read(end - 1 if start is None else start, end)
-        if samples.size > MAX_VALUES:
-            raise InputError(f"That is {samples.size:,} values; ask for at most {MAX_VALUES:,} at a time.")
+        scene, (start, end) = self._scene(asked), (asked.number("start"), asked.number("end"))
+        first, last = scene.extent()
+        end = last if end is None else end
+        start = end - 1 if start is None else start
+        values = round((min(end, last) - max(start, first)) * scene.rate) * len(self._model.channels)
+        if values > MAX_VALUES:
+            raise InputError(f"That is {values:,} values; ask for at most {MAX_VALUES:,} at a time.")
+        time, samples = scene.read(start, end)
         rows = np.where(np.isfinite(samples), samples, np.array(None)).tolist()
-        return {"start": time, "rate": track.rate, "channels": self._model.channels, "samples": rows}
+        return {"start": time, "rate": scene.rate, "channels": self._model.channels, "samples": rows}
 
     def events(self, asked: Asked) -> Json:
         after, entries = asked.number("after"), self._entries(asked)
@@ -56,6 +67,22 @@ class Api:
 
     def groups(self, asked: Asked) -> Json:
         return {"groups": self._reports.groups(self._entries(asked)[-4 * MAX_LISTED :])}
+
+    def counts(self, asked: Asked) -> Json:
+        scene = self._scene(asked)
+        return tally.counts(self._seen(scene), *scene.searched())
+
+    def next(self, asked: Asked) -> Json:
+        scene, label, after = self._scene(asked), asked.text("label"), asked.number("after")
+        # An event may outlast its samples in a stream's history, but then the plot cannot show it.
+        seen = self._seen(scene, *scene.extent())
+        if label is not None or asked.flag("unknown"):
+            seen = [one for one in seen if one.label == label]
+        last = [] if after is None else self._reports.seen(self._board.entries([int(after)]))
+        found = tally.following(
+            seen, asked.text("order") or "later", next(iter(last), None), asked.number("time")
+        )
+        return {"event": found and self._reports.event(found)}
 
     def model(self, _: Asked) -> Json:
         return self._reports.model() | {"undo": self._teacher.undoable}
@@ -74,48 +101,99 @@ class Api:
         return {"examples": self._reports.suspects()}
 
     def teach(self, asked: Asked) -> Json:
-        label, ids, start, end = (
-            asked.label(),
-            asked.ids("events"),
-            asked.number("start"),
-            asked.number("end"),
-        )
-        if ids and start is None and end is None:
-            entries = self._board.entries(ids)
-            self._teacher.teach(entries, label)
-        elif not ids and start is not None and end is not None:
-            entries = self._teacher.teach_span(self._board.track(asked.text("source")), start, end, label)
-        else:
-            raise InputError("Give either 'events', or 'start' and 'end'.")
-        return {"events": [entry.id for entry in entries], "examples": [entry.taught for entry in entries]}
+        label, chosen = asked.label(), self._chosen(asked)
+        what = counted(len(chosen), "event") if isinstance(chosen, list) else "a span"
+        with self._teacher.step(f"teach {what} as {called(label)}") as step:
+            if isinstance(chosen, list):
+                taught = self._teacher.teach(chosen, label)
+            else:
+                taught = self._teacher.teach_span(*chosen, label)
+            self._label(step, chosen, label)
+        return {"events": [entry.id for entry, _ in taught], "examples": [id_ for _, id_ in taught]}
 
     def rename(self, asked: Asked) -> Json:
-        self._teacher.rename(asked.examples(), asked.label())
+        examples, label = asked.examples(), asked.label()
+        with self._teacher.step(f"rename {_subject(examples)} to {called(label)}") as step:
+            self._model.rename(examples, label)
+            if self.player and isinstance(examples, str):
+                for labelling in filter(None, (reel.opened_labels for reel in self.player.reels.values())):
+                    step.draft(labelling.sheet).rename(examples, label)
         return self.model(asked)
 
     def forget(self, asked: Asked) -> Json:
-        self._teacher.forget(asked.examples())
+        with self._teacher.step(f"forget {_subject(asked.examples())}"):
+            self._model.forget(asked.examples())
         return self.model(asked)
 
     def undo(self, _: Asked) -> Json:
         return {"undone": self._teacher.undo()}
 
     def replay(self, asked: Asked) -> Json:
-        if self.player is None:
-            raise MissingError("No recording is playing, and a live source cannot be steered.")
-        self.player.steer(
+        self._playing().steer(
             asked.text("source"), asked.number("position"), asked.number("speed"), asked.flag("paused")
         )
         return self.streams(asked)
 
+    def sensitivity(self, asked: Asked) -> Json:
+        if (sensitivity := asked.number("sensitivity")) is None:
+            raise InputError("The request needs a 'sensitivity', from 0 to 1.")
+        self._board.set_sensitivity(sensitivity)
+        return {"sensitivity": sensitivity}
+
+    def recording(self, asked: Asked) -> Json:
+        player, position = self._playing(), asked.number("position")
+        survey = player.survey(self._track(asked).source, again=bool(asked.flag("again")))
+        player.look_at(survey, survey.focus if position is None else position)
+        return {"searched": survey.state()}
+
+    def labels(self, asked: Asked) -> Json:
+        labelling = self._labelling(self._track(asked).source)
+        return labelling.state() | {"labels": frames.label_rows(labelling.sheet.labels)}
+
+    def label(self, asked: Asked) -> Json:
+        label, chosen = asked.label(), self._chosen(asked)
+        source = source_key(chosen[0].event.source) if isinstance(chosen, list) else chosen[0].source
+        labelling = self._labelling(source)
+        what = counted(len(chosen), "event") if isinstance(chosen, list) else "a span"
+        with self._teacher.step(f"label {what} as {called(label)}", of_model=False) as step:
+            self._label(step, chosen, label)
+        return labelling.state()
+
+    def edit_labels(self, asked: Asked) -> Json:
+        labelling = self._labelling(self._track(asked).source)
+        removed, added = asked.labels("remove"), [labelling.checked(*one) for one in asked.labels("add")]
+        with self._teacher.step("edit the labels", of_model=False) as step:
+            draft = step.draft(labelling.sheet)
+            for label in removed:
+                if not draft.remove(rounded(*label)):
+                    raise MissingError(f"There is no label {label.name!r} at {label.start:g} s.")
+            for label in added:
+                draft.add(label)
+        return labelling.state()
+
+    def accept(self, asked: Asked) -> Json:
+        scene, start, end = self._scene(asked), asked.number("start"), asked.number("end")
+        labelling = self._labelling(scene.source)
+        seen = self._seen(scene, -math.inf if start is None else start, math.inf if end is None else end)
+        with self._teacher.step("accept the model's names", of_model=False) as step:
+            added = labelling.accept(step.draft(labelling.sheet), seen)
+        return labelling.state() | {"added": added}
+
+    def save_labels(self, asked: Asked) -> Json:
+        track, survey = self._track(asked), self._board.survey
+        seen = self._seen(survey if survey and survey.source == track.source else track)
+        with self._teacher.lock:
+            return self._labelling(track.source).save(seen)
+
     def frame(self, asked: Asked) -> Json:
         """All that the page shows of one stream: `span` seconds from `start`, or the latest."""
-        board = self._board
-        track, shared = board.find(asked.text("source")), board.shared_link()
+        board, track = self._board, self._board.find(asked.text("source"))
+        shared = board.shared_link()
         frame: Json = {
             "run": self._run,
-            "revision": "{}.{}".format(*self._model._sync.current().revision),
+            "revision": str(self._insight.revision()),
             "undo": self._teacher.undoable,
+            "sensitivity": board.sensitivity,
             "connected": shared.connected,
             "notices": [one._asdict() for one in board.notices(track.source if track else None)[-20:]],
             "roster": board.roster,
@@ -123,38 +201,94 @@ class Api:
         }
         if asked.number("roster") != frame["roster"]:
             frame["sources"] = [one.source for one in board.tracks()]
-        return frame | self._view(track, asked, frame["stream"]["end"]) if track else frame
-
-    def _view(self, track: Track, asked: Asked, head: float) -> Json:
+        if track is None:
+            return frame
         span, start = max(asked.number("span") or 10.0, 1e-9), asked.number("start")
-        start = head - span if start is None else start
-        columns = min(max(asked.number("columns") or 1000, 10), 4000)
+        scene: Scene = track
+        end = frame["stream"]["end"]
+        if self.player and asked.flag("whole"):
+            scene = self.player.survey(track.source)
+            first, end = scene.extent()
+            start = first if start is None else start
+            self.player.look_at(scene, start)
+            frame["stream"] |= {"start": first, "end": end, "searched": scene.state()}
+        start = end - span if start is None else start
+        columns = int(min(max(asked.number("columns") or 1000, 10), 4000))
         lane = min(max(int(asked.number("lane") or 0), 0), len(self._model.channels) - 1)
-        step = math.ceil(span * track.rate / columns)
-        step = step if step > 2 else 1
-        # Steps begin at the same rows in every frame, or the trace would shimmer as it scrolls.
-        time, samples = track.read(start, min(start + span, head), align=step)
-        with np.errstate(over="ignore"):
-            drawn = envelope(samples[:, lane : lane + MAX_LANES], step).T.astype("<f4")
-        entries = track.entries()
-        inside = [one for one in entries if one.event.end >= start and one.event.start <= start + span]
-        return {
-            "trace": {
-                "start": time,
-                "interval": (1 if step == 1 else step / 2) / track.rate,
-                "lane": lane,
-                "lanes": len(drawn),
-                "values": base64.b64encode(drawn.tobytes()).decode(),
-            },
-            "events": self._reports.events(self._reports.uncovered(inside[-MAX_LISTED:])),
-            "newest": next((one.id for one in reversed(entries) if not one.dragged), None),
-            "threshold": track.stream._least_confidence,
+        return frame | self._plot(scene, frames.Window(start, start + span, columns, lane), asked)
+
+    def _plot(self, scene: Scene, window: frames.Window, asked: Asked) -> Json:
+        model = self._model
+        plot: Json = {
+            "events": frames.bands(self._seen(scene, window.start, window.end)),
+            "newest": next((one.id for one in reversed(scene.entries.all()) if not one.dragged), None),
         }
+        if asked.flag("conditioned"):
+            plot |= frames.conditioned(scene, window, self._insight.chain(scene.rate))
+        if asked.flag("spectrogram") and "picture" not in plot:
+            # Most of a sound is in its low frequencies, so they get more of the height.
+            power = 2 if self._insight.preset.signal == "sound" else 1
+            plot["picture"] = frames.spectrogram_picture(scene, window, len(model.channels), power)
+        if "trace" not in plot:
+            plot["trace"] = frames.raw_trace(scene, window, model.channels)
+        if self.player:
+            labelling = self._labelling(scene.source)
+            shown = {
+                "names": labelling.sheet.names[:MAX_NAMES],
+                "shown": frames.strip(labelling.sheet, window),
+            }
+            plot["labels"] = labelling.state() | shown
+        return plot
+
+    def _chosen(self, asked: Asked) -> list[Entry] | Span:
+        ids, start, end = asked.ids("events"), asked.number("start"), asked.number("end")
+        if ids and start is None and end is None:
+            return self._board.entries(ids)
+        if not ids and start is not None and end is not None:
+            return self._scene(asked), start, end
+        raise InputError("Give either 'events', or 'start' and 'end'.")
+
+    def _label(self, step: Step, chosen: list[Entry] | Span, label: str) -> None:
+        """What is named in a recording also goes into its labels."""
+        if self.player is None:
+            return
+        if isinstance(chosen, list):
+            for entry in chosen:
+                labelling = self._labelling(source_key(entry.event.source))
+                labelling.name_event(step.draft(labelling.sheet), entry.event, label)
+        else:
+            scene, start, end = chosen
+            labelling, found = self._labelling(scene.source), [one.event for one in scene.entries.all()]
+            labelling.name_span(step.draft(labelling.sheet), start, end, label, found)
+
+    def _playing(self) -> Player:
+        if self.player is None:
+            raise MissingError("No recording is playing, and this cannot be done with a live source.")
+        return self.player
+
+    def _labelling(self, source: str) -> Labelling:
+        return self._playing().reels[source].labelling()
+
+    def _track(self, asked: Asked) -> Track:
+        return self._board.track(asked.text("source"))
+
+    def _scene(self, asked: Asked) -> Scene:
+        return (
+            self._playing().survey(self._track(asked).source) if asked.flag("whole") else self._track(asked)
+        )
+
+    def _seen(self, scene: Scene, start: float = -math.inf, end: float = math.inf) -> list[Seen]:
+        inside = [one for one in scene.entries.all() if one.event.end >= start and one.event.start <= end]
+        return self._reports.uncovered(inside)
 
     def _state(self, track: Track, shared: Link) -> Json:
         return self._board.state(track, shared) | {"replay": self.player and self.player.state(track.source)}
 
     def _entries(self, asked: Asked) -> list[Entry]:
-        source = asked.text("source")
-        tracks = self._board.tracks() if source is None else [self._board.track(source)]
-        return sorted((entry for track in tracks for entry in track.entries()), key=lambda entry: entry.id)
+        of_all = asked.text("source") is None and not asked.flag("whole")
+        scenes: Sequence[Scene] = self._board.tracks() if of_all else [self._scene(asked)]
+        return sorted((one for scene in scenes for one in scene.entries.all()), key=lambda one: one.id)
+
+
+def _subject(examples: Sequence[int] | str) -> str:
+    return called(examples) if isinstance(examples, str) else counted(len(examples), "example")

@@ -7,7 +7,7 @@ from typing import Any
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from streamscdt.common.labels import checked_name
+from streamscdt.common.labels import Label, checked_name
 from streamscdt.errors import InputError
 
 MAX_BODY_BYTES = 64 * 1024
@@ -28,6 +28,8 @@ class Asked:
         return self._typed(name, str, "text")
 
     def flag(self, name: str) -> bool | None:
+        if self._in_query and self._fields.get(name) in ("true", "false"):
+            return bool(self._fields[name] == "true")
         return self._typed(name, bool, "true or false")
 
     def number(self, name: str) -> float | None:
@@ -53,6 +55,17 @@ class Asked:
         if (label := self.text("label")) is None:
             raise InputError("The request needs a 'label'.")
         return checked_name(label)
+
+    def labels(self, name: str) -> list[Label]:
+        """A name may be empty here, as in a labels file."""
+        labels = []
+        for row in self._typed(name, list, "a list of labels") or []:
+            one = Asked(row if isinstance(row, dict) else {}, ("start", "end", "label"))
+            start, end, text = one.number("start"), one.number("end"), one.text("label")
+            if start is None or end is None or text is None:
+                raise InputError(f"Each label in {name!r} needs 'start', 'end' and 'label'.")
+            labels.append(Label(start, end, text and checked_name(text)))
+        return labels
 
     def examples(self) -> list[int] | str:
         chosen = self._fields.get("examples")

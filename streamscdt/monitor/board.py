@@ -12,14 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamscdt.errors import StreamSCDTError
+from streamscdt.errors import InputError, StreamSCDTError
 from streamscdt.event import Event
-from streamscdt.monitor.track import Entry, Track
+from streamscdt.monitor.entries import Entry
+from streamscdt.monitor.survey import Survey
+from streamscdt.monitor.track import Track
 from streamscdt.stream import Stream
 
 TOTAL_VALUES = 1 << 23  # 64 MB of samples, shared among the streams
 MAX_TRACK_VALUES = 1 << 22
 MAX_TRACKS = 4096
+
+Scene = Track | Survey
+"""What a plot can show: a stream's history, or a whole recording."""
 
 
 class MissingError(StreamSCDTError):
@@ -38,7 +43,7 @@ class Notice(NamedTuple):
     text: str
 
 
-def _key(source: str) -> str:
+def source_key(source: str) -> str:
     # A file's name may hold bytes that are no UTF-8, which no address can carry.
     return source if source.isascii() else source.encode(errors="replace").decode()
 
@@ -50,18 +55,34 @@ class Board:
         self._links: dict[str, Link] = {}
         self._notices: deque[Notice] = deque(maxlen=200)
         self._budget = MAX_TRACK_VALUES
-        self._ids = count(1)
+        self.ids = count(1)  # of events
+        self.survey: Survey | None = None  # one recording at a time is open whole, which bounds the memory
+        self.sensitivity = 0.5  # the first stream's, until the page sets it
         self.roster = 0  # changes whenever the set of streams does
 
     def feed(self, stream: Stream, chunk: ArrayLike, events: Sequence[Event]) -> None:
-        samples = np.asarray(chunk, np.float64).reshape(-1, len(stream._channels))
+        samples = np.asarray(chunk, np.float64).reshape(-1, len(stream.channels))
         self.track_of(stream).feed(stream, samples, events)
+        if stream.sensitivity != self.sensitivity:  # it was opened after the page had set another
+            stream.sensitivity = self.sensitivity
+
+    def set_sensitivity(self, sensitivity: float) -> None:
+        if not 0 <= sensitivity <= 1:
+            raise InputError(f"The sensitivity is from 0 to 1, not {sensitivity:g}.")
+        self.sensitivity = sensitivity
+        for scene in self._scenes():
+            scene.stream.sensitivity = sensitivity
+
+    def _scenes(self) -> list[Scene]:
+        return [*self.tracks(), *filter(None, [self.survey])]
 
     def track_of(self, stream: Stream) -> Track:
-        source = _key(stream.source)
+        source = source_key(stream.source)
         if track := self._tracks.get(source):
             return track
         with self._lock:
+            if not self.roster:
+                self.sensitivity = stream.sensitivity
             if len(self._tracks) >= MAX_TRACKS:
                 quietest = min(self._tracks.values(), key=lambda track: track.fed_at)
                 del self._tracks[quietest.source]
@@ -71,10 +92,10 @@ class Board:
                 for other in self._tracks.values():
                     other.shrink(self._budget)
             self.roster += 1
-            return self._tracks.setdefault(source, Track(source, stream, self._budget, self._ids))
+            return self._tracks.setdefault(source, Track(source, stream, self._budget, self.ids))
 
     def status(self, source: str, connected: bool | None, lag: float | None, notice: str | None) -> None:
-        source = _key(source)
+        source = source_key(source)
         with self._lock:
             if source not in self._links and len(self._links) >= 2 * MAX_TRACKS:
                 del self._links[next(iter(self._links))]
@@ -106,9 +127,9 @@ class Board:
         return track
 
     def entries(self, ids: Sequence[int]) -> list[Entry]:
-        tracks, found = self.tracks(), []
+        scenes, found = self._scenes(), []
         for id_ in ids:
-            entry = next(filter(None, (track.entry(id_) for track in tracks)), None)
+            entry = next(filter(None, (scene.entries.get(id_) for scene in scenes)), None)
             if entry is None:
                 raise MissingError(f"Event {id_} is not in the history. Choose a more recent one.")
             found.append(entry)

@@ -1,20 +1,19 @@
 """Events and examples as JSON, seen with the model as it is now."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 
-from streamscdt.common.labels import BACKGROUND
-from streamscdt.common.segments import Segment, pack
+from streamscdt.common.segments import Segment
 from streamscdt.event import Event
-from streamscdt.model import grouping as likeness
-from streamscdt.model.fitted import FittedModel
-from streamscdt.model.insight import Insight
+from streamscdt.model.insight import Insight, Verdict
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
-from streamscdt.monitor.board import MissingError
+from streamscdt.monitor.board import Board, MissingError
 from streamscdt.monitor.drawing import sketch
-from streamscdt.monitor.track import Entry
+from streamscdt.monitor.entries import Entry
 
 Json = dict[str, Any]
 
@@ -23,72 +22,96 @@ _SMALL, _LARGE = 64, 240  # points of a sketch
 _EVENT_KEYS = [field.name for field in fields(Event)]
 
 
+class Seen(NamedTuple):
+    """An event under the present model and sensitivity."""
+
+    entry: Entry
+    label: str | None
+    verdict: Verdict
+
+
 class Reports:
-    def __init__(self, model: Model) -> None:
-        self._model, self._insight = model, Insight(model)
-        self._labels: tuple[tuple[int, int] | None, dict[int, str]] = None, {}
+    def __init__(self, model: Model, insight: Insight, board: Board) -> None:
+        self._model, self._insight, self._board = model, insight, board
+
+    @property
+    def _as_spectra(self) -> bool:
+        return self._insight.preset.embed.view == "spectrum"
+
+    def seen(self, entries: Sequence[Entry]) -> list[Seen]:
+        """A dragged span is left out once it is no example."""
+        revision, least = self._insight.revision(), 1 - self._board.sensitivity
+        stale = [entry for entry in entries if not entry.verdict or entry.verdict.revision != revision]
+        for entry, verdict in zip(stale, self._insight.judge([one.record("") for one in stale]), strict=True):
+            entry.verdict = verdict
+        return [
+            Seen(entry, now.label(least), now)
+            for entry in entries
+            if (now := entry.verdict) and (now.example or not entry.dragged)
+        ]
+
+    def uncovered(self, entries: Sequence[Entry]) -> list[Seen]:
+        """Without the events that a dragged span has taken the place of."""
+        seen = self.seen(entries)
+        spans = {one.verdict.example: one.entry for one in seen if one.entry.dragged}  # the latest of each
+        if not spans:
+            return seen
+        places = sorted((one.event.source, one.event.start, one.event.end) for one in spans.values())
+        reach = list(accumulate(((source, end) for source, _, end in places), max))
+
+        def shows(one: Seen) -> bool:
+            if one.verdict.example:
+                return spans.get(one.verdict.example, one.entry) is one.entry
+            place = one.entry.event.source, one.entry.event.anchor
+            earlier = bisect_right(places, place)
+            return not earlier or reach[earlier - 1] < place
+
+        return list(filter(shows, seen))
+
+    def event(self, seen: Seen) -> Json:
+        entry, label, verdict = seen
+        decided = {key: getattr(entry.event, key) for key in _EVENT_KEYS}
+        now = {"label_now": label, "confidence_now": verdict.confidence, "taught": verdict.example}
+        return {"id": entry.id, **decided, **now, "dragged": entry.dragged}
 
     def events(self, entries: Sequence[Entry]) -> list[Json]:
-        return [self._event(*seen) for seen in self._seen_now(entries)]
-
-    def uncovered(self, entries: Sequence[Entry]) -> Sequence[Entry]:
-        """Without the events that a dragged span has taken the place of."""
-        spans = [entry.event for entry, _, _ in self._seen_now([one for one in entries if one.dragged])]
-
-        def covered(event: Event) -> bool:
-            return any(one.source == event.source and one.start <= event.anchor <= one.end for one in spans)
-
-        return [entry for entry in entries if entry.taught or not covered(entry.event)] if spans else entries
+        return [self.event(one) for one in self.seen(entries)]
 
     def explained_event(self, entry: Entry) -> Json:
-        self._model._sync.fresh()
-        if not (seen := self._seen_now([entry])):
+        self._insight.revision(fresh=True)
+        if not (seen := self.seen([entry])):
             raise MissingError(f"Event {entry.id} was a span that is no longer taught.")
-        return self._event(*seen[0]) | self._why(entry.cut, seen[0][2])
+        return self.event(seen[0]) | self._why(entry.segment, seen[0].verdict.example)
 
     def explained_example(self, id_: int) -> Json:
-        with self._model._sync.lock:
-            record = self._model._store.record(id_)
-        if record is None:
+        if (record := self._insight.record(id_)) is None:
             raise MissingError(f"The model has no example with the id {id_}.")
         return self._example(record, _SMALL) | self._why(record.cut, id_)
 
     def groups(self, entries: Sequence[Entry]) -> list[Json]:
         """Of the latest events that the model still does not know."""
-        unknown: list[Entry] = []
-        entries = self.uncovered(entries)
-        for end in range(len(entries), 0, -GROUPED_EVENTS):
-            seen = self._seen_now(entries[max(end - GROUPED_EVENTS, 0) : end])
-            unknown = [entry for entry, label, _ in seen if label is None] + unknown
-            if len(unknown) >= GROUPED_EVENTS:
-                break
-        unknown = unknown[-GROUPED_EVENTS:]
+        unknown = [one.entry for one in self.uncovered(entries) if one.label is None][-GROUPED_EVENTS:]
         return [
             {"events": [self._member(unknown[index]) for index in group]}
-            for group in likeness.groups([entry.cut for entry in unknown], self._model.preset)
+            for group in self._insight.groups([entry.segment for entry in unknown])
         ]
 
     def model(self) -> Json:
-        model, store = self._model, self._model._store
-        with model._sync.lock:
-            by_age = sorted((store.ids(label)[:1], label, size) for label, size in store.counts().items())
+        model, recipe = self._model, self._insight.preset
         return {
             "name": model.path and model.path.name,
             "preset": model.preset,
+            "signal": recipe.signal,
+            "conditioned": bool(recipe.condition),
+            "spectra": self._as_spectra,
             "method": model.method,
             "rate": model.rate,
             "channels": model.channels,
-            "classes": [{"label": label, "count": size} for _, label, size in by_age],
+            "classes": [{"label": label, "count": size} for label, size in self._insight.classes()],
         }
 
     def examples(self, label: str | None, before: float | None, limit: int) -> list[Json]:
-        """The newest first."""
-        store = self._model._store
-        with self._model._sync.lock:
-            ids = [id_ for one in (store.counts() if label is None else [label]) for id_ in store.ids(one)]
-            chosen = sorted((id_ for id_ in ids if before is None or id_ < before), reverse=True)[:limit]
-            records = [store.record(id_) for id_ in chosen]
-        return [self._example(record, _SMALL) for record in records if record]
+        return [self._example(record, _SMALL) for record in self._insight.newest(label, before, limit)]
 
     def suspects(self) -> list[Json]:
         return [
@@ -96,52 +119,25 @@ class Reports:
             for suspect in self._insight.suspects()
         ]
 
-    def _seen_now(self, entries: Sequence[Entry]) -> list[tuple[Entry, str | None, int | None]]:
-        """Each entry, its label now, and the stored example that it is."""
-        knowledge = self._model._sync.current()
-        revision = knowledge.revision
-        stored = self._stored_labels(revision) if any(entry.taught for entry in entries) else {}
-        stale = [entry for entry in entries if not entry.verdict or entry.verdict[0] != revision]
-        for entry, label in zip(stale, _labels_now(knowledge, stale), strict=True):
-            entry.verdict = revision, label
-        return [
-            (entry, stored[entry.taught], entry.taught)
-            if entry.taught in stored
-            else (entry, entry.verdict and entry.verdict[1], None)
-            for entry in entries
-            if entry.taught in stored or not entry.dragged
-        ]
-
-    def _stored_labels(self, revision: tuple[int, int]) -> dict[int, str]:
-        store = self._model._store
-        if self._labels[0] != revision:
-            with self._model._sync.lock:
-                self._labels = revision, {id_: label for label in store.counts() for id_ in store.ids(label)}
-        return self._labels[1]
-
-    def _event(self, entry: Entry, label: str | None, taught: int | None) -> Json:
-        decided = {key: getattr(entry.event, key) for key in _EVENT_KEYS}
-        return {"id": entry.id, **decided, "label_now": label, "taught": taught, "dragged": entry.dragged}
-
     def _member(self, entry: Entry) -> Json:
-        event, drawn = entry.event, sketch(entry.cut, self._model.preset, _SMALL)
+        event, drawn = entry.event, sketch(entry.segment, self._as_spectra, _SMALL)
         return {"id": entry.id, "start": event.start, "end": event.end, "sketch": drawn}
 
     def _example(self, record: Record, points: int) -> Json:
-        cut = record.cut
+        segment = record.cut
         return {
             "id": record.id,
             "label": record.label,
             "source": record.source,
             "time": record.time,
-            "duration": (cut.end - cut.start) / cut.rate,
-            "sketch": sketch(cut, self._model.preset, points),
+            "duration": (segment.end - segment.start) / segment.rate,
+            "sketch": sketch(segment, self._as_spectra, points),
         }
 
-    def _why(self, cut: Segment, itself: int | None) -> Json:
-        why = self._insight.explain(cut, itself)
+    def _why(self, segment: Segment, itself: int | None) -> Json:
+        why = self._insight.explain(segment, itself)
         return {
-            "sketch": sketch(cut, self._model.preset, _LARGE),
+            "sketch": sketch(segment, self._as_spectra, _LARGE),
             "why": {
                 "nearest": why.nearest,
                 "confidence": why.confidence,
@@ -149,20 +145,3 @@ class Reports:
                 "closest": [self._example(record, _LARGE) for record in why.closest],
             },
         }
-
-
-def _labels_now(knowledge: FittedModel, entries: Sequence[Entry]) -> list[str | None]:
-    """What each entry's stream would decide now."""
-    if knowledge.namer is None or not entries:
-        return [None] * len(entries)
-    verdicts = knowledge.namer.name(pack([entry.cut for entry in entries]))
-    return [
-        BACKGROUND
-        if background
-        else knowledge.labels[nearest]
-        if nearest >= 0 and confidence >= entry.stream._least_confidence
-        else None
-        for entry, nearest, confidence, background in zip(
-            entries, verdicts.nearest, verdicts.confidence, verdicts.background, strict=True
-        )
-    ]

@@ -14,7 +14,8 @@ from streamscdt.event import Event
 from streamscdt.model.model import Model
 from streamscdt.monitor.address import listen
 from streamscdt.monitor.board import Board
-from streamscdt.monitor.player import Emit, Player, Reel
+from streamscdt.monitor.player import Player
+from streamscdt.monitor.reel import Emit, Reel
 from streamscdt.run.warmup import warm_up
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
@@ -50,12 +51,17 @@ class Monitor:
     ) -> None:
         """Play recordings side by side until Ctrl-C or SIGTERM. What is played twice is emitted once."""
         player = Player(self._board, speed or 1.0)
+        self._board.set_sensitivity(sensitivity)
         with player.stopped_by_signals():
             for recording in recordings:
-                player.add(Reel(self._model, self._board, recording, emit, sensitivity))
+                player.add(Reel(self._model, self._board, recording, emit))
             self._api.player = player
             warm_up(self._model)  # or the first teaching would wait for the compiler
-            player.run()
+            try:
+                player.run()
+            finally:
+                for reel in player.reels.values():
+                    reel.keep_unsaved_labels()
 
 
 @contextmanager

@@ -3,47 +3,24 @@
 import math
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
 from time import monotonic
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.common.segments import Segment, pack
 from streamscdt.event import Event
+from streamscdt.monitor.drawing import envelope
+from streamscdt.monitor.entries import Entries
 from streamscdt.monitor.ring import Ring
+from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
 
 HISTORY_SECONDS = 1800
-_MAX_EVENTS = 4000
-_EVENT_OVERHEAD = 128  # an entry's Python objects weigh about as much as so many sample values
-_RATE_SECONDS = 5.0
-
-
-@dataclass(slots=True)
-class Entry:
-    """An event on the page."""
-
-    id: int
-    event: Event  # as it was decided
-    cut: Segment
-    stream: Stream
-    dragged: bool = False  # marked by the user, and shown only while it is a stored example
-    taught: int | None = None  # the example that it was stored as, which may since be forgotten
-    verdict: tuple[tuple[int, int], str | None] | None = None  # a model's revision, and its label then
-    weight: int = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.weight = self.cut.samples.size + _EVENT_OVERHEAD
-
-    def teach(self, label: str) -> int:
-        event = replace(self.event)
-        event._cut = pack([self.cut]), 0
-        return self.stream.teach(event, label)
+_RATE_SECONDS = 5.0  # over which the rate of arrival is measured
 
 
 class Track:
-    """Holds at most `budget` sample values, and as many again in events. The lock covers copies only."""
+    """Holds at most `budget` sample values, and as many again in events."""
 
     def __init__(self, source: str, stream: Stream, budget: int, ids: Iterator[int]) -> None:
         self.source, self._budget, self._ids = source, budget, ids
@@ -51,11 +28,10 @@ class Track:
         self._begin(stream)
 
     def _begin(self, stream: Stream) -> None:
-        self.stream, self.rate, self._origin = stream, stream.rate, stream._start
-        self._channels = len(stream._channels)
+        self.stream, self.rate, self._origin = stream, stream.rate, stream.start
+        self._channels = len(stream.channels)
         self._ring = Ring(self._capacity(), self._channels)
-        self._entries: dict[int, Entry] = {}
-        self._weight = 0
+        self.entries = Entries(self._budget, self._ids)
         self.holes, self._in_hole = 0, False
         self.fed_at = monotonic()
         self.measured_rate: float | None = None
@@ -70,9 +46,9 @@ class Track:
 
     def shrink(self, budget: int) -> None:
         with self._lock:
-            self._budget = budget
+            self._budget = self.entries.budget = budget
             self._ring.shrink(self._capacity())
-            self._trim()
+            self.entries.trim()
 
     def feed(self, stream: Stream, chunk: Floats, events: Sequence[Event]) -> None:
         with self._lock:
@@ -82,27 +58,17 @@ class Track:
                 self._ring.append(chunk)
                 self._count_holes(chunk)
                 self._measure_rate()
-            for event in events:
-                cuts, index = event._cut
-                # The copy lets go of the other events' samples, which `event` keeps alive.
-                self._add(Entry(next(self._ids), replace(event), cuts.cut(index), stream))
-
-    def add_dragged(self, event: Event, cut: Segment) -> Entry:
-        with self._lock:
-            self._add(entry := Entry(next(self._ids), event, cut, self.stream, dragged=True))
-        return entry
-
-    def entries(self) -> list[Entry]:
-        with self._lock:
-            return list(self._entries.values())
-
-    def entry(self, id_: int) -> Entry | None:
-        return self._entries.get(id_)
+            self.entries.add(events)
+            self.entries.trim()
 
     def extent(self) -> tuple[float, float]:
         """The times that the held samples cover."""
         with self._lock:
             return self._origin + self._ring.first / self.rate, self._origin + self._ring.end / self.rate
+
+    def searched(self) -> tuple[float, float]:
+        """The times whose events are held."""
+        return max(self._origin, self.entries.dropped_until), self.extent()[1]
 
     def read(self, start: float, end: float, align: int = 1) -> tuple[float, Floats]:
         """The held samples between two times, and the time of the first, whose row `align` divides."""
@@ -112,9 +78,18 @@ class Track:
             first, samples = self._ring.read(first + -first % align, stop)
             return self._origin + first / self.rate, samples
 
+    def part(self, start: float, end: float, align: int) -> Recording:
+        time, samples = self.read(start, end, align)
+        return Recording(samples, self.rate, self.stream.channels, name=self.stream.source, start=time)
+
+    def outline(self, start: float, end: float, step: int) -> tuple[float, int, Floats]:
+        """The time of the first row, and an envelope with its step."""
+        time, samples = self.read(start, end, step)
+        return time, step, envelope(samples, step)
+
     def _hand_over(self, stream: Stream) -> None:
         """A new stream of this source goes on after a gap, or else starts afresh."""
-        gap = round((stream._start - self._origin) * self.rate) - self._ring.end
+        gap = round((stream.start - self._origin) * self.rate) - self._ring.end
         if stream.rate != self.rate or gap < 0:
             self._begin(stream)
             return
@@ -139,13 +114,3 @@ class Track:
         if not rows or now - then >= _RATE_SECONDS:
             self.measured_rate = (self._ring.end - rows) / (now - then) if rows else None
             self._rate_mark = now, self._ring.end
-
-    def _add(self, entry: Entry) -> None:
-        self._entries[entry.id] = entry
-        self._weight += entry.weight
-        self._trim()
-
-    def _trim(self) -> None:
-        entries = self._entries
-        while len(entries) > _MAX_EVENTS or (self._weight > self._budget and len(entries) > 1):
-            self._weight -= entries.pop(next(iter(entries))).weight

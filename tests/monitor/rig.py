@@ -1,5 +1,6 @@
 """Clear-cut simulated signals, and a served model to push them through."""
 
+import json
 import re
 import signal
 import subprocess
@@ -10,11 +11,13 @@ from contextlib import contextmanager
 
 import httpx
 import numpy as np
+from websockets.sync.client import connect
 
-from streamscdt import Model
+from streamscdt import Model, read
 from streamscdt.monitor.server import serve
 
 RATE = 256
+CRAWL, DASH = 0.001, 1e5  # speeds of a replay
 PATIENCE = 120  # seconds; kernels may have to compile, on a busy machine
 
 
@@ -40,6 +43,11 @@ def moves(kinds, seed=0, rate=50):
     for part, kind in zip(samples, kinds, strict=True):
         part[3 * rate // 2 : 5 * rate // 2] += np.transpose(shapes[kind]) * rng.uniform(0.97, 1.03)
     return samples.reshape(-1, 3)
+
+
+def written(folder, samples, rate=RATE):
+    np.save(folder / "pump.npy", samples)
+    return read(folder / "pump.npy", rate=rate)
 
 
 def until(condition):
@@ -71,6 +79,17 @@ class Rig:
 
     def ids(self, **fields):
         return [event["id"] for event in self.get("events", **fields)["events"]]
+
+    def search(self, **fields):
+        """Open the recording whole, and wait for its events."""
+        self.post("recording", **fields)
+        until(lambda: not self.post("recording")["searched"]["busy"])
+        return self.post("recording")["searched"]
+
+    def frame(self, **fields):
+        with connect(self.monitor.url.replace("http", "ws") + "api/live", proxy=None) as socket:
+            socket.send(json.dumps(fields))
+            return json.loads(socket.recv())
 
     def stored(self):
         """Read by a second connection, if there is a file: what would survive a crash."""

@@ -67,6 +67,7 @@ def test_a_dragged_span_takes_the_place_of_the_unknown_events_under_it(rig):
         return sorted(event["start"] for group in rig.get("groups")["groups"] for event in group["events"])
 
     rig.push(hums([20, 70, 45, 100]))
+    rig.post("sensitivity", sensitivity=0)  # nothing gets a name
     rig.post("teach", start=0.4, end=2.4, label="both")
     assert grouped() == [2, 3]
     rig.post("undo")
@@ -126,6 +127,62 @@ def test_why_the_model_and_its_examples(rig):
     assert rig.get(f"examples/{ids[0]}")["why"]["closest"][0]["id"] == ids[1]
 
 
+def test_the_sensitivity_renames_what_is_shown_and_what_comes(rig):
+    rig.model.add(hums([20], seed=9), "low")
+    rig.push(hums([20, 70]))
+    assert labels_now(rig) == ["low", None]
+    rig.post("sensitivity", sensitivity=1)
+    assert labels_now(rig) == ["low", "low"]
+    assert rig.push(hums([70]))[0].label == "low"
+    rig.push(hums([70])[:9], source="later")
+    assert rig.push(hums([70]), source="later")[0].label == "low"
+    assert rig.get("streams")["sensitivity"] == 1
+
+
+def test_counts_and_rates(rig):
+    rig.model.add(hums([20], seed=9), "low")
+    rig.push(hums([20] * 60 + [20, 70, 70] * 20))
+    assert rig.get("counts") == {
+        "start": 0,
+        "end": 120,
+        "counts": [
+            {"label": "low", "count": 80, "per_minute": 40, "last_minute": 20},
+            {"label": None, "count": 40, "per_minute": 20, "last_minute": 40},
+        ],
+    }
+
+
+def test_stepping_in_time_and_from_the_least_confident(rig):
+    def walk(**fields):
+        ids = []
+        while event := rig.get("next", **fields, **({"after": ids[-1]} if ids else {}))["event"]:
+            ids.append(event["id"])
+        return ids
+
+    rig.push(hums([20, 70, 20, 21, 20, 100]))
+    rig.post("teach", events=[1], label="low")
+    confidence = {event["id"]: event["confidence_now"] for event in rig.get("events")["events"][1:]}
+    assert walk(order="doubtful") == sorted(confidence, key=confidence.get)
+    assert walk(order="doubtful", label="low")[-2:] == sorted([3, 5], key=confidence.get)
+    assert walk(order="earlier", time=2.9) == [3, 2, 1]
+    assert walk(unknown=True, time=4) == [6]
+
+
+def test_after_a_restart_a_taught_event_has_its_tick_and_no_twin(model):
+    signal = hums([20, 70, 45])
+    with served(model) as rig:
+        rig.push(signal)
+        (example,) = rig.post("teach", events=rig.ids()[1:2], label="wrong")["examples"]
+    with served(model) as rig:
+        rig.streams["sensor"] = model.stream(source="sensor", start=3 / RATE)  # its windows lie 0.01 s later
+        rig.push(signal[3:])
+        assert [event["taught"] for event in rig.get("events")["events"]] == [None, example]
+        rig.post("teach", events=rig.ids()[1:], label="right")
+        assert rig.stored() == {example: "right"}
+        rig.post("undo")
+        assert [(one.id, one.label, one.time) for one in model.examples()] == [(example, "wrong", 1)]
+
+
 def test_a_change_by_another_program_shows(rig):
     rig.push(hums([20]))
     with Model.open(rig.model.path) as other:
@@ -167,6 +224,8 @@ def test_samples_and_the_state_of_the_source(rig):
         ("forget", {"examples": [10**30]}, 400, "no example"),
         ("forget", {}, 400, "needs 'examples'"),
         ("replay", {"speed": 2}, 404, "live source"),
+        ("labels", {"events": [1], "label": "a"}, 404, "live source"),
+        ("sensitivity", {"sensitivity": 2}, 400, "from 0 to 1"),
     ],
 )
 def test_a_wrong_request_is_explained_and_changes_nothing(unchanging, path, fields, status, words):

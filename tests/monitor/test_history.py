@@ -46,9 +46,9 @@ def test_a_thousand_streams_share_one_budget(model, monkeypatch):
     tracks = board.tracks()
     assert len(tracks) == 1000
     assert sum(track._ring._rows.size for track in tracks) <= 1 << 20
-    assert sum(entry.weight for track in tracks for entry in track.entries()) <= 1 << 20
+    assert sum(entry.weight for track in tracks for entry in track.entries.all()) <= 1 << 20
     for track in (tracks[0], tracks[-1]):
-        assert track.entries()[-1].event.start == 7
+        assert track.entries.all()[-1].event.start == 7
         np.testing.assert_array_equal(track.read(7, 8)[1], signal[-RATE:])
     with pytest.raises(MissingError, match="not in the history"):
         board.entries([1])
@@ -68,5 +68,5 @@ def test_a_source_that_returns_with_a_new_stream_keeps_its_history(model):
     feed(board, model.stream(source="pump", start=5), hums([70]))
     track = board.track("pump")
     assert (track.extent(), track.holes) == ((0, 6), 1)
-    assert [entry.event.start for entry in track.entries()] == [0, 5]
+    assert [entry.event.start for entry in track.entries.all()] == [0, 5]
     assert np.isnan(track.read(1, 5)[1]).all()

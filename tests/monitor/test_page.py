@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamscdt import BACKGROUND, Model, Recording
-from tests.monitor.rig import RATE, hums, moves, served, serving, until
+from tests.monitor.rig import CRAWL, RATE, hums, moves, served, serving, until, written
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -43,6 +43,13 @@ def type_label(page, label):
     expect(page.locator("#naming")).to_be_visible()
     page.keyboard.type(f"{label}\n")
     expect(page.locator("#choices")).to_contain_text(label)
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=2)
+    page.mouse.up()
 
 
 def shown_classes(page):
@@ -109,14 +116,83 @@ def test_number_keys_arrows_background_and_undo(page, rig):
     expect(page.locator(".class-head .note")).to_have_text("2")
 
 
+def test_a_name_may_start_with_the_digit_of_a_class(page, rig):
+    rig.model.add(hums([20], seed=9), "low")
+    rig.model.add(hums([100], seed=9), "high")
+    rig.push(hums([70, 45, 33, 57]))
+    page.goto(rig.monitor.url)
+    names = ["2 taps", "1", "50 Hz", "0.5 m"]
+    for second, name in enumerate(names):
+        choose_event(page, second + 0.5)
+        page.keyboard.type(f"{name}\n")
+        expect(shown_classes(page)).to_have_count(3 + second)
+    assert list(rig.stored().values()) == ["low", "high", *names]
+
+
+def test_a_whole_recording_is_scrolled_labelled_and_saved(page, rig, tmp_path):
+    recording, file = written(tmp_path, hums([20] * 295 + [70] * 5)), tmp_path / "pump.labels.csv"
+    file.write_text("start,end,label\n284,286,old\n288,290,wrong\n")
+    with rig.playing([recording], CRAWL) as emitted:
+        page.goto(rig.monitor.url)
+        page.get_by_text("Whole recording").click()
+        expect(page.locator("#link")).to_have_text("All searched")
+        page.get_by_label("Position").fill("300")
+        expect(page.locator("#clock")).to_have_text("5:00.0 / 5:00")
+        drag(page, place_of(page, 295), place_of(page, 296.1))
+        type_label(page, "high")
+        expect(page.locator(".count")).to_contain_text(["high", "Unknown"])
+        page.get_by_text("Accept names").click()
+
+        plot = page.locator("#plot").bounding_box()
+
+        def in_strip(time):
+            return place_of(page, time)[0], plot["y"] + plot["height"] - 36
+
+        page.mouse.click(*in_strip(289))
+        expect(page.locator(".chip")).to_have_text("wrong")
+        page.keyboard.press("Delete")
+        expect(page.locator("#labels-note")).to_have_text("2 labels, not saved")
+        drag(page, in_strip(285.98), in_strip(287))
+        expect(page.locator("#inspector-title")).to_have_text("Label")
+        type_label(page, "low")
+        page.get_by_text("Save labels").click()
+        expect(page.locator("#toast")).to_contain_text("kept as pump.labels.csv.bak")
+    times, names = (np.loadtxt(file, str, delimiter=",", skiprows=1, usecols=use) for use in ((0, 1), 2))
+    np.testing.assert_allclose(times.astype(float), [[284, 287], [295, 300]], atol=0.05)
+    assert (names.tolist(), rig.model.labels, emitted) == (["low", "high"], ["high"], [])
+
+
+def test_the_sensitivity_the_counts_and_the_least_confident_event(page, rig):
+    rig.model.add(hums([20], seed=9), "low")
+    rig.push(hums([20, 70, 20, 20]))
+    page.goto(rig.monitor.url)
+    expect(page.locator(".count")).to_have_text(["low345/min", "Unknown115/min"])
+    page.get_by_text("Least confident", exact=True).click()
+    expect(page.locator("#inspector-note")).to_contain_text("0:01.00")
+    page.get_by_label("Sensitivity").fill("1")
+    expect(page.locator(".chip")).to_have_text("low")
+    expect(page.locator(".count")).to_have_text(["low460/min"])
+
+
+def test_zoomed_out_tags_count_their_events_and_odd_ones_share_a_tile(page, rig):
+    rig.push(hums([20] * 160 + list(range(30, 126, 6))))
+    page.goto(rig.monitor.url)
+    expect(page.locator("#groups button")).to_have_text(["160 events", "16 others"])
+    for _ in range(4):
+        page.keyboard.press("-")
+    script = """async () => {
+        const [{ tagsOf }, { layOut }, { plotBox }] = await Promise.all(
+            ["tags", "bands", "plot"].map(name => import(`/static/${name}.js`)));
+        return tagsOf(plotBox(), layOut(plotBox())).map(({ crowd }) => crowd?.[0][1] ?? 1);
+    }"""
+    until(lambda: sum(page.evaluate(script)) == 176)
+    assert len(page.evaluate(script)) < 12
+
+
 def test_dragging_teaches_a_span(page, rig):
     rig.push(hums([20] * 8))
     page.goto(rig.monitor.url)
-    start, end = place_of(page, 2.4), place_of(page, 3.6)
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end, steps=3)
-    page.mouse.up()
+    drag(page, place_of(page, 2.4), place_of(page, 3.6))
     expect(page.locator("#inspector-title")).to_have_text("Marked span")
     type_label(page, "unusual noise 2")
     (example,) = rig.model.examples()
@@ -159,11 +235,7 @@ def test_the_model_is_put_right_renamed_and_forgotten(page, rig):
 def test_a_failure_to_store_is_told_and_keeps_the_typing(page, rig):
     rig.push(np.concatenate([hums([20]), np.full((3 * RATE, 1), np.nan), hums([20])]))
     page.goto(rig.monitor.url)
-    start, end = place_of(page, 2), place_of(page, 3)
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end)
-    page.mouse.up()
+    drag(page, place_of(page, 2), place_of(page, 3))
     page.get_by_label("New label").fill("gap")
     page.keyboard.press("Enter")
     expect(page.locator("#toast .failed")).to_be_visible()

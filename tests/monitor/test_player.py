@@ -7,9 +7,7 @@ import pytest
 
 from streamscdt import Model, Recording
 from tests.helpers import run
-from tests.monitor.rig import PATIENCE, RATE, hums, serving, until
-
-CRAWL, DASH = 0.001, 1e5
+from tests.monitor.rig import CRAWL, DASH, PATIENCE, RATE, hums, serving, until
 
 
 def recording(seconds, name="pump.csv", start=0.0):

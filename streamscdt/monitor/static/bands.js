@@ -1,13 +1,11 @@
 // Events on the plot: a shaded band with a tag above it. Unknown ones are hatched.
 
-import { clamp } from "./dom.js";
-import { colour, inkOn, toneOf } from "./palette.js";
-import { BACKGROUND, isSelected, shown, state } from "./state.js";
+import { colour, toneOf } from "./palette.js";
+import { BACKGROUND, isSelected, state } from "./state.js";
+import { drawTags } from "./tags.js";
 
-const TAG_TOP = 7;
-const TAG_HEIGHT = 20;
-const TAG_PADDING = 10;
-const TAG_REACH = 200;
+const THIN_PIXELS = 6;
+const DENSE_PIXELS = 16; // of the plot for each event
 
 /** Where each event lies on the plot. Neighbours that overlap share the difference. */
 export function layOut(box) {
@@ -40,38 +38,6 @@ function hatch(pen, left, right, top, bottom) {
   pen.restore();
 }
 
-/** The first of the texts that fits, or else the last, shortened. */
-function fitted(pen, texts, room) {
-  const fits = (text) => pen.measureText(text).width <= room;
-  if (texts.some(fits)) return texts.find(fits);
-  const letters = [...texts.at(-1)];
-  for (let count = Math.min(letters.length, Math.floor(room / 3)); count > 2; count--) {
-    const short = `${letters.slice(0, count).join("")}…`;
-    if (fits(short)) return short;
-  }
-  return pen.measureText(letters[0]).width <= room + 6 ? letters[0] : "";
-}
-
-/** A name may reach beyond its event, into the free space from `low` to `high`. Returns where it ends. */
-function drawTag(pen, box, { event, left, right }, low, high) {
-  const label = event.label_now;
-  const [tone, solid] = [toneOf(label), label === null || event.taught !== null];
-  const name = shown(label);
-  const texts = label === null ? [name, "?"] : event.taught === null ? [name] : [`✓ ${name}`, name];
-  const text = fitted(pen, texts, Math.min(high - low, Math.max(right - left, TAG_REACH)) - TAG_PADDING);
-  const needed = text ? Math.min(pen.measureText(text).width + TAG_PADDING, high - low) : 0;
-  const seen = Math.max(left, Math.min(box.left, right - needed)); // it stays in sight while it can
-  const width = Math.max(right - seen, needed);
-  const from = clamp((seen + right - width) / 2, low, high - width);
-  pen.beginPath();
-  pen.roundRect(from, TAG_TOP, width, TAG_HEIGHT, 4);
-  Object.assign(pen, { fillStyle: colour(tone), globalAlpha: solid ? 1 : 0.3, textAlign: "center" });
-  pen.fill();
-  Object.assign(pen, { fillStyle: solid ? inkOn(tone) : colour("ink"), globalAlpha: 1 });
-  pen.fillText(text, from + width / 2, TAG_TOP + TAG_HEIGHT / 2 + 0.5);
-  return from + width;
-}
-
 function outline(pen, box, left, right) {
   pen.beginPath();
   pen.roundRect(left - 1, box.top - 1, right - left + 2, box.bottom - box.top, 3);
@@ -81,21 +47,23 @@ function outline(pen, box, left, right) {
 
 export function drawBands(pen, box, hovered) {
   const bands = layOut(box);
-  let taken = -Infinity;
-  bands.forEach((band, index) => {
-    const { event, left, right } = band;
+  const dense = bands.length > (box.right - box.left) / DENSE_PIXELS;
+  for (const { event, left, right } of bands) {
     const label = event.label_now;
-    const strength = label === null || label === BACKGROUND ? 0.04 : 0.13;
+    const faint = label === null || label === BACKGROUND;
     const lit = event.id === hovered || isSelected(event.id);
-    Object.assign(pen, { fillStyle: colour(toneOf(label)), globalAlpha: strength + (lit ? 0.08 : 0) });
-    pen.fillRect(left, box.top, right - left, box.bottom - box.top);
+    // Shading hundreds of thin bands would hide the trace behind stripes. They keep their mark at the top.
+    const shaded = lit || (!dense && right - left >= THIN_PIXELS);
+    Object.assign(pen, { fillStyle: colour(toneOf(label)), globalAlpha: (faint ? 0.04 : 0.13) + (lit ? 0.08 : 0) });
+    if (shaded) pen.fillRect(left, box.top, right - left, box.bottom - box.top);
+    pen.globalAlpha = faint ? 0.3 : 1;
+    const mark = shaded || faint ? 3 : 6;
+    pen.fillRect(left, box.top - mark, right - left, mark);
     pen.globalAlpha = 1;
-    if (label === null) hatch(pen, left, right, box.top, box.bottom);
-    else pen.fillRect(left, box.top - 1, right - left, 2);
+    if (label === null && shaded) hatch(pen, left, right, box.top, box.split);
     if (isSelected(event.id)) outline(pen, box, left, right);
-    const free = bands[index + 1]?.left ?? Infinity;
-    taken = drawTag(pen, box, band, Math.min(taken + 2, left), Math.max(free - 2, right));
-  });
+  }
+  drawTags(pen, box, bands);
 }
 
 export function drawSpan(pen, box, { start, end }) {

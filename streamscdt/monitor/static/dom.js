@@ -52,8 +52,11 @@ export function rounded(value, digits = 3) {
   return String(text).replace("-", "−");
 }
 
+export const hertz = (rate) => (rate >= 1e3 ? `${rounded(rate / 1000, 5)} kHz` : `${rounded(rate, 4)} Hz`);
+
 export function duration(seconds) {
   if (seconds < 0.9995) return `${seconds < 0.01 ? +(seconds * 1000).toFixed(1) : Math.round(seconds * 1000)} ms`;
+  if (seconds >= 7200) return `${rounded(seconds / 3600)} h`;
   return seconds < 120 ? `${rounded(seconds)} s` : `${rounded(seconds / 60)} min`;
 }
 

@@ -1,6 +1,6 @@
 // The card in which whatever is chosen gets its label. With nothing chosen, it follows the latest event.
 
-import { forget, giveLabel } from "./actions.js";
+import { forget, giveLabel, removeLabel, teaches } from "./actions.js";
 import { byId, clock, counted, duration, el, emptyNote, fill, icon, setText } from "./dom.js";
 import { get, refresher } from "./net.js";
 import { keyBadge, labelsInOrder, toned } from "./palette.js";
@@ -11,8 +11,9 @@ import { confidenceMeter, why } from "./why.js";
 const LATEST_REST_MS = 400;
 
 let latest = null; // the id of the event on show while nothing is chosen
-let currentLabel;
+let currentLabel, pendingLabel;
 
+const newest = () => (state.whole ? null : (state.frame?.newest ?? null));
 const chip = (label) => el("span.chip.name", toned(label), shown(label));
 const plainChip = (text) => el("span.chip.name.plain", {}, text);
 const sentence = (text) => el("span.note", {}, text);
@@ -21,24 +22,25 @@ const spanNote = ({ start, end }) => `${clock(start, 2)} · ${duration(end - sta
 function present(title, note, label, verdict, evidence) {
   setText(byId("inspector-title"), title);
   setText(byId("inspector-note"), note);
-  setText(byId("teach"), state.selection?.kind === "example" ? "Relabel" : "Teach");
+  const renames = ["example", "label"].includes(state.selection?.kind);
+  setText(byId("teach"), renames ? "Relabel" : teaches() ? "Teach" : "Label");
   fill(byId("verdict"), verdict);
   fill(byId("evidence"), evidence);
   byId("naming").hidden = !verdict.length;
   byId("deselect").disabled = !state.selection;
   currentLabel = label;
-  markChoice();
+  showMark();
 }
 
 function account({ label, label_now: now, taught, why: { nearest, distances } }) {
   const doubt = nearest !== null && nearest !== now && now !== BACKGROUND && distances.some((one) => one.label === now);
   if (taught !== null) return `Stored as example #${taught}${doubt ? `, though it is closer to “${nearest}”` : ""}.`;
   if (now === null) return nearest === null ? "Give it a name." : `Not close enough to “${nearest}”.`;
-  return now === label ? "" : `It was ${label === null ? "unknown" : `“${label}”`} when it arrived.`;
+  return now === label || state.whole ? "" : `It was ${label === null ? "unknown" : `“${label}”`} when it arrived.`;
 }
 
 function showEvent(event) {
-  const meter = event.why.nearest !== null && event.taught === null && confidenceMeter(event.why, state.frame.threshold);
+  const meter = event.why.nearest !== null && event.taught === null && confidenceMeter(event.why, 1 - state.frame.sensitivity);
   const alone =
     event.taught === null
       ? ["Nothing is taught yet", "Type a name above. The next event like this one will be recognised."]
@@ -63,6 +65,13 @@ function showSpan(span) {
   present("Marked span", spanNote(span), undefined, verdict, picture);
 }
 
+function showLabel(chosen) {
+  const button = el("button", { onclick: () => removeLabel(chosen) }, icon("bin"), "Remove");
+  const note = emptyNote("A label of this recording", "Give it another name, or drag its ends. The model stays as it is.");
+  const times = chosen.end > chosen.start ? spanNote(chosen) : clock(chosen.start, 2);
+  present("Label", times, chosen.label, [chip(chosen.label), sentence(""), button], note);
+}
+
 function showGroup(group) {
   const { events, skipped } = group;
   const member = ({ id, start, sketch }) => {
@@ -73,21 +82,25 @@ function showGroup(group) {
     const properties = { onclick, "data-key": id, "aria-pressed": !skipped.has(id) };
     return figure("button.figure.plain", properties, "", clock(start, 1), drawing(sketch));
   };
-  const verdict = [plainChip(counted(events.length - skipped.size, "event")), sentence("One name teaches them all. Click any to leave it out.")];
-  const note = `${clock(events[0].start)} to ${clock(events.at(-1).end)}`;
+  const starts = events.map(({ start }) => start);
+  const advice = group.loose ? "These are unlike each other. Click those that share a name." : "One name teaches them all. Click any to leave it out.";
+  const verdict = [plainChip(counted(events.length - skipped.size, "event")), sentence(advice)];
+  const note = `${clock(Math.min(...starts))} to ${clock(Math.max(...starts))}`;
   present("Group", note, undefined, verdict, el("div.members", {}, events.map(member)));
 }
 
 function showNothing() {
   latest = null;
-  const note = emptyNote("No event yet", "Events appear here as they are found. You can also drag over the plot to mark one.");
-  present("Latest event", "", undefined, [], note);
+  const note = state.whole
+    ? emptyNote("Nothing is chosen", "Click an event or a label, or drag over the plot, and give it a name.")
+    : emptyNote("No event yet", "Events appear here as they are found. You can also drag over the plot to mark one.");
+  present(state.whole ? "Event" : "Latest event", "", undefined, [], note);
 }
 
 const load = refresher(async () => {
   const chosen = state.selection;
   if (chosen && !chosen.id) return;
-  const [kind, id] = chosen ? [chosen.kind, chosen.id] : ["event", state.frame?.newest];
+  const [kind, id] = chosen ? [chosen.kind, chosen.id] : ["event", newest()];
   if (!id) return showNothing();
   const found = await get(`${kind}s/${id}`).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
   if (state.selection !== chosen) return;
@@ -98,21 +111,30 @@ const load = refresher(async () => {
 
 function show() {
   if (state.selection?.kind === "span") showSpan(state.selection);
+  else if (state.selection?.kind === "label") showLabel(state.selection);
   else if (state.selection?.kind === "group") showGroup(state.selection);
   else load();
 }
 
 const target = () => state.selection ?? (latest && { kind: "event", id: latest });
 
-/** Stop following, so that the event which gets a label is the one that the user saw. */
-function pin() {
-  if (!state.selection && latest) select(target());
+/** Stop following, so that the event which gets a label is the one that the user saw. Says if it did. */
+export function pin() {
+  const following = !state.selection && latest !== null;
+  if (following) select(target());
+  return following;
 }
 
 export const labelChosen = (label) => target() && giveLabel(target(), label);
 
-function markChoice() {
-  for (const button of byId("choices").children) button.ariaPressed = button.value === currentLabel;
+/** `pending` is the label of a number key that has not acted yet. */
+export function markChoice(pending) {
+  pendingLabel = pending;
+  showMark();
+}
+
+function showMark() {
+  for (const button of byId("choices").children) button.ariaPressed = button.value === (pendingLabel ?? currentLabel);
 }
 
 function showChoices() {
@@ -122,12 +144,13 @@ function showChoices() {
   };
   fill(byId("choices"), [...labelsInOrder(), BACKGROUND].map(choice));
   fill(byId("labels"), labelsInOrder().map((value) => el("option", { value })));
-  markChoice();
+  showMark();
 }
 
 export function startInspector() {
   const [form, input] = [byId("naming"), byId("label")];
-  form.onpointerdown = input.onfocus = pin;
+  form.onpointerdown = input.onfocus = () => void pin();
+  byId("teach-too").onchange = show;
   form.onsubmit = async (submit) => {
     submit.preventDefault();
     const label = input.value.trim();
@@ -137,8 +160,8 @@ export function startInspector() {
     if (!(await labelChosen(label))) input.value ||= label;
   };
   byId("deselect").onclick = () => select(null);
-  on("selection model theme", show);
-  on("model theme", showChoices);
-  setInterval(() => state.online && !state.selection && (state.frame?.newest ?? null) !== latest && load(), LATEST_REST_MS);
+  on("selection model decided theme", show);
+  on("model names theme", showChoices);
+  setInterval(() => state.online && !state.selection && newest() !== latest && load(), LATEST_REST_MS);
   showNothing();
 }

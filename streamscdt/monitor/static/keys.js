@@ -1,73 +1,113 @@
-// The keyboard, and stepping from event to event.
+// The keyboard.
 
-import { toast, undo } from "./actions.js";
+import { removeLabel, saveLabels, undo } from "./actions.js";
 import { byId } from "./dom.js";
-import { labelChosen } from "./inspector.js";
-import { get } from "./net.js";
+import { labelChosen, markChoice, pin } from "./inspector.js";
 import { labelOfKey } from "./palette.js";
 import { select, state } from "./state.js";
-import { reveal, togglePause, zoom } from "./view.js";
+import { inTurn, step, stepToDoubtful } from "./stepping.js";
+import { togglePause, turnPage, zoom } from "./view.js";
 
-// Stepping may need a request. A number key that follows at once must wait for it.
-let steps = Promise.resolve();
-const inTurn = (action) => (steps = steps.then(action).catch((error) => toast(error.message, { failed: true })));
+// A digit is a class's key, or the start of a name such as "2 taps". What follows within this time tells which.
+const DIGIT_MS = 1000;
+const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "Meta", "CapsLock"];
 
-async function step(direction, unknownOnly) {
-  if (!state.frame?.stream) return;
-  const id = state.selection?.kind === "event" ? state.selection.id : null;
-  const neighbour = (events) => {
-    const ordered = events.toSorted((a, b) => direction * (a.anchor - b.anchor));
-    const at = ordered.findIndex((event) => event.id === id);
-    if (id !== null && at < 0) return undefined;
-    return ordered.slice(at + 1).find((event) => !unknownOnly || event.label_now === null);
-  };
-  const found = neighbour(state.frame.events) ?? neighbour((await get("events", { source: state.source })).events);
-  if (!found) return;
-  select({ kind: "event", id: found.id });
-  reveal(found);
+let held = null; // the digit that waits: {digit, label, timer, pinned}
+
+function hold(digit) {
+  held = { digit, label: labelOfKey(digit), timer: setTimeout(giveHeld, DIGIT_MS) };
+  const waiting = held;
+  inTurn(() => {
+    waiting.pinned = pin();
+    markChoice(waiting.label);
+  });
 }
 
+function takeHeld() {
+  const taken = held;
+  clearTimeout(held?.timer);
+  held = null;
+  inTurn(() => markChoice());
+  return taken;
+}
+
+function giveHeld() {
+  if (!held) return;
+  const taken = takeHeld();
+  inTurn(() => {
+    labelChosen(taken.label);
+    if (taken.pinned) select(null);
+  });
+}
+
+/** In time for the key that is down to land in the field. */
+function startName(text = "") {
+  const input = byId("label");
+  if (text) input.value = text;
+  input.focus();
+}
+
+const isText = ({ key, ctrlKey, metaKey, altKey }) =>
+  /^(.|Dead|Process|Enter)$/u.test(key) && !metaKey && (!ctrlKey || altKey); // AltGr comes as Ctrl and Alt
+
 function actionFor({ key, code, shiftKey, ctrlKey, metaKey, altKey, repeat, target }) {
-  if (target.matches("input:not([type=range])")) return key === "Escape" && (() => target.blur());
-  if (ctrlKey || metaKey || altKey) return !altKey && !shiftKey && key.toLowerCase() === "z" && (() => inTurn(undo));
+  const command = (ctrlKey || metaKey) && !altKey && !shiftKey && key.toLowerCase();
+  if (command === "s" && state.frame?.labels?.file) return () => inTurn(saveLabels);
+  if (target.matches("input:not([type=range], [type=checkbox])")) return key === "Escape" && (() => target.blur());
+  if (ctrlKey || metaKey || altKey) return command === "z" && (() => inTurn(undo));
   // By place as well as by sign: some layouts need Shift for digits.
   const digit = /^\d$/.test(key) ? key : !shiftKey && !"+-".includes(key) && code.match(/^Digit(\d)$/)?.[1];
-  if (digit) return labelOfKey(digit) && (() => repeat || inTurn(() => void labelChosen(labelOfKey(digit))));
-  if (key.startsWith("Arrow") && target.matches("select, input")) return null;
-  if (key === " " && target.matches("select, summary, button:focus-visible")) return null;
+  if (digit) return labelOfKey(digit) && (() => repeat || hold(digit));
+  if (/^(Arrow|Page)/.test(key) && target.matches("select, [type=range]")) return null;
+  if (key === " " && target.matches("select, summary, input[type=checkbox], button:focus-visible")) return null;
+  const remove = state.selection?.kind === "label" && (() => removeLabel(state.selection));
   return {
-    ArrowLeft: () => inTurn(() => step(-1, shiftKey)),
-    ArrowRight: () => inTurn(() => step(1, shiftKey)),
-    Escape: () => (byId("keys").matches(":popover-open") ? byId("keys").hidePopover() : select(null)),
+    ArrowLeft: () => step(-1, shiftKey),
+    ArrowRight: () => step(1, shiftKey),
+    PageUp: () => turnPage(-1),
+    PageDown: () => turnPage(1),
+    Delete: remove,
+    Backspace: remove,
+    Escape: () => (byId("keys").matches(":popover-open") ? byId("keys").hidePopover() : inTurn(() => select(null))),
     " ": togglePause,
-    Enter: !target.matches("button, select, summary") && (() => byId("label").focus()),
+    Enter: !target.matches("button, select, summary") && (() => startName()),
     "+": () => zoom(-1),
     "=": () => zoom(-1),
     "-": () => zoom(1),
+    "!": () => stepToDoubtful(),
     "?": () => byId("keys").togglePopover(),
-  }[key.length === 1 ? key.toLowerCase() : key];
+  }[key];
 }
 
 /** No letter is a shortcut, so a name can be typed straight after a click. */
-const startsName = ({ key, ctrlKey, metaKey, target }) =>
-  /^(\p{L}|Dead|Process)$/u.test(key) && !ctrlKey && !metaKey && !target.matches("select, input:not([type=range])");
+const startsName = (press) =>
+  /^([\p{L}\d]|Dead|Process)$/u.test(press.key) && isText(press) && !press.target.matches("select");
+
+function keyDown(press) {
+  if (!press.key || MODIFIERS.includes(press.key)) return;
+  if (held && press.repeat) return press.preventDefault();
+  if (held && isText(press)) return startName(takeHeld().digit);
+  if (held && press.key === "Backspace") return void takeHeld();
+  giveHeld();
+  const action = actionFor(press);
+  if (action) {
+    press.preventDefault();
+    action();
+  } else if (startsName(press) && !press.target.matches("input:not([type=range], [type=checkbox])")) {
+    startName();
+  }
+}
 
 export function startKeys() {
   let pointing = false;
-  byId("previous").onclick = () => inTurn(() => step(-1));
-  byId("next").onclick = () => inTurn(() => step(1));
-  addEventListener("keydown", (press) => {
-    const action = press.key && actionFor(press);
-    pointing = false;
-    if (action) {
-      press.preventDefault();
-      action();
-    } else if (startsName(press)) {
-      byId("label").focus(); // in time for the letter to land there
-    }
-  });
+  byId("previous").onclick = () => step(-1);
+  byId("next").onclick = () => step(1);
+  addEventListener("keydown", keyDown);
+  addEventListener("pointerdown", giveHeld, true);
+  addEventListener("blur", giveHeld);
   // After the mouse has used a control, Space should pause and the arrows step, and not work that control.
+  addEventListener("keydown", () => (pointing = false));
   addEventListener("pointerdown", () => (pointing = true));
   addEventListener("click", ({ detail, target }) => detail && target.closest("button, summary")?.blur());
-  addEventListener("change", ({ target }) => pointing && target.matches("select, [type=range]") && target.blur());
+  addEventListener("change", ({ target }) => pointing && target.matches("select, [type=range], [type=checkbox]") && target.blur());
 }

@@ -16,6 +16,7 @@ export function takeTrace(sent, moving) {
   const values = new Float32Array(Uint8Array.from(atob(sent.values), (c) => c.charCodeAt(0)).buffer);
   const length = values.length / sent.lanes;
   const channels = Array.from({ length: sent.lanes }, (_, i) => values.subarray(i * length, (i + 1) * length));
+  if (String(sent.names) !== String(trace?.names)) scales = [];
   trace = { ...sent, channels };
   const now = performance.now();
   scales = channels.map((channel, lane) => {
@@ -66,7 +67,7 @@ export function niceStep(least) {
 }
 
 function eachLane(box, draw) {
-  const height = (box.bottom - box.top) / (trace?.lanes ?? 1);
+  const height = (box.split - box.top) / (trace?.lanes ?? 1);
   trace?.channels.forEach((values, lane) => {
     const top = box.top + lane * height;
     const [low, high] = scales[lane].range ?? [-1, 1];
@@ -100,7 +101,7 @@ export function drawScales(pen, box) {
   });
 }
 
-export function drawTraces(pen, box, names) {
+export function drawTraces(pen, box) {
   eachLane(box, ({ values, lane, top, height, y }) => {
     const [first, pitch] = [box.x(trace.start), box.x(trace.start + trace.interval) - box.x(trace.start)];
     const holes = new Path2D();
@@ -121,12 +122,12 @@ export function drawTraces(pen, box, names) {
     Object.assign(pen, { fillStyle: colour("bad"), globalAlpha: 0.16 });
     pen.fill(holes);
     pen.globalAlpha = 1;
-    drawName(pen, names[trace.lane + lane] ?? "", box.left + 6, top + Math.min(5, (height - 17) / 2));
+    drawName(pen, trace.names[lane], box.left + 6, top + Math.min(5, (height - 17) / 2));
   });
 }
 
-function drawName(pen, name, x, y) {
-  const text = name.length > 24 ? `${name.slice(0, 23)}…` : name;
+export function drawName(pen, name, x, y) {
+  const text = name.length > 32 ? `${name.slice(0, 31)}…` : name;
   pen.beginPath();
   pen.roundRect(x + 0.5, Math.round(y) + 0.5, Math.ceil(pen.measureText(text).width) + 12, 17, 4);
   Object.assign(pen, { fillStyle: colour("card"), strokeStyle: colour("line"), lineWidth: 1, textAlign: "left" });

@@ -1,11 +1,14 @@
-// On the plot: a click chooses an event, a drag marks a span, and the axis and the wheel scroll.
+// On the plot: a click chooses an event or a label, a drag marks a span, and the axis and the wheel scroll.
 
+import { editLabel } from "./actions.js";
 import { layOut } from "./bands.js";
 import { clamp } from "./dom.js";
+import { labelAt } from "./labels.js";
 import { sketchOf } from "./lanes.js";
 import { canvas, marks, plotBox, redraw } from "./plot.js";
 import { select, shown, state } from "./state.js";
-import { showUntil, view, zoom } from "./view.js";
+import { crowdText, tagsOf } from "./tags.js";
+import { showUntil, view, zoom, zoomInto } from "./view.js";
 
 const DRAG_PIXELS = 5;
 const REACH_PIXELS = 4;
@@ -20,25 +23,35 @@ function eventAt(x) {
   return near.sort((a, b) => offCentre(a) - offCentre(b))[0]?.event;
 }
 
+/** What lies under the pointer. */
+function thingAt(x, y) {
+  const box = plotBox();
+  if (y > box.axis) return { scrolls: true };
+  if (y > box.bottom) return labelAt(box, x);
+  const crowd = y < box.top - 6 && tagsOf(box, layOut(box)).find(({ left, right }) => x >= left && x <= right)?.crowd;
+  return crowd ? { crowd } : { event: eventAt(x) };
+}
+
 function down({ button, offsetX: x, offsetY: y, pointerId }) {
   if (button !== 0 || !state.frame?.stream) return;
   canvas.setPointerCapture(pointerId);
-  press = { x, end: view.end, scrolls: y > plotBox().bottom, event: eventAt(x) };
+  press = { x, end: view.end, ...thingAt(x, y) };
   view.held = true;
 }
 
 function move({ offsetX: x, offsetY: y }) {
   const box = plotBox();
   if (!press) {
-    const event = y < box.bottom ? eventAt(x) : undefined;
+    const { event, label, edge, crowd, scrolls } = thingAt(x, y);
     marks.hovered = event?.id;
-    canvas.title = event ? shown(event.label_now) : "";
-    canvas.style.cursor = y > box.bottom ? "grab" : event ? "pointer" : "crosshair";
+    canvas.title = event ? shown(event.label_now) : label ? shown(label.label) : crowd ? crowdText(crowd) : "";
+    canvas.style.cursor = scrolls ? "grab" : edge ? "ew-resize" : crowd ? "zoom-in" : event || label ? "pointer" : "crosshair";
   } else if (press.scrolls) {
     showUntil(press.end - (box.time(x) - box.time(press.x)));
   } else if (marks.dragged || Math.abs(x - press.x) > DRAG_PIXELS) {
     const { start, end } = state.frame.stream;
     const times = [press.x, x].map((at) => clamp(box.time(clamp(at, box.left, box.right)), start, end));
+    if (press.edge) times[0] = press.edge === "start" ? press.label.end : press.label.start;
     marks.dragged = { start: Math.min(...times), end: Math.max(...times) };
   }
   redraw();
@@ -46,7 +59,11 @@ function move({ offsetX: x, offsetY: y }) {
 
 function up() {
   const span = marks.dragged;
-  if (span && span.end > span.start) select({ kind: "span", ...span, sketch: sketchOf(span.start, span.end) });
+  const box = plotBox();
+  if (span && press.edge) editLabel(press.label, span);
+  else if (span && span.end > span.start) select({ kind: "span", ...span, sketch: sketchOf(span.start, span.end) });
+  else if (press?.label) select({ kind: "label", ...press.label });
+  else if (press?.crowd) zoomInto(box.time(press.x));
   else if (press && !press.scrolls) select(press.event ? { kind: "event", id: press.event.id } : null);
   release();
 }

@@ -7,11 +7,15 @@ export const state = {
   refused: false, // it answers, but not to this token
   frame: null, // the latest from the server
   source: null,
+  whole: false, // the whole recording is open, in place of its replay
   model: null,
   // null follows the latest event. Otherwise {kind: "event" | "example", id}, {kind: "span", start, end},
-  // or {kind: "group", events, skipped}.
+  // {kind: "label", start, end, label}, or {kind: "group", events, skipped}.
   selection: null,
 };
+
+/** The fields that tell the server which events a request is about. */
+export const scope = () => ({ source: state.source, whole: state.whole });
 
 const bus = new EventTarget();
 
@@ -32,4 +36,4 @@ export function isSelected(id) {
   return chosen?.kind === "event" && chosen.id === id;
 }
 
-export const shown = (label) => (label === null ? "Unknown" : label === BACKGROUND ? "Background" : label);
+export const shown = (label) => (label === null ? "Unknown" : label === BACKGROUND ? "Background" : label || "Unnamed");

@@ -1,7 +1,7 @@
 // The header: which stream this is, and how its source is doing.
 
 import { undo } from "./actions.js";
-import { byId, counted, duration, el, fill, rounded, setText } from "./dom.js";
+import { byId, clock, counted, duration, el, fill, hertz, setText } from "./dom.js";
 import { on, state, tell } from "./state.js";
 
 const SILENT_SECONDS = 3;
@@ -9,6 +9,12 @@ const LATE_SECONDS = 1;
 const RATE_TOLERANCE = 0.1;
 
 let noticesShown = "";
+
+function searchWords({ start, end, searched }) {
+  if (searched.busy) return `Searching at ${clock(searched.end)}`;
+  const all = searched.start <= start && searched.end >= end;
+  return all ? "All searched" : `Searched ${clock(searched.start)} to ${clock(searched.end)}`;
+}
 
 /** How the link looks, its words, and what to say over the plot. */
 function condition() {
@@ -18,6 +24,7 @@ function condition() {
   if (!state.frame) return ["wait", "Connecting"];
   if ((stream ?? state.frame).connected === false) return ["bad", "Source lost", !stream && "Waiting for the source…"];
   if (!stream) return ["wait", "Waiting", "Waiting for the first samples…"];
+  if (stream.searched) return ["wait", searchWords(stream)];
   if (stream.replay?.ended) return ["wait", "Ended"];
   if (stream.replay?.paused) return ["wait", "Paused"];
   if (stream.replay) return stream.end > stream.start ? ["good", "Replaying"] : ["wait", "Starting", "Getting ready…"];
@@ -28,8 +35,6 @@ function readout(id, text, alarm) {
   setText(byId(id), text);
   byId(id).classList.toggle("alarm", Boolean(alarm));
 }
-
-const hertz = (rate) => (rate >= 1e4 ? `${rounded(rate / 1000, 4)} kHz` : `${rounded(rate, 4)} Hz`);
 
 function showReadouts({ rate, measured_rate: measured, holes, lag, replay, silence }) {
   const off = !replay && silence < SILENT_SECONDS && measured !== null && Math.abs(measured / rate - 1) > RATE_TOLERANCE;

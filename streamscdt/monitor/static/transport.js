@@ -1,6 +1,6 @@
-// The controls under the plot. The slider seeks in a replay, and scrolls back in a live stream.
+// The controls under the plot. The slider seeks in a replay, and otherwise scrolls.
 
-import { steer } from "./actions.js";
+import { findAgain, steer } from "./actions.js";
 import { byId, clamp, clock, duration, el, fill, setText } from "./dom.js";
 import { on, state, tell } from "./state.js";
 import { isMoving, seek, showUntil, togglePause, view, zoom } from "./view.js";
@@ -11,6 +11,8 @@ const LANES = 12;
 const [slider, speed, button] = ["position", "speed", "pause"].map(byId);
 let sliding = false;
 let shownSpeed = null;
+
+const seeks = () => state.frame.stream.replay && !state.whole;
 
 function showPosition(stream) {
   const { start, end } = stream.replay ?? stream;
@@ -23,7 +25,7 @@ function showPosition(stream) {
 }
 
 function showSpeed(replay) {
-  byId("speed-field").hidden = !replay;
+  byId("speed-field").hidden = !replay || state.whole;
   if (!replay || replay.speed === shownSpeed) return;
   shownSpeed = replay.speed;
   const speeds = [...new Set([...SPEEDS, shownSpeed])].sort((a, b) => a - b);
@@ -33,6 +35,7 @@ function showSpeed(replay) {
 function show() {
   const stream = state.frame?.stream;
   button.disabled = slider.disabled = !stream || !state.online;
+  button.hidden = state.whole;
   setText(byId("span"), duration(view.span));
   if (!stream) return;
   const ended = stream.replay?.ended;
@@ -55,6 +58,7 @@ export function startTransport() {
   button.onclick = togglePause;
   byId("zoom-in").onclick = () => zoom(-1);
   byId("zoom-out").onclick = () => zoom(1);
+  byId("again").onclick = findAgain;
   speed.onchange = () => steer({ speed: +speed.value });
   byId("lanes").onchange = ({ target }) => {
     view.lane = +target.value;
@@ -62,11 +66,11 @@ export function startTransport() {
   };
   slider.oninput = () => {
     sliding = true;
-    if (state.frame.stream.replay) show();
+    if (seeks()) show();
     else showUntil(slider.valueAsNumber);
   };
   slider.onchange = async () => {
-    if (state.frame.stream.replay) await seek(slider.valueAsNumber);
+    if (seeks()) await seek(slider.valueAsNumber);
     sliding = false;
   };
   on("frame view follow link", show);

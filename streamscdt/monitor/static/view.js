@@ -2,9 +2,15 @@
 
 import { steer } from "./actions.js";
 import { clamp } from "./dom.js";
-import { state, tell } from "./state.js";
+import { scope, state, tell } from "./state.js";
 
-const SPANS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600];
+const SPANS = [
+  ...[0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 15, 20, 30],
+  ...[1, 2, 5, 10, 20, 30, 60, 120, 240, 480, 720, 1440, 2880, 10080].map((minutes) => 60 * minutes),
+];
+const WIDEST_ANYWAY = 600; // beyond this, the plot zooms out only while there is more to show
+// Seconds that show about ten events of each kind of signal.
+const USUAL_SPANS = { ecg: 10, pulse: 10, breath: 60, motion: 30, emg: 30, sound: 10 };
 const SPARE = 0.25; // of the span, fetched beyond the plot so that it can glide between frames
 const GLIDE_MS = 110;
 
@@ -15,6 +21,8 @@ export const view = {
   following: true,
   held: false, // a pointer is down, and the plot must not move under it
   lane: 0, // the first channel shown
+  spectrogram: false,
+  conditioned: false,
   width: 1000,
 };
 
@@ -25,18 +33,21 @@ const gliding = () => view.following && !view.held;
 export function question() {
   const still = !gliding() && view.end !== null;
   return {
-    source: state.source,
+    ...scope(),
     start: still ? view.end - view.span * (1 + SPARE / 2) : null,
     span: view.span * (1 + SPARE),
     columns: Math.round(view.width * (1 + SPARE)),
     lane: view.lane,
+    spectrogram: view.spectrogram,
+    conditioned: view.conditioned,
     roster: state.frame?.roster,
   };
 }
 
 /** Move toward the latest sample, and say whether there is further to go. */
 export function glide(elapsed) {
-  if (!stream() || !(gliding() || view.end === null)) return false;
+  if (state.whole && stream()?.searched) view.end ??= stream().start + view.span;
+  if (!stream() || state.whole || !(gliding() || view.end === null)) return false;
   const gap = clamp(latestEnd() - (view.end ?? Infinity), 0, view.span * SPARE * 0.8);
   const left = gap * Math.exp(-elapsed / GLIDE_MS);
   const far = left > (0.2 * view.span) / view.width;
@@ -44,10 +55,10 @@ export function glide(elapsed) {
   return far;
 }
 
-export function chooseSpan(model, rate) {
-  const seconds = { ecg: 10, motion: 30 }[model.preset] ?? clamp(20000 / rate, 0.1, 20);
+export function suitView(model, rate) {
+  const seconds = USUAL_SPANS[model.signal] ?? clamp(40000 / rate, 0.1, 20);
   const wanted = seconds * clamp(view.width / 1000, 0.4, 1);
-  Object.assign(view, { span: SPANS.find((span) => span >= wanted), chosen: true, end: null });
+  Object.assign(view, { span: SPANS.find((span) => span >= wanted), chosen: true, end: null, spectrogram: ["sound", "vibration"].includes(model.signal) });
   tell("view");
 }
 
@@ -55,6 +66,7 @@ export const isMoving = () => view.following && !stream()?.replay?.ended && !str
 
 /** A replay stops playing. A live stream goes on, and only the plot stands still. */
 export async function togglePause() {
+  if (state.whole) return;
   const [replay, moving] = [stream()?.replay, isMoving()];
   view.following = Boolean(replay) || !moving;
   if (replay) await steer({ paused: moving, position: replay.ended ? replay.start : null });
@@ -68,6 +80,17 @@ export function showUntil(time) {
   if (isMoving() && stream().replay) steer({ paused: true });
   Object.assign(view, { end, following: false });
   tell("view");
+}
+
+export const turnPage = (direction) => showUntil(view.end + 0.9 * direction * view.span);
+
+/** Change between the replay and the whole recording, which opens where the plot is. */
+export function openWhole(whole) {
+  if (whole === state.whole) return;
+  if (whole) steer({ paused: true });
+  state.whole = whole;
+  Object.assign(view, { following: !whole, end: whole ? view.end : null });
+  tell("scope");
 }
 
 /** Bring a span into the plot, if it is not there. */
@@ -86,9 +109,16 @@ export function zoom(steps, pivot = 0.5) {
   if (!stream()) return;
   const span = SPANS[clamp(SPANS.indexOf(view.span) + steps, 0, SPANS.length - 1)];
   if (steps < 0 && span * stream().rate < 10) return;
+  if (steps > 0 && view.span >= Math.max(WIDEST_ANYWAY, stream().end - stream().start)) return;
   const end = view.end + (span - view.span) * (1 - pivot);
   view.span = span;
   view.end = isMoving() ? latestEnd() : clamp(end, stream().start + span, latestEnd());
   view.following &&= view.end === latestEnd();
   tell("view");
+}
+
+/** Close in on a crowd of events. */
+export function zoomInto(time) {
+  zoom(-3);
+  showUntil(time + view.span / 2);
 }

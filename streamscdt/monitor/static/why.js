@@ -31,7 +31,7 @@ export function why({ sketch, why: { closest, distances } }, title, alone) {
     const properties = { ...toned(label), title: `Example ${id}: ${label}`, onclick: () => select({ kind: "example", id }) };
     return figure("button.figure", properties, label, "", drawing(own, sketch));
   };
-  const spectra = state.model?.preset === "vibration";
+  const spectra = state.model?.spectra;
   const itself = closest.length
     ? figure("div.figure.plain", {}, title, "", drawing(sketch))
     : figure("div.figure.plain.wide", {}, title, spectra && "spectrum", drawing(sketch));
