@@ -1,19 +1,22 @@
 """Find and name events in live sensor streams, learning from a few examples as they run.
 
-The names in ``__all__`` are the public interface. Submodules are internal.
+The names in ``__all__`` are the public interface. Other submodules are internal.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from streamscdt import simulate
     from streamscdt.common.labels import BACKGROUND
     from streamscdt.embed.transform import inverse_scdt, scdt
     from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
     from streamscdt.estimators.default import SCDTClassifier
     from streamscdt.estimators.paper import NearestLocalSubspace, NearestSubspace
+    from streamscdt.evaluation.evaluation import Evaluation, evaluate
     from streamscdt.event import Event
     from streamscdt.model.model import Model
+    from streamscdt.outputs.frame import to_dataframe
     from streamscdt.presets import Preset
     from streamscdt.sources.files.reading import read
     from streamscdt.sources.live import listen
@@ -24,6 +27,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BACKGROUND",
+    "Evaluation",
     "Event",
     "Model",
     "NearestLocalSubspace",
@@ -34,15 +38,19 @@ __all__ = [
     "Stream",
     "StreamSCDTError",
     "StreamSCDTWarning",
+    "evaluate",
     "inverse_scdt",
     "listen",
     "read",
     "scdt",
+    "simulate",
+    "to_dataframe",
 ]
 
 # Loaded on first use: Numba and scikit-learn would make every command slow to start.
 _HOMES = {
     "BACKGROUND": "common.labels",
+    "Evaluation": "evaluation.evaluation",
     "Event": "event",
     "Model": "model.model",
     "NearestLocalSubspace": "estimators.paper",
@@ -53,14 +61,18 @@ _HOMES = {
     "Stream": "stream",
     "StreamSCDTError": "errors",
     "StreamSCDTWarning": "errors",
+    "evaluate": "evaluation.evaluation",
     "inverse_scdt": "embed.transform",
     "listen": "sources.live",
     "read": "sources.files.reading",
     "scdt": "embed.transform",
+    "to_dataframe": "outputs.frame",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "simulate":
+        return import_module("streamscdt.simulate")
     if name not in _HOMES:
         raise AttributeError(f"module 'streamscdt' has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(f"streamscdt.{_HOMES[name]}"), name)

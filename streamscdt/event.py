@@ -1,11 +1,12 @@
 """What a stream reports."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 
 class _Teachable:
-    # The event's own samples, so that it can be taught however late. No field: never printed or compared.
+    # The event's own samples, so that it can be taught later. It is not a field, so it is never compared.
     __slots__ = ("_cut",)
     _cut: Any
 
@@ -23,6 +24,7 @@ class Event(_Teachable):
         confidence: 0 to 1, from how well the event fits `nearest`.
         example: The id of the closest stored example; None for an empty model.
         source: The name of the recording or stream.
+        time_of_day: The date and time of the anchor; None if the stream was not given its own.
     """
 
     start: float
@@ -34,3 +36,11 @@ class Event(_Teachable):
     confidence: float
     example: int | None
     source: str
+    time_of_day: datetime | None = None
+
+
+def bare(event: Event) -> Event:
+    """A copy without the samples that teaching needs, and so cheap to keep or to send."""
+    e = event
+    times = e.start, e.end, e.anchor, e.emitted
+    return Event(*times, e.label, e.nearest, e.confidence, e.example, e.source, e.time_of_day)

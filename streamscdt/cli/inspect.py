@@ -5,13 +5,11 @@ from typing import Annotated
 
 import typer
 
-from streamscdt.cli.options import Channels, End, Rate, Start
+from streamscdt.cli.options import FORMATS, Channels, End, Rate, Start
 
 
 def command(
-    recording: Annotated[
-        Path, typer.Argument(metavar="RECORDING", help="CSV or other text, WFDB, EDF, .npy or WAV.")
-    ],
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help=FORMATS)],
     rate: Rate = None,
     channels: Channels = None,
     start: Start = None,

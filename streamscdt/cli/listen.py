@@ -23,6 +23,7 @@ def command(
     commands: options.Exec = None,
     only: options.Only = None,
     cooldown: options.Cooldown = 0.0,
+    summary: options.Summary = False,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the samples in a new CSV file, one a stream.")
     ] = None,
@@ -43,11 +44,11 @@ def command(
       lsl://NAME                    a Lab Streaming Layer stream
 
     A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset, MODEL may be new and starts
-    empty. MQTT credentials come from streamscdt_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
+    empty. MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
     from streamscdt.run.listening import ListenOptions, listen
     from streamscdt.run.outlet import OutletOptions
 
-    outlet = OutletOptions(format, output, send or (), commands or (), only or (), cooldown)
+    outlet = OutletOptions(format, output, send or (), commands or (), only or (), cooldown, summary)
     settings = ListenOptions(preset, method, rate, channels, outlet, record, sensitivity, serve, address)
     listen(model_path, source, settings)

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+FORMATS = "CSV or other text, WFDB, EDF, sound, .npy, Parquet, Excel, MATLAB or XDF."
+
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
-RecordingPaths = Annotated[
-    list[Path], typer.Argument(metavar="RECORDING...", help="CSV or other text, WFDB, EDF, .npy or WAV.")
-]
+RecordingPaths = Annotated[list[Path], typer.Argument(metavar="RECORDING...", help=FORMATS)]
 Rate = Annotated[
     float | None, typer.Option(metavar="HZ", help="Samples a second, where the data do not tell.")
 ]
@@ -75,6 +75,9 @@ Only = Annotated[
     typer.Option(
         metavar="LABELS", help="Send and run for these alone, with commas between. One may be '(unknown)'."
     ),
+]
+Summary = Annotated[
+    bool, typer.Option("--summary", help="End with counts, rates and time spent; heart rate; sets.")
 ]
 Cooldown = Annotated[
     float, typer.Option(metavar="SECONDS", help="After a label has acted, it does not for this long.")

@@ -1,15 +1,12 @@
 """`streamscdt.evaluate`, and what it returns."""
 
-from dataclasses import replace
-
 from streamscdt.errors import InputError
 from streamscdt.evaluation import report
 from streamscdt.evaluation.judging import Judge, Result
 from streamscdt.evaluation.summary import Summary, as_text, shown
 from streamscdt.evaluation.tally import Score
-from streamscdt.event import Event
-from streamscdt.model.extract import LabelSource
-from streamscdt.model.model import Model
+from streamscdt.event import Event, bare
+from streamscdt.model.model import LabelSource, Model
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording
 
@@ -94,7 +91,6 @@ def evaluate(
         start=recording.start,
         sensitivity=sensitivity,
     )
-    # A copy leaves behind the samples that an event keeps for teaching.
-    events = [replace(event) for chunk in recording.chunks() for event in stream.push(chunk)]
-    events += map(replace, stream.flush())
+    events = [bare(event) for chunk in recording.chunks() for event in stream.push(chunk)]
+    events += map(bare, stream.flush())
     return Evaluation(judge.result(events, with_mistakes=True), events, model, partial_labels)

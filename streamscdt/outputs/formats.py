@@ -3,18 +3,23 @@
 import codecs
 import json
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 from streamscdt.common.text import guard_cell, pad, printable, width
 from streamscdt.event import Event
 
-FIELDS = ("start", "end", "anchor", "emitted", "label", "nearest", "confidence", "example", "source")
+FIELDS = tuple(field.name for field in fields(Event))
 UNKNOWN = "(unknown)"
 """Stands for the label of an event that has none."""
 
 
 def as_dict(event: Event) -> dict[str, Any]:
-    return {field: getattr(event, field) for field in FIELDS}
+    return {field: getattr(event, field) for field in FIELDS} | {"time_of_day": _iso_time(event)}
+
+
+def _iso_time(event: Event) -> str | None:
+    return None if event.time_of_day is None else event.time_of_day.isoformat(timespec="milliseconds")
 
 
 def as_json(event: Event) -> str:
@@ -24,10 +29,13 @@ def as_json(event: Event) -> str:
 class Format:
     """Turns events into bytes. `labels` and `sources` are the texts that are known to come."""
 
-    def __init__(self, labels: Sequence[str], sources: Sequence[str], many: bool, encoding: str) -> None:
+    def __init__(
+        self, labels: Sequence[str], sources: Sequence[str], many: bool, encoding: str, terminal: bool
+    ) -> None:
         self.labels, self.sources, self.many, self.encoding = labels, sources, many, encoding
+        self.terminal = terminal
 
-    def head(self) -> bytes:
+    def head(self, first: Event | None) -> bytes:
         return b""
 
     def body(self, events: Sequence[Event], rate: float) -> bytes:
@@ -41,9 +49,11 @@ class Format:
 
 
 class Table(Format):
-    def head(self) -> bytes:
+    def head(self, first: Event | None) -> bytes:
+        # Only on a terminal, since a script that reads the table counts its columns.
+        self._has_time = self.terminal and first is not None and first.time_of_day is not None
         self.source_width = max(map(width, map(printable, ["source", *self.sources])))
-        return self._row("source", "start", "end", "anchor", "confidence", "label").encode()
+        return self._row("source", "time", "start", "end", "anchor", "confidence", "label").encode()
 
     def body(self, events: Sequence[Event], rate: float) -> bytes:
         return "".join(map(self.line, events)).encode(self.encoding, "backslashreplace")
@@ -53,11 +63,15 @@ class Table(Format):
         if label is None:
             label = UNKNOWN if event.nearest is None else f"(unknown; nearest is {event.nearest})"
         times = (f"{time:.3f}" for time in (event.start, event.end, event.anchor))
-        return self._row(printable(event.source), *times, f"{event.confidence:.2f}", printable(label))
+        time_of_day = f"{event.time_of_day:%H:%M:%S}" if event.time_of_day else ""
+        return self._row(
+            printable(event.source), time_of_day, *times, f"{event.confidence:.2f}", printable(label)
+        )
 
-    def _row(self, source: str, *cells: str) -> str:
+    def _row(self, source: str, time_of_day: str, *cells: str) -> str:
         *numbers, label = cells
         first = pad(source, self.source_width) + " " if self.many else ""
+        first += f"{time_of_day:8} " if self._has_time else ""
         return f"{first}{' '.join(number.rjust(10) for number in numbers)}  {label}\n"
 
 
@@ -67,7 +81,7 @@ class JsonLines(Format):
 
 
 class Csv(Format):
-    def head(self) -> bytes:
+    def head(self, first: Event | None) -> bytes:
         # Excel needs the mark to see UTF-8, and naive parsers trip on it: so only where it matters.
         plain = all(text.isascii() for text in (*self.labels, *self.sources))
         return (b"" if plain else codecs.BOM_UTF8) + ",".join(FIELDS).encode() + b"\n"
@@ -77,7 +91,7 @@ class Csv(Format):
         return (
             f"{event.start:.6f},{event.end:.6f},{event.anchor:.6f},{event.emitted:.6f},"
             f"{_cell(event.label)},{_cell(event.nearest)},{event.confidence:.4f},{example},"
-            f"{_cell(printable(event.source))}\n"
+            f"{_cell(printable(event.source))},{_iso_time(event) or ''}\n"
         )
 
 

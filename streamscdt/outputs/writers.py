@@ -25,19 +25,19 @@ class Writer:
     def write(self, events: Sequence[Event], rate: float) -> None:
         """Write and flush. `rate` is that of the events' stream."""
         if events:
-            self._begin()
+            self._begin(events[0])
             self._file.write(self._format.body(events, rate))
             self._file.flush()
 
-    def _begin(self) -> None:
+    def _begin(self, first: Event | None) -> None:
         if not self.begun:
             self.begun = True
             if self._replace and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
                 self._file.truncate(0)
-            self._file.write(self._format.head())
+            self._file.write(self._format.head(first))
 
-    def _end(self) -> None:
-        self._begin()
+    def end(self) -> None:
+        self._begin(None)
         self._file.write(self._format.tail())
         self._file.flush()
 
@@ -56,7 +56,8 @@ def open_writer(
     `many` says that there are several sources. `labels` and `sources`, where known, help with the layout.
     """
     encoding = sys.stdout.encoding if path is None else "utf-8"
-    chosen = FORMATS[_choose(format, path, many)](labels, sources, many, encoding)
+    terminal = path is None and sys.stdout.isatty()
+    chosen = FORMATS[_choose(format, path, many, terminal)](labels, sources, many, encoding, terminal)
     is_new = path is not None and not os.path.lexists(path)
     sys.stdout.flush()
     with nullcontext(sys.stdout.buffer) if path is None else _open(path) as file:
@@ -65,16 +66,15 @@ def open_writer(
             yield writer
         except BaseException:
             if writer.begun:
-                writer._end()
+                writer.end()
             elif path is not None and is_new:
                 file.close()
                 path.unlink(missing_ok=True)
             raise
-        writer._end()
+        writer.end()
 
 
-def _choose(format: str | None, path: Path | None, many: bool) -> str:
-    terminal = path is None and sys.stdout.isatty()
+def _choose(format: str | None, path: Path | None, many: bool, terminal: bool) -> str:
     if format is None:
         format = "table" if terminal else _BY_SUFFIX.get(path.suffix.lower() if path else "", "jsonl")
     format = format.lower()

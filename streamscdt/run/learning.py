@@ -9,6 +9,7 @@ from streamscdt import recipes
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
+from streamscdt.model.contents import contents_of, ids_of
 from streamscdt.model.model import Model
 from streamscdt.run.material import Item, Material
 from streamscdt.run.preparing import check_settings, remove_if_empty
@@ -59,7 +60,7 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
 
 def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:
     with Progress(count) as progress, model.transaction():
-        before, newest = model._store.counts(), model._store.revision()[1]
+        _, before, newest, _ = contents_of(model)
         cut_labels = set()
         if request.max_examples is not None:
             model.max_examples = request.max_examples
@@ -67,8 +68,8 @@ def _store(model: Model, items: Iterable[Item], count: int, request: Request) ->
             progress.show(done, item.path.name)
             _store_item(model, item, request)
             cut_labels.add(item.cut_label)
-        after = model._store.counts()
-        added = {label: sum(id_ > newest for id_ in model._store.ids(label)) for label in after}
+        after = contents_of(model).counts
+        added = {label: sum(id_ > newest for id_ in ids_of(model, label)) for label in after}
     _warn_of_lookalikes(before, after, cut_labels)
     return _summary(model, before, after, {label: number for label, number in added.items() if number})
 

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,9 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from streamscdt import recipes
+from streamscdt.common.arrays import Floats
 from streamscdt.common.extras import require
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError, warn
+from streamscdt.event import Event
 from streamscdt.model.model import Model
 from streamscdt.run.outlet import OutletOptions, open_outlet
 from streamscdt.run.preparing import (
@@ -154,7 +157,7 @@ class _Session:
             self._stack.callback(lambda: None if self._streams else remove_if_empty(self._path))
             self._stack.enter_context(model)
             tell(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
-        self._model = model
+        self._model = self._outlet.model = model
         self._request.adopt(model.rate, channels)
         self._serve()
 
@@ -176,11 +179,16 @@ class _Session:
             return
         if self._recorder:
             self._recorder.write(chunk)
-        events = stream.push(chunk.samples)
-        if events:
-            self._outlet.write(events, chunk.rate)
+        self._report(stream, chunk.samples, stream.push(chunk.samples))
+
+    def _report(self, stream: Stream, samples: Floats, events: list[Event]) -> None:
+        for event in events:
+            # The start is corrected as the sensor's clock drifts, so the stream cannot be told it once.
+            seconds = self._listener.start_time(stream.source) + event.anchor
+            event.time_of_day = datetime.fromtimestamp(seconds, UTC).astimezone()
+        self._outlet.write(events, stream.rate, stream.source, len(samples) / stream.rate)
         if self._monitor:
-            self._monitor.feed(stream, chunk.samples, events)
+            self._monitor.feed(stream, samples, events)
 
     def _open_stream(self, chunk: Chunk) -> Stream | None:
         notify, stream = partial(self._notices, chunk.source), None
@@ -204,10 +212,7 @@ class _Session:
 
     def _flush(self) -> None:
         for stream in filter(None, self._streams.values()):
-            events = stream.flush()
-            self._outlet.write(events, stream.rate)
-            if self._monitor and self._model:
-                self._monitor.feed(stream, np.empty((0, len(self._model.channels))), events)
+            self._report(stream, np.empty((0, len(stream.channels))), stream.flush())
 
     def _notice(self, source: str, message: str) -> None:
         warn(printable(f"{source}: {message}"))

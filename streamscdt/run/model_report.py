@@ -4,32 +4,31 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from streamscdt.common.labels import BACKGROUND, checked_name
-from streamscdt.common.text import counted, pad, printable, width
+from streamscdt.common.labels import BACKGROUND
+from streamscdt.common.tables import aligned
+from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError
+from streamscdt.model.contents import contents_of, ids_of
 from streamscdt.model.insight import Insight
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 
 
 def facts(model: Model, with_examples: bool) -> dict[str, Any]:
-    with model._store.transaction(write=False):  # so that all of it describes the same moment
-        counts = model._store.counts()
-        found = {
-            **model._store.settings()._asdict(),
-            "background": counts.pop(BACKGROUND, 0),
-            "labels": counts,
-        }
-        if with_examples:
-            found["examples"] = [
-                {
-                    "id": record.id,
-                    "label": record.label,
-                    "duration": (record.cut.end - record.cut.start) / record.cut.rate,
-                    **_origin(record),
-                }
-                for record in model._store.records()
-            ]
+    settings, counts, _, records = contents_of(model, with_examples)
+    found = {**settings._asdict(), "background": counts.pop(BACKGROUND, 0), "labels": counts}
+    if found["recipe"] is None:  # a built-in preset is known by its name
+        del found["recipe"]
+    if with_examples:
+        found["examples"] = [
+            {
+                "id": record.id,
+                "label": record.label,
+                "duration": (record.cut.end - record.cut.start) / record.cut.rate,
+                **_origin(record),
+            }
+            for record in records
+        ]
     found["suspects"] = [
         {"id": record.id, "label": record.label, "looks_like": looks_like, **_origin(record)}
         for record, looks_like in Insight(model).suspects()
@@ -54,19 +53,19 @@ def as_text(path: Path, found: dict[str, Any]) -> str:
         ("channels", ", ".join(found["channels"])),
         ("examples", total),
     ]
-    tables = [_table(settings, "<<")]
+    tables = [aligned(settings, "<<")]
     if counts:
         tables.append(
-            _table([("label", "examples"), *((name, f"{n:,}") for name, n in counts.items())], "<>")
+            aligned([("label", "examples"), *((name, f"{n:,}") for name, n in counts.items())], "<>")
         )
     if found.get("examples"):
         rows = [_row(one, f"{one['duration']:.2f}") for one in found["examples"]]
-        tables.append(_table([("id", "label", "seconds", "at", "source"), *rows], "><>><"))
+        tables.append(aligned([("id", "label", "seconds", "at", "source"), *rows], "><>><"))
     if found["suspects"]:
         rows = [_row(one, one["looks_like"]) for one in found["suspects"]]
         tables.append(
             "These look mislabelled. `model rename` and `model forget` take them with --example ID.\n"
-            + _table([("id", "label", "looks like", "at", "source"), *rows], "><<><")
+            + aligned([("id", "label", "looks like", "at", "source"), *rows], "><<><")
         )
     return "\n\n".join(tables)
 
@@ -85,21 +84,10 @@ def chosen_ids(model: Model, labels: Sequence[str], ids: Sequence[int]) -> list[
     """A bare number is always a label. Taken for an id, it could silently remove the wrong example."""
     chosen = dict.fromkeys(ids)
     for label in labels:
-        if label.isdigit() and not model._store.ids(checked_name(label)):
-            raise InputError(
-                f"The model has no label {label!r}. For the example with that id, use --example {label}."
-            )
-        chosen |= dict.fromkeys(model._ids(label))
+        if not (own := ids_of(model, label)):
+            cure = f"It has: {', '.join(model.labels) or 'none'}."
+            if label.isdigit():
+                cure = f"For the example with that id, use --example {label}."
+            raise InputError(f"The model has no label {label!r}. {cure}")
+        chosen |= dict.fromkeys(own)
     return list(chosen)
-
-
-def _table(rows: Sequence[Sequence[str]], alignments: str) -> str:
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            pad(cell, size) if alignment == "<" else cell.rjust(size)
-            for cell, size, alignment in zip(row, widths, alignments, strict=True)
-        ).rstrip()
-        for row in rows
-    )

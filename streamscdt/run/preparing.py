@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamscdt.errors import InputError
+from streamscdt.model.contents import contents_of
 from streamscdt.model.model import Model
 from streamscdt.run.batch.parts import parts_of
 from streamscdt.run.reading import Reading
@@ -54,7 +55,7 @@ def check_settings(model: Model, preset: str | None, method: str | None) -> None
 def remove_if_empty(model_path: Path) -> None:
     """Remove a model that a failed command made, unless another process has stored something in it."""
     with Model.open(model_path) as model:
-        empty = not model._store.counts()
+        empty = not contents_of(model).counts
     if empty:
         for suffix in ("", "-wal", "-shm", "-journal"):
             Path(f"{model_path}{suffix}").unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
-from streamscdt.event import Event
+from streamscdt.event import Event, bare
 from streamscdt.model.model import Model
 from streamscdt.run.batch.many import results
 from streamscdt.run.batch.parts import parts_of
@@ -83,8 +83,12 @@ def _on_page(model: Model, paths: Sequence[Path], outlet: Outlet, options: Repla
     recordings = [options.reading.open(path, model) for path in paths]
     for recording, source in zip(recordings, source_names(paths), strict=True):
         recording.name = source
+
+    def emit(events: Sequence[Event], rate: float) -> None:
+        outlet.write(events, rate, events[0].source, 0.0)
+
     with serve(model, options.address) as monitor:
-        monitor.play(recordings, outlet.write, speed=options.speed, sensitivity=options.sensitivity)
+        monitor.play(recordings, emit, speed=options.speed, sensitivity=options.sensitivity)
 
 
 def _in_turn(model: Model, paths: Sequence[Path], outlet: Outlet, options: ReplayOptions) -> None:
@@ -105,8 +109,12 @@ def _in_turn(model: Model, paths: Sequence[Path], outlet: Outlet, options: Repla
 
 
 class Found(NamedTuple):
+    """The arguments of `Outlet.write`."""
+
     events: list[Event]
     rate: float
+    source: str
+    seconds: float
 
 
 def play(
@@ -129,12 +137,6 @@ def play(
     yield chunk[:0], stream.flush(), 1.0
 
 
-def bare(event: Event) -> Event:
-    """A copy without the samples that teaching needs, and so cheap to keep or to send."""
-    e = event
-    return Event(e.start, e.end, e.anchor, e.emitted, e.label, e.nearest, e.confidence, e.example, e.source)
-
-
 class Replay(NamedTuple):
     """The task of replaying one file. It yields progress, events, and at last a sketch if one is wanted."""
 
@@ -153,8 +155,7 @@ class Replay(NamedTuple):
         for chunk, events, done in play(model, recording, source, self.sensitivity, self.speed):
             if sketch is not None:
                 sketch.add(chunk, events)
-            if events:
-                yield Found([bare(event) for event in events], recording.rate)
+            yield Found(list(map(bare, events)), recording.rate, source, len(chunk) / recording.rate)
             yield done
         if sketch is not None:
             yield sketch

@@ -18,12 +18,10 @@ def beats(times, labels):
     return [span(time - 0.25, time + 0.25, label) for time, label in zip(times, labels, strict=True)]
 
 
-def lines(events, seconds, **kind):
+def lines(events, seconds, kind="spans", signal="motion"):
     summary = Summary("s")
-    summary.seconds = seconds
-    for event in events:
-        summary.add(event)
-    return [re.sub(" +", " ", line).strip() for line in summary.as_text(**kind).splitlines() if line]
+    summary.add(events, seconds)
+    return [re.sub(" +", " ", line).strip() for line in summary.as_text(kind, signal).splitlines() if line]
 
 
 def normal(times, labels):
@@ -34,7 +32,7 @@ def normal(times, labels):
 
 
 def test_counts_rates_and_time_spent():
-    events = [span(1, 3, None), span(5, 6, "a"), span(10, 12, "b"), span(20, 21, "b")]
+    events = [span(1, 3, None), span(5, 6, "a"), span(12, 14, "b"), span(20, 21, "b")]
     assert lines(events, 30) == [
         "s: 4 events in 30.0 s",
         "label count a minute time spent share",
@@ -42,16 +40,16 @@ def test_counts_rates_and_time_spent():
         "a 1 2.00 1.0 s 3.3%",
         "(unknown) 1 2.00 2.0 s 6.7%",
     ]
-    assert lines([], 30, heart=True, sets=True) == ["s: 0 events in 30.0 s"]
+    assert lines([], 30, "moments", "ecg") == ["s: 0 events in 30.0 s"]
 
 
 def test_overlapping_windows_count_each_second_once():
     windows = [span(start, start + 4, "sit" if start < 3 else "walk") for start in range(7)]
-    assert lines(windows, 10)[2:] == ["walk 4 24.00 4.0 s 40.0%", "sit 3 18.00 6.0 s 60.0%"]
+    assert lines(windows, 10, "windows")[2:] == ["walk 4 24.00 4.0 s 40.0%", "sit 3 18.00 6.0 s 60.0%"]
 
 
 def test_a_beat_stands_for_its_interval_but_not_for_a_hole():
-    text = lines(beats([1, 2, 3, 50, 51], "NNNNN"), 60, moments=True, heart=True)
+    text = lines(beats([1, 2, 3, 50, 51], "NNNNN"), 60, "moments", "pulse")
     assert text[2:] == [
         "N 5 5.00 4.0 s 6.7%",
         "Heart rate 60.0 a minute",
@@ -79,7 +77,7 @@ def test_which_label_is_normal(labels, expected):
 
 
 def test_bigeminy_has_no_normal_interval():
-    assert lines(beats(range(6), "NVNVNV"), 6, heart=True)[-1].startswith("There is no heart rate")
+    assert lines(beats(range(6), "NVNVNV"), 6, "moments", "ecg")[-1].startswith("There is no heart rate")
 
 
 @pytest.mark.parametrize("record", ["116", "119"])
@@ -100,7 +98,7 @@ def test_sets_are_parted_by_rests_and_survive_a_wrong_name():
     curls = [span(10 + 2 * n, 12 + 2 * n, "press" if n == 3 else "curl") for n in range(8)]
     fidgets = [span(30, 31, None), span(34, 35, None), span(40, 41, "curl")]
     squats = [span(60 + 5 * n, 63 + 5 * n, "squat") for n in range(5)]
-    assert lines([*curls, *fidgets, *squats, span(100, 101, "curl")], 120, sets=True)[-3:] == [
+    assert lines([*curls, *fidgets, *squats, span(100, 101, "curl")], 120)[-3:] == [
         "set start length repetitions label",
         "1 10.0 s 16.0 s 8 curl 7, press 1",
         "2 60.0 s 23.0 s 5 squat",
@@ -109,4 +107,4 @@ def test_sets_are_parted_by_rests_and_survive_a_wrong_name():
 
 def test_an_empty_model_counts_repetitions_too():
     events = [span(n, n + 1, None, None) for n in range(4)]
-    assert lines(events, 10, sets=True)[-1] == "1 0.0 s 4.0 s 4 (unknown)"
+    assert lines(events, 10)[-1] == "1 0.0 s 4.0 s 4 (unknown)"

@@ -4,12 +4,11 @@ Each target has an outbox, whose thread delivers to it. The stream only ever app
 """
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
 from typing import Self
 
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
-from streamscdt.event import Event
+from streamscdt.event import Event, bare
 from streamscdt.outputs.actions.command import Command
 from streamscdt.outputs.actions.network import target_at
 from streamscdt.outputs.actions.outbox import Outbox
@@ -61,8 +60,7 @@ class Actions:
         self._choice, self._tell, self._patient = choice, tell, patient
 
     def offer(self, events: Sequence[Event]) -> None:
-        # A copy leaves behind the samples that an event keeps for teaching.
-        for event in map(replace, filter(self._choice, events)):
+        for event in map(bare, filter(self._choice, events)):
             for outbox in self._outboxes:
                 outbox.put(event, self._patient)
 

@@ -5,7 +5,7 @@ import http.client
 import re
 import socket
 import ssl
-import threading
+from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
@@ -50,36 +50,39 @@ class Mqtt(Target):
     def open(self) -> None:
         self.close()
         self._client = client = self._broker.client()
-        codes, answered = [], threading.Event()
+        answers: SimpleQueue[Any] = SimpleQueue()  # a reason code for each request, and None at the end
+        self._answers = answers
 
-        def on_connect(_client: Any, _data: Any, _flags: Any, code: Any, _properties: Any) -> None:
-            codes.append(code)
-            answered.set()
+        def on_answer(_client: Any, _data: Any, _detail: Any, code: Any, _properties: Any) -> None:
+            answers.put(code)
 
         def on_disconnect(*_: Any) -> None:
             client.loop_stop()
-            answered.set()
+            answers.put(None)
 
-        client.on_connect, client.on_disconnect = on_connect, on_disconnect
+        client.on_connect, client.on_publish, client.on_disconnect = on_answer, on_answer, on_disconnect
         try:
             self._broker.connect(client)
             client.loop_start()  # its thread keeps an idle connection alive
-            answered.wait(ANSWER_SECONDS)
-            if not codes:
-                raise ConnectionError("the broker did not answer; does it want TLS, or a client certificate?")
-            self._broker.check(codes[0])
+            self._await("the broker did not answer; does it want TLS, or a client certificate?")
         except InputError as error:  # a broker that is being set up may take the same password later
             raise ConnectionError(str(error)) from None
 
     def deliver(self, event: Event) -> None:
         if self._client is None or not self._client.is_connected():
             self.open()
-        message = self._client.publish(self._broker.topic, as_json(event), qos=1)
-        if message.rc == 0:
-            message.wait_for_publish(ANSWER_SECONDS)
-        if message.rc != 0 or not message.is_published():
+        self._client.publish(self._broker.topic, as_json(event), qos=1)
+        self._await("the broker did not acknowledge the event")
+
+    def _await(self, silence: str) -> None:
+        try:
+            code = self._answers.get(timeout=ANSWER_SECONDS)
+        except Empty:
+            code = None
+        if code is None:
             self.close()
-            raise ConnectionError("the broker did not acknowledge the event")
+            raise ConnectionError(silence)
+        self._broker.check(code)
 
     def close(self) -> None:
         client, self._client = self._client, None

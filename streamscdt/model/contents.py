@@ -1,0 +1,28 @@
+"""What a model holds, for the commands that report on it. Unlike in `Model`, background counts here."""
+
+from typing import NamedTuple
+
+from streamscdt.common.labels import checked_name
+from streamscdt.model.model import Model
+from streamscdt.model.schema import Record, Settings
+
+
+class Contents(NamedTuple):
+    settings: Settings
+    counts: dict[str, int]
+    newest: int
+    """The highest id. Later examples get higher ones."""
+    records: list[Record]
+
+
+def contents_of(model: Model, with_records: bool = False) -> Contents:
+    """All of it describes one moment, whoever else writes."""
+    store = model._store
+    with model._sync.lock, store.transaction(write=False):
+        records = store.records() if with_records else []
+        return Contents(store.settings(), store.counts(), store.revision()[1], records)
+
+
+def ids_of(model: Model, label: str) -> list[int]:
+    with model._sync.lock:
+        return model._store.ids(checked_name(label))
