@@ -69,6 +69,7 @@ class TcpServer(Server):
         self._inbox = inbox
         self._hosts: dict[socket.socket, str] = {}
         self._names: dict[socket.socket, str] = {}
+        self._refused: set[socket.socket] = set()
         with self._socket, selectors.DefaultSelector() as self._selector:
             self._selector.register(self._socket, selectors.EVENT_READ)
             try:
@@ -99,20 +100,31 @@ class TcpServer(Server):
             return False
         except OSError:
             data = b""
+        if data and connection in self._refused:
+            return True
         if connection not in self._names and _WEB_REQUEST.match(data):
-            with suppress(OSError):
-                connection.send(_WEB_ANSWER)
-            host = self._hosts[connection]
-            self._inbox.tell(self.name, None, f"Refused a web request from {host}. {_USE_HTTP}")
-        elif data:
+            self._refuse(connection)
+            return True
+        if data:
             self._inbox.put(self._names.get(connection) or self._name(connection), data)
             return True
         self._selector.unregister(connection)
         connection.close()
         del self._hosts[connection]
+        self._refused.discard(connection)
         if name := self._names.pop(connection, None):
             self._inbox.tell(name, False, "Lost the connection. Waiting for the sender to come back.")
         return False
+
+    def _refuse(self, connection: socket.socket) -> None:
+        """Answer a web request. Its rest is read and dropped: closing now would reset the answer away."""
+        self._refused.add(connection)
+        with suppress(OSError):
+            connection.send(_WEB_ANSWER)
+            connection.shutdown(socket.SHUT_WR)
+        self._inbox.tell(
+            self.name, None, f"Refused a web request from {self._hosts[connection]}. {_USE_HTTP}"
+        )
 
     def _name(self, connection: socket.socket) -> str:
         host = self._hosts[connection]

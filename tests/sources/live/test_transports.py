@@ -238,7 +238,7 @@ def test_tcp_listens_on_loopback_with_a_stream_a_connection(monkeypatch):
 @pytest.mark.parametrize("method", ["GET", "POST"])
 def test_a_web_request_to_a_tcp_listener_is_answered_and_ends_nothing(method):
     with Heard("tcp://:0", 100, "x,y,z") as heard:
-        status, text = post(heard.listener.address, as_text(-SAMPLES[:20]), method=method)
+        status, text = post(heard.listener.address, as_text(-SAMPLES) * 100, method=method)
         assert status == 400 and "listen on http://:PORT" in text
         with socket.create_connection((LOCAL, port_of(heard.listener.address))) as sensor:
             sensor.sendall(as_text(SAMPLES))
