@@ -1,6 +1,7 @@
 """Samples in, events out."""
 
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from itertools import repeat
 from typing import Any, Protocol
 
@@ -56,7 +57,11 @@ class Stream:
         start: float,
         sensitivity: float,
         on_notice: Callable[[str], None] | None,
+        time_of_day: datetime | None,
     ) -> None:
+        if not isinstance(time_of_day, datetime | None):
+            raise InputError(f"The time of day is a datetime, not {time_of_day!r}.")
+        self._time_of_day = time_of_day
         self._fitted, self._store, self._source = fitted, store, str(source)
         self._channels, self._width, self._rate = channels, len(channels), rate
         self._start = checked_number(start, "start")
@@ -170,6 +175,9 @@ class Stream:
         raw = found.raw
         for index, event in enumerate(events):
             event._cut = raw, index
+        if self._time_of_day is not None:
+            for event in events:
+                event.time_of_day = self._time_of_day + timedelta(seconds=event.anchor - self._start)
         if background and any(background):
             return [event for event, hidden in zip(events, background, strict=True) if not hidden]
         return events

@@ -90,6 +90,7 @@ def evaluate(
         source=recording.name,
         start=recording.start,
         sensitivity=sensitivity,
+        time_of_day=recording.time_of_day,
     )
     events = [bare(event) for chunk in recording.chunks() for event in stream.push(chunk)]
     events += map(bare, stream.flush())

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -14,6 +15,7 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import checked_cap, checked_channels, checked_rate, checked_samples
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.segments import Segment
+from streamscdt.common.tables import html_table, html_text
 from streamscdt.errors import InputError
 from streamscdt.event import Event
 from streamscdt.model.schema import Record, Settings
@@ -109,6 +111,16 @@ class Model:
         return (
             f"<Model {self.path or 'in memory'}: {self.preset}, {self.rate:g} Hz, channels {self.channels}>"
         )
+
+    def _repr_html_(self) -> str:
+        facts = f"{self.path or 'in memory'}: {self.preset}, {self.rate:g} Hz, {', '.join(self.channels)}"
+        if self._store.closed:
+            held = "<p>It is closed.</p>"
+        elif counts := self._counts():
+            held = html_table([("label", "examples"), *((name, f"{n:,}") for name, n in counts.items())])
+        else:
+            held = "<p>It has no examples yet.</p>"
+        return f"<div><p><b>Model</b> {html_text(facts)}</p>{held}</div>"
 
     def __len__(self) -> int:
         """The number of labelled examples; background does not count."""
@@ -237,6 +249,7 @@ class Model:
         start: float = 0.0,
         sensitivity: float = 0.5,
         on_notice: Callable[[str], None] | None = None,
+        time_of_day: datetime | None = None,
     ) -> "Stream":
         """Open a stream.
 
@@ -246,13 +259,22 @@ class Model:
             start: The time of its first sample.
             sensitivity: An event is labelled if its confidence is at least 1 minus this.
             on_notice: Told of holes, flat signal and odd scale. By default these are warnings.
+            time_of_day: The date and time of its first sample, from which its events get theirs.
         """
         from streamscdt.stream import Stream
 
         rate = self.rate if rate is None else checked_rate(rate)
         self._sync.fresh()
         return Stream(
-            self._sync.current, self._teach, self.channels, rate, source, start, sensitivity, on_notice
+            self._sync.current,
+            self._teach,
+            self.channels,
+            rate,
+            source,
+            start,
+            sensitivity,
+            on_notice,
+            time_of_day,
         )
 
     def _teach(self, segment: Segment, label: str, event: Event) -> int:

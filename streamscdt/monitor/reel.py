@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from datetime import timedelta
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Reel:
         self._block_rows = max(1, _BLOCK_VALUES // len(model.channels))
         self._stride = Insight(model).stride(self.recording.rate)
         self._reported: list[list[float]] = []  # for each run, the times whose events are written
+        self._played: list[list[int]] = []  # for each run, its first row and the row that it reached
         self._told: set[str] = set()
         self._owed = 0.0  # rows that are due
         self.opened_labels: Labelling | None = None
@@ -77,10 +79,25 @@ class Reel:
         self._open(first)
         self._play(row - first)
 
+    def seconds_played(self) -> float:
+        """What was played twice counts once."""
+        rows = reached = 0
+        for first, stop in sorted(self._played):
+            rows += max(0, stop - max(first, reached))
+            reached = max(reached, stop)
+        return rows / self.recording.rate
+
     def _new_stream(self, start: float, on_notice: Callable[[str], None]) -> Stream:
         rate, name, sensitivity = self.recording.rate, self.recording.name, self._board.sensitivity
+        began = self.recording.time_of_day
+        time_of_day = began and began + timedelta(seconds=start - self.recording.start)
         return self._model.stream(
-            rate, source=name, start=start, sensitivity=sensitivity, on_notice=on_notice
+            rate,
+            source=name,
+            start=start,
+            sensitivity=sensitivity,
+            on_notice=on_notice,
+            time_of_day=time_of_day,
         )
 
     def _quiet_stream(self, start: float) -> Stream:
@@ -95,6 +112,7 @@ class Reel:
         self._block = np.empty((0, len(recording.channels)))
         self._row, self._owed, self.ended = row, 0.0, False
         self._reported.append([np.inf, -np.inf])
+        self._played.append([row, row])
 
     def _play(self, rows: int) -> None:
         stop = min(self._row + rows, self._rows)
@@ -102,7 +120,7 @@ class Reel:
             if not len(self._block):
                 self._block = next(self._blocks)
             chunk, self._block = self._block[: stop - self._row], self._block[stop - self._row :]
-            self._row += len(chunk)
+            self._row = self._played[-1][1] = self._row + len(chunk)
             self._report(chunk, self._stream.push(chunk))
         if self._row == self._rows and not self.ended:
             self._report(self._block[:0], self._stream.flush())

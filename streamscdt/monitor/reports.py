@@ -2,24 +2,22 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import fields
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 from streamscdt.common.segments import Segment
-from streamscdt.event import Event
 from streamscdt.model.insight import Insight, Verdict
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 from streamscdt.monitor.board import Board, MissingError
 from streamscdt.monitor.drawing import sketch
 from streamscdt.monitor.entries import Entry
+from streamscdt.outputs.formats import as_dict
 
 Json = dict[str, Any]
 
 GROUPED_EVENTS = 200
 _SMALL, _LARGE = 64, 240  # points of a sketch
-_EVENT_KEYS = [field.name for field in fields(Event)]
 
 
 class Seen(NamedTuple):
@@ -70,9 +68,8 @@ class Reports:
 
     def event(self, seen: Seen) -> Json:
         entry, label, verdict = seen
-        decided = {key: getattr(entry.event, key) for key in _EVENT_KEYS}
         now = {"label_now": label, "confidence_now": verdict.confidence, "taught": verdict.example}
-        return {"id": entry.id, **decided, **now, "dragged": entry.dragged}
+        return {"id": entry.id, **as_dict(entry.event), **now, "dragged": entry.dragged}
 
     def events(self, entries: Sequence[Entry]) -> list[Json]:
         return [self.event(one) for one in self.seen(entries)]

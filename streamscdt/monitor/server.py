@@ -48,8 +48,11 @@ class Monitor:
 
     def play(
         self, recordings: Sequence[Recording], emit: Emit, *, speed: float | None, sensitivity: float
-    ) -> None:
-        """Play recordings side by side until Ctrl-C or SIGTERM. What is played twice is emitted once."""
+    ) -> dict[str, float]:
+        """Play recordings side by side until Ctrl-C or SIGTERM, and return the seconds played of each.
+
+        What is played twice is emitted once.
+        """
         player = Player(self._board, speed or 1.0)
         self._board.set_sensitivity(sensitivity)
         with player.stopped_by_signals():
@@ -62,6 +65,7 @@ class Monitor:
             finally:
                 for reel in player.reels.values():
                     reel.keep_unsaved_labels()
+        return {source: reel.seconds_played() for source, reel in player.reels.items()}
 
 
 @contextmanager

@@ -88,7 +88,9 @@ def _on_page(model: Model, paths: Sequence[Path], outlet: Outlet, options: Repla
         outlet.write(events, rate, events[0].source, 0.0)
 
     with serve(model, options.address) as monitor:
-        monitor.play(recordings, emit, speed=options.speed, sensitivity=options.sensitivity)
+        played = monitor.play(recordings, emit, speed=options.speed, sensitivity=options.sensitivity)
+    for recording in recordings:  # the page can jump about, so only now is the time known
+        outlet.write([], recording.rate, recording.name, played[recording.name])
 
 
 def _in_turn(model: Model, paths: Sequence[Path], outlet: Outlet, options: ReplayOptions) -> None:
@@ -122,7 +124,9 @@ def play(
 ) -> Iterator[tuple[Floats, list[Event], float]]:
     """Each chunk, the events that it decided, and the share of the recording that is done."""
     rate = recording.rate
-    stream = model.stream(rate, source=source, start=recording.start, sensitivity=sensitivity)
+    stream = model.stream(
+        rate, source=source, start=recording.start, sensitivity=sensitivity, time_of_day=recording.time_of_day
+    )
     size = max(1, CHUNK_VALUES // len(recording.channels))
     if speed is not None:
         size = math.ceil(min(size, rate * speed / PACED_PUSHES_A_SECOND))
