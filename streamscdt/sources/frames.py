@@ -30,13 +30,14 @@ def columns_of(frame: Any) -> list[NamedColumn]:
 
 def index_of(frame: Any) -> list[NamedColumn]:
     """The index of a pandas object, if it holds times, or row numbers with some left out."""
-    index = frame.index if hasattr(frame, "iloc") else None
-    if index is None or type(index).__name__ == "RangeIndex" or index.dtype.kind not in "iufmM":
+    if not hasattr(frame, "iloc") or type(frame.index).__name__ == "RangeIndex":
         return []
-    whole = index.dtype.kind in "iu"
-    if whole and not index.name and not index.is_monotonic_increasing:
-        return []
-    return [(_name(index.name or ("index" if whole else "time")), _values(index.to_series()))]
+    columns = []
+    for index in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        whole = index.dtype.kind in "iu"
+        if index.dtype.kind in "fmM" or (whole and (index.name or index.is_monotonic_increasing)):
+            columns.append((_name(index.name or ("index" if whole else "time")), _values(index.to_series())))
+    return columns
 
 
 def has_time_zone(frame: Any) -> bool:

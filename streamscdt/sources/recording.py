@@ -67,7 +67,7 @@ class Recording:
         self._use(list(range(len(names))))
 
     @classmethod
-    def from_source(
+    def _from_source(
         cls,
         source: Source,
         name: str,
@@ -78,7 +78,7 @@ class Recording:
         start: float | None,
         end: float | None,
     ) -> "Recording":
-        """For readers. `spare` are columns that are no channels by default, but that a model may ask for."""
+        """`spare` are columns that are no channels by default, but that a model may ask for."""
         self = cls.__new__(cls)
         self.name, self.path = name, path
         self._source, self._offset, self._spare = source, 0.0, spare

@@ -137,6 +137,11 @@ def test_bad_json_names_the_cause(text, cause, tmp_path):
         read_labels(write(tmp_path, [text]), MINUTE)
 
 
+def test_an_export_that_embeds_its_samples(tmp_path):
+    large = task(regions([1.5, 2.5, 3])) | {"data": {"series": [0.123456] * 150_000}}
+    assert read_labels(write(tmp_path, [json.dumps([large])]), MINUTE) == SPANS
+
+
 def test_data_frames_rows_and_workbooks(tmp_path):
     pd = pytest.importorskip("pandas")
     frame = pd.DataFrame(SPANS, columns=["start", "end", "label"])

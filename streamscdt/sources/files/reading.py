@@ -110,7 +110,7 @@ def as_recording(
     for caution in source.cautions:
         warn(f"{name}: {caution}")
     spare = [column for column in offered(source) if column not in columns] if channels is None else []
-    return Recording.from_source(source, name if path else "", path, columns, spare, rate, start, end)
+    return Recording._from_source(source, name if path else "", path, columns, spare, rate, start, end)
 
 
 def offered(source: Source) -> list[int]:

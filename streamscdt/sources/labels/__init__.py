@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 from streamscdt.common.labels import Label, checked_name
 from streamscdt.errors import InputError, warn
+from streamscdt.sources.binary import open_bytes
 from streamscdt.sources.frames import as_lines, columns_of, index_of, is_frame
 from streamscdt.sources.labels import label_studio
 from streamscdt.sources.labels.annotations import read_edf, read_wfdb, read_xdf
@@ -93,7 +94,13 @@ def _read_file(path: Path, timebase: Timebase) -> tuple[list[Entry], list[Scale]
 
 
 def _lines(path: Path) -> list[str]:
-    return sheet_lines(path, ",")[1] if is_workbook(path) else read_lines(path)
+    if is_workbook(path):
+        return sheet_lines(path, ",")[1]
+    with open_bytes(path) as file:
+        start = file.read(2)
+        if start in (b"[{", b'{"'):  # JSON on one line, which may be longer than a line of a table can be
+            return [(start + file.read()).decode(errors="replace")]
+    return read_lines(path)
 
 
 def _frame_lines(frame: Any) -> list[str]:

@@ -47,11 +47,11 @@ def saved(table, kind, folder):
     return table if kind == "frame" else folder / f"a.{kind}"
 
 
-@pytest.mark.parametrize("clock", CLOCKS)
-@pytest.mark.parametrize("kind", ["frame", "parquet", "xlsx"])
+# pandas writes time spans to Excel as bare fractions of a day.
+@pytest.mark.parametrize(
+    ("kind", "clock"), [(k, c) for k in ("frame", "parquet", "xlsx") for c in CLOCKS][:-1]
+)
 def test_typed_tables_follow_the_rules_of_text(kind, clock, tmp_path, monkeypatch):
-    if (kind, clock) == ("xlsx", "spans"):
-        pytest.skip("pandas writes time spans as bare fractions of a day")
     monkeypatch.setattr(scan, "_KEPT_VALUES", 0)
     source = saved(frame(clock), kind, tmp_path)
     recording = pickle.loads(pickle.dumps(read_quietly(source)))
@@ -67,6 +67,7 @@ def test_an_index_is_a_clock_and_never_a_channel(kind, tmp_path):
     zoned = frame("dates").set_index("time").rename_axis(None).tz_localize("Europe/Berlin")
     recording = read_quietly(saved(zoned, kind, tmp_path))
     assert (recording.channels, recording.time_of_day) == (XYZ, datetime(2024, 1, 31, 11, tzinfo=UTC))
+    assert read_quietly(saved(frame().set_index(["subject", "time"]), kind, tmp_path)).channels == XYZ
     dropped = pd.DataFrame(HOLED, columns=XYZ).astype("Float64").dropna()
     assert_array_equal(read_quietly(saved(dropped, kind, tmp_path), 50).samples, HOLED)
     numbered = saved(pd.DataFrame(signal()), kind, tmp_path)
@@ -83,7 +84,7 @@ def test_a_recording_takes_the_names_of_a_data_frame():
 
 
 @pytest.mark.parametrize(
-    ("table", "cause"), [({}, "no samples"), ({"a": ["b", "c"]}, "no column of numbers")]
+    ("table", "cause"), [({}, "no samples"), ({"a": ["b", "c"], "z": [1j, 2j]}, "no column of numbers")]
 )
 def test_frames_without_samples(table, cause):
     with pytest.raises(StreamSCDTError, match=cause):

@@ -93,6 +93,8 @@ def _as_floats(column: np.ndarray) -> Floats:
 
 
 def _field(column: np.ndarray) -> Field:
+    if column.dtype.kind == "c":
+        return Field("text", numeric=True)
     if column.dtype.kind not in "biufmM":
         return find_fields([[as_text(cell)] for cell in column[:400]])[0]
     values = _as_floats(column)

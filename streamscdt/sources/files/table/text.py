@@ -149,11 +149,7 @@ class TextTable:
             return False
         low, high = np.fmin.reduce(samples), np.fmax.reduce(samples)
         unlike = (values > high + 3 * (high - low)) | (values < low - 3 * (high - low))
-        if (
-            len(filled)
-            < sum(field.kind == "number" for field in self._layout.fields)
-            == (np.isfinite(rows.table[first_sample:]).sum(axis=1).min())
-        ):  # the only row with empty cells
+        if len(filled) < np.isfinite(rows.table[first_sample:]).sum(axis=1).min():  # no other row is so empty
             unlike |= (values > high) | (values < low)
         if unlike.all():
             return True
