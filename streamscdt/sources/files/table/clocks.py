@@ -137,7 +137,7 @@ def _numeric_role(
         or (epoch is not None and behaviour.is_steady(values))
         or (vocabulary.is_vague(name, unit) and not behaviour.is_curved(values))
     )
-    abscissa = first and not timed and _is_abscissa(schema, name)
+    abscissa = not timed and _is_abscissa(schema, name)
     if vocabulary.is_measurement(name, unit) and not (abscissa or ticking):
         return None
     if per_second is None and behaviour.counts(values, named=False):

@@ -139,13 +139,13 @@ class TextTable:
         return rows.table
 
     def _is_note(self, rows: Rows, row: int, first_sample: int) -> bool:
-        """Whether a row's numbers are whole or all alike, and unlike the samples in size or in spelling."""
+        """Whether a row's numbers are round or all alike, and unlike the samples in size or in spelling."""
         if len(rows.table) < 20 + first_sample:
             return False
         filled = np.flatnonzero(~np.isnan(rows.table[row]))
         values, samples = rows.table[row, filled], rows.table[first_sample:, filled]
         alike = len(filled) > 1 and not np.ptp(values)
-        if not len(filled) or values.min() < _LEAST_NOTE or not (alike or (values % 1 == 0).all()):
+        if not len(filled) or values.min() < _LEAST_NOTE or not (alike or (values % 0.5 == 0).all()):
             return False
         low, high = np.fmin.reduce(samples), np.fmax.reduce(samples)
         unlike = (values > high + 3 * (high - low)) | (values < low - 3 * (high - low))

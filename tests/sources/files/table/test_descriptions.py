@@ -104,6 +104,14 @@ def test_a_clock_counter_or_dead_column_under_any_name(place, name, cell, tmp_pa
     assert_array_equal(recording.samples, signal())
 
 
+def test_a_horizontal_axis_in_the_last_column_and_a_fractional_rate(tmp_path):
+    values = signal(400, 1)[:, 0]
+    axis, _ = read_noting(write(tmp_path, ["y,x", *(f"{y},{i / 250}" for i, y in enumerate(values))]))
+    noted, _ = read_noting(write(tmp_path, ["y", "62.5", *map(str, values)]))
+    assert (axis.rate, noted.rate) == (250, 62.5)
+    assert_array_equal([axis.samples[:, 0], noted.samples[:, 0]], [values, values])
+
+
 def test_a_dead_channel_keeps_its_place_for_a_model_that_has_it(tmp_path):
     samples = signal() * [1, 0, 1]
     path = write(tmp_path, map(cells, samples))
