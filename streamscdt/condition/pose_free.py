@@ -1,0 +1,79 @@
+"""Channels of a movement that are the same however the sensor is held."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats
+from streamscdt.common.jit import inline, kernel
+from streamscdt.condition.stage import Condition, Filter
+
+_GRAVITY_SECONDS = 1.0  # longer than a stroke of the hand, and shorter than a change of grip
+_JERK_SECONDS = 0.06  # a hand makes little above 3 Hz on purpose
+_OF_ACCELEROMETER, _OF_OTHER = 6, 3  # channels that each sensor gives
+
+
+@dataclass(frozen=True)
+class PoseFree(Condition):
+    """Turns x, y and z of an accelerometer into channels that do not depend on which way it points.
+
+    They are the magnitude, the parts along and across gravity, the size of the jerk, and how the
+    acceleration turns: about gravity, which tells clockwise from anticlockwise, and in all. The accelerometer
+    comes first. Each further triple, such as a gyroscope's, gives its magnitude and the same two parts.
+
+    >>> PoseFree()
+    PoseFree()
+    """
+
+    @property
+    def lead_in(self) -> float:
+        return 3 * _GRAVITY_SECONDS
+
+    def start(self, rate: float, channels: int) -> Filter:
+        if channels % 3:
+            raise ValueError(
+                f"it takes x, y and z of each sensor, but there are {channels} channels, so choose whole "
+                "triples with the accelerometer's first, or use the motion preset."
+            )
+        state, width = np.zeros(10), _OF_ACCELEROMETER + _OF_OTHER * (channels // 3 - 1)
+        slow, quick = (-math.expm1(-1 / (seconds * rate)) for seconds in (_GRAVITY_SECONDS, _JERK_SECONDS))
+
+        def run(chunk: Floats) -> Floats:
+            out = np.empty((len(chunk), width))
+            _free(chunk, slow, quick, state, out)
+            return out
+
+        return run
+
+
+@inline
+def _split(
+    x: float, y: float, z: float, up: tuple[float, float, float], out: Floats, row: int, at: int
+) -> None:
+    square, along = x * x + y * y + z * z, x * up[0] + y * up[1] + z * up[2]
+    out[row, at], out[row, at + 1] = math.sqrt(square), along
+    out[row, at + 2] = math.sqrt(max(square - along * along, 0.0))
+
+
+@kernel
+def _free(chunk: Floats, slow: float, quick: float, state: Floats, out: Floats) -> None:
+    """`state` holds gravity, the acceleration smoothed once and twice, and the count of rows seen."""
+    for row in range(len(chunk)):
+        state[9] += 1
+        for axis in range(3):
+            state[axis] += max(slow, 1 / state[9]) * (chunk[row, axis] - state[axis])
+            state[3 + axis] += max(quick, 1 / state[9]) * (chunk[row, axis] - state[3 + axis])
+            state[6 + axis] += max(quick, 1 / state[9]) * (state[3 + axis] - state[6 + axis])
+        gravity = max(math.sqrt(state[0] ** 2 + state[1] ** 2 + state[2] ** 2), 1e-30)
+        up = state[0] / gravity, state[1] / gravity, state[2] / gravity
+        _split(chunk[row, 0], chunk[row, 1], chunk[row, 2], up, out, row, 0)
+        x, y, z = state[3] - state[0], state[4] - state[1], state[5] - state[2]
+        dx, dy, dz = state[3] - state[6], state[4] - state[7], state[5] - state[8]
+        turn = y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
+        about_up = turn[0] * up[0] + turn[1] * up[1] + turn[2] * up[2]
+        out[row, 3] = math.sqrt(dx * dx + dy * dy + dz * dz)
+        out[row, 4] = math.copysign(math.sqrt(abs(about_up)), about_up)
+        out[row, 5] = math.sqrt(math.sqrt(turn[0] ** 2 + turn[1] ** 2 + turn[2] ** 2))
+        for first in range(3, chunk.shape[1], 3):
+            _split(chunk[row, first], chunk[row, first + 1], chunk[row, first + 2], up, out, row, first + 3)
