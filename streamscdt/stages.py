@@ -11,6 +11,7 @@ from typing import TypeVar
 from streamscdt.common.stage import Stage
 from streamscdt.condition.band_pass import BandPass
 from streamscdt.condition.envelope import Envelope
+from streamscdt.condition.mel_bands import MelBands
 from streamscdt.condition.pose_free import PoseFree
 from streamscdt.condition.stage import Condition
 from streamscdt.decide.threshold import Threshold
@@ -31,6 +32,7 @@ __all__ = [
     "EnrichedSubspace",
     "Envelope",
     "Heartbeats",
+    "MelBands",
     "PoseFree",
     "Shape",
     "Spans",
