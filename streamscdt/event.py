@@ -7,8 +7,8 @@ from typing import Any
 
 class _Teachable:
     # The event's own samples, so that it can be taught later. It is not a field, so it is never compared.
-    __slots__ = ("_cut",)
-    _cut: Any
+    __slots__ = ("_segment",)
+    _segment: Any
 
 
 @dataclass(slots=True, unsafe_hash=True)

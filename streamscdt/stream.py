@@ -174,7 +174,7 @@ class Stream:
             background = predictions.background.tolist()
         raw = found.raw
         for index, event in enumerate(events):
-            event._cut = raw, index
+            event._segment = raw, index
         if self._time_of_day is not None:
             for event in events:
                 event.time_of_day = self._time_of_day + timedelta(seconds=event.anchor - self._start)
@@ -185,7 +185,7 @@ class Stream:
 
 def segment_of(event: Event) -> Segment:
     """A copy of the raw samples of an event that a stream returned, as they would be stored."""
-    if not hasattr(event, "_cut"):
+    if not hasattr(event, "_segment"):
         raise InputError("Only an event that a stream returned can be taught. Use Model.add for samples.")
-    segments, index = event._cut
+    segments, index = event._segment
     return segments.one(index)

@@ -1,5 +1,6 @@
 """What many tests need: the public recordings, and the command line."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,14 +8,14 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("STREAMSCDT_DATA") or ROOT.parent / "shared" / "data")
 
 
 def data(relative):
     """A path among the public recordings. Skips the test where they are absent."""
     path = DATA / relative
     if not path.exists():
-        pytest.skip(f"the public recordings are not in ../shared/data ({relative})")
+        pytest.skip(f"the public recordings are absent ({relative}); set STREAMSCDT_DATA to their folder")
     return path
 
 

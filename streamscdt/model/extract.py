@@ -136,7 +136,7 @@ class Extractor:
                 failures[label] = str(error)
                 continue
             record = self._record(found, at, label.name)
-            records.append(record._replace(cut=record.cut._replace(context=context)))
+            records.append(record._replace(segment=record.segment._replace(context=context)))
             used.add(label)
         return records, {label: cause for label, cause in failures.items() if label not in used}
 

@@ -35,7 +35,7 @@ def conditioned(pipeline: Pipeline, raw: Sequence[Segment]) -> Segments:
 def examples_of(pipeline: Pipeline, records: Sequence[Record], classes: Ints) -> Examples:
     changes = (one.source != other.source for one, other in pairwise(records))
     recordings = np.array(list(accumulate(changes, initial=0)))
-    return Examples(conditioned(pipeline, [record.cut for record in records]), classes, recordings)
+    return Examples(conditioned(pipeline, [record.segment for record in records]), classes, recordings)
 
 
 class FittedModel:
@@ -63,7 +63,7 @@ class FittedModel:
     def extend(self, records: Sequence[Record], revision: tuple[int, int]) -> None:
         for first in range(0, len(records), _APPEND_BLOCK):
             block = records[first : first + _APPEND_BLOCK]
-            segments = conditioned(self.pipeline, [record.cut for record in block])
+            segments = conditioned(self.pipeline, [record.segment for record in block])
             cast(Classifier, self.classifier).append(segments, self._enrol(block))
         self.revision = revision
 

@@ -16,42 +16,46 @@ from streamscdt.embed.spectra import band_spectra, outlines
 _QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified further, for it may be noise
 
 
-def groups(cuts: Sequence[Segment], view: str) -> list[list[int]]:
-    """Positions in `cuts` of events that are alike. The largest group comes first, then the latest."""
-    if len(cuts) < 2:
-        return [[0]] * len(cuts)
+def groups(segments: Sequence[Segment], view: str) -> list[list[int]]:
+    """Positions in `segments` of events that are alike. The largest group comes first, then the latest."""
+    if len(segments) < 2:
+        return [[0]] * len(segments)
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    measure, limit = _MEASURES[view]
+    measure, threshold = _MEASURES[view]
     with np.errstate(all="ignore"):
-        distances = np.sqrt(np.nan_to_num(measure(cuts), nan=1e9, posinf=1e9).clip(0))
-    kinds = fcluster(linkage(distances, "average"), limit, "distance")
-    found = [np.flatnonzero(kinds == kind).tolist() for kind in np.unique(kinds)]
+        distances = np.sqrt(np.nan_to_num(measure(segments), nan=1e9, posinf=1e9).clip(0))
+    clusters = fcluster(linkage(distances, "average"), threshold, "distance")
+    found = [np.flatnonzero(clusters == cluster).tolist() for cluster in np.unique(clusters)]
     return sorted(found, key=lambda group: (-len(group), -group[-1]))
 
 
 # Each measure gives the squared distance of every pair, in the order of np.triu_indices.
 
 
-def _between_beats(cuts: Sequence[Segment]) -> Floats:
-    shapes = _shapes(cuts, 48)
+def _between_beats(segments: Sequence[Segment]) -> Floats:
+    shapes = _shapes(segments, 48)
     baselines = np.linspace(shapes[:, :6].mean(axis=1), shapes[:, -6:].mean(axis=1), 48, axis=1)
     shapes, _ = _centred(shapes - baselines)
-    early = np.nan_to_num([np.log(cut.context[INTERVAL] / cut.context[USUAL_INTERVAL]) for cut in cuts])
+    early = np.nan_to_num(
+        [np.log(segment.context[INTERVAL] / segment.context[USUAL_INTERVAL]) for segment in segments]
+    )
     return warped_gaps(shapes, 1) / _pair_energies(shapes) + 2 * _gaps(early.clip(-1, 0)[:, None])
 
 
-def _between_movements(cuts: Sequence[Segment]) -> Floats:
-    shapes, levels = _centred(_shapes(cuts, 32))
-    lengths = np.log([[(cut.end - cut.start) / cut.rate] for cut in cuts])
+def _between_movements(segments: Sequence[Segment]) -> Floats:
+    shapes, levels = _centred(_shapes(segments, 32))
+    lengths = np.log([[(segment.end - segment.start) / segment.rate] for segment in segments])
     return (warped_gaps(shapes, 8) + 32 * _gaps(levels)) / _pair_energies(shapes) + 0.1 * _gaps(lengths)
 
 
-def _between_spectra(cuts: Sequence[Segment]) -> Floats:
+def _between_spectra(segments: Sequence[Segment]) -> Floats:
     """In decibels."""
-    rate = min(cut.rate for cut in cuts)
-    windows = [np.array([cut.samples[cut.start : cut.end].T], order="C") for cut in cuts]
-    spectra = [band_spectra(window, cut.rate, rate) for window, cut in zip(windows, cuts, strict=True)]
+    rate = min(segment.rate for segment in segments)
+    windows = [np.array([segment.samples[segment.start : segment.end].T], order="C") for segment in segments]
+    spectra = [
+        band_spectra(window, segment.rate, rate) for window, segment in zip(windows, segments, strict=True)
+    ]
     decibels = outlines(np.concatenate(spectra)).astype(np.float64)
     return _gaps(decibels) / decibels.shape[1]
 
@@ -63,12 +67,12 @@ _MEASURES = {
 }
 
 
-def _shapes(cuts: Sequence[Segment], points: int) -> Floats:
+def _shapes(segments: Sequence[Segment], points: int) -> Floats:
     """(events, points, channels): the means of equal parts."""
-    shapes = np.empty((len(cuts), points, cuts[0].samples.shape[1]))
-    for shape, cut in zip(shapes, cuts, strict=True):
-        rows = cut.end - cut.start
-        sums = np.pad(cut.samples[cut.start : cut.end].cumsum(axis=0), ((1, 0), (0, 0)))
+    shapes = np.empty((len(segments), points, segments[0].samples.shape[1]))
+    for shape, segment in zip(shapes, segments, strict=True):
+        rows = segment.end - segment.start
+        sums = np.pad(segment.samples[segment.start : segment.end].cumsum(axis=0), ((1, 0), (0, 0)))
         edges = np.linspace(0, rows, points + 1)
         for channel, running in enumerate(sums.T):
             shape[:, channel] = np.diff(np.interp(edges, np.arange(rows + 1), running)) * points / rows

@@ -101,7 +101,7 @@ class Insight:
         verdicts = []
         for first in range(0, len(events), _JUDGED):
             some = events[first : first + _JUDGED]
-            found = fitted.classifier.predict(conditioned(fitted.pipeline, [one.cut for one in some]))
+            found = fitted.classifier.predict(conditioned(fitted.pipeline, [one.segment for one in some]))
             with self._model._sync.lock, store.transaction(write=False):
                 stored = [store.find(one) or (None, None) for one in some]
             for at, example in enumerate(stored):
@@ -114,14 +114,14 @@ class Insight:
         """Positions of events that are alike, once they are conditioned."""
         return grouping.groups([self.chain(one.rate).apply(one) for one in segments], self.preset.embed.view)
 
-    def explain(self, cut: Segment, itself: int | None = None) -> Explanation:
+    def explain(self, segment: Segment, itself: int | None = None) -> Explanation:
         """`itself` is the example that this event is stored as, which would explain nothing."""
         fitted = self._model._sync.fresh()
         if fitted.classifier is None:
             return Explanation(None, 0.0, {}, [])
-        cuts = conditioned(fitted.pipeline, [cut])
+        segments = conditioned(fitted.pipeline, [segment])
         without = np.array([fitted.ids.index(itself)]) if itself in fitted.ids else None
-        prediction = fitted.classifier.predict(cuts, without)
+        prediction = fitted.classifier.predict(segments, without)
         residuals = prediction.scores[0].astype(np.float64)
         order = [
             class_id for class_id in np.argsort(residuals, kind="stable") if np.isfinite(residuals[class_id])
@@ -131,7 +131,7 @@ class Insight:
         }
         if prediction.nearest[0] < 0:
             return Explanation(None, 0.0, distances, [])
-        nearest, features = fitted.labels[prediction.nearest[0]], fitted.classifier.embed(cuts)
+        nearest, features = fitted.labels[prediction.nearest[0]], fitted.classifier.embed(segments)
         with self._model._sync.lock:
             first = self._model._store.record(fitted.ids[prediction.closest[0]])
         rivals = [label for label in distances if label not in (nearest, BACKGROUND)][:1]
@@ -173,7 +173,7 @@ class Insight:
             kept[label] = (
                 revision,
                 records,
-                fitted.classifier.embed(conditioned(fitted.pipeline, [one.cut for one in records])),
+                fitted.classifier.embed(conditioned(fitted.pipeline, [one.segment for one in records])),
             )
             self._embedded = kept
         return kept[label][1:]

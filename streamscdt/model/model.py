@@ -318,9 +318,14 @@ class Model:
 
 def as_example(record: Record) -> Example:
     assert record.id is not None
-    cut = record.cut
+    segment = record.segment
     return Example(
-        record.id, record.label, cut.samples[cut.start : cut.end].copy(), cut.rate, record.source, record.time
+        record.id,
+        record.label,
+        segment.samples[segment.start : segment.end].copy(),
+        segment.rate,
+        record.source,
+        record.time,
     )
 
 

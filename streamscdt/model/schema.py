@@ -60,7 +60,7 @@ class Record(NamedTuple):
     label: str
     source: str
     time: float | None  # of the event's start in its source
-    cut: Segment
+    segment: Segment
 
 
 def to_settings(rows: list[tuple[str, str]]) -> Settings:
@@ -79,16 +79,16 @@ def to_settings(rows: list[tuple[str, str]]) -> Settings:
     return settings
 
 
-def digest(cut: Segment) -> bytes:
+def digest(segment: Segment) -> bytes:
     """Of the event's own rows: it finds an event that is taught twice."""
-    event = np.asarray(cut.samples[cut.start : cut.end], "<f8").tobytes()
+    event = np.asarray(segment.samples[segment.start : segment.end], "<f8").tobytes()
     return hashlib.blake2b(event, digest_size=16).digest()
 
 
-def checksum(cut: Segment) -> int:
+def checksum(segment: Segment) -> int:
     """Of all that an example's features are computed from: it finds damage."""
-    crc = zlib.crc32(struct.pack("<dqq", cut.rate, cut.start, cut.end))
-    for values in (cut.context, cut.samples):
+    crc = zlib.crc32(struct.pack("<dqq", segment.rate, segment.start, segment.end))
+    for values in (segment.context, segment.samples):
         crc = zlib.crc32(np.asarray(values, "<f8").tobytes(), crc)
     return crc
 
@@ -99,11 +99,11 @@ def storable(source: str) -> str:
 
 
 def to_row(record: Record) -> tuple[Any, ...]:
-    cut = record.cut
-    context, samples = (np.asarray(values, "<f8").tobytes() for values in (cut.context, cut.samples))
+    segment = record.segment
+    context, samples = (np.asarray(values, "<f8").tobytes() for values in (segment.context, segment.samples))
     source = storable(record.source)
-    signal = float(cut.rate), int(cut.start), int(cut.end), context, samples
-    return record.id, record.label, source, record.time, *signal, digest(cut), checksum(cut)
+    signal = float(segment.rate), int(segment.start), int(segment.end), context, samples
+    return record.id, record.label, source, record.time, *signal, digest(segment), checksum(segment)
 
 
 def from_row(row: tuple[Any, ...], channels: int) -> Record:
@@ -114,8 +114,8 @@ def from_row(row: tuple[Any, ...], channels: int) -> Record:
         raise TypeError(f"example {id_} has a value of the wrong type")
     if not (0 <= start < end <= len(samples) and 0 < rate < np.inf and np.isfinite(samples).all()):
         raise ValueError(f"example {id_} has an impossible span, rate or sample")
-    cut = Segment(samples, rate, start, end, tuple(np.frombuffer(context, "<f8").tolist()))
+    segment = Segment(samples, rate, start, end, tuple(np.frombuffer(context, "<f8").tolist()))
     # A row that version 1 wrote has only its digest to be checked by.
-    if digest(cut) != stored_digest if stored_checksum is None else checksum(cut) != stored_checksum:
+    if digest(segment) != stored_digest if stored_checksum is None else checksum(segment) != stored_checksum:
         raise ValueError(f"example {id_} does not match its checksum")
-    return Record(id_, label, source, time, cut)
+    return Record(id_, label, source, time, segment)

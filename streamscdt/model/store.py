@@ -173,7 +173,7 @@ class Store:
         twin = self._twin(record, apart) if correct else None
         if twin is None or twin.id is None:
             return self.insert(record)
-        if twin.cut.end - twin.cut.start != record.cut.end - record.cut.start:
+        if twin.segment.end - twin.segment.start != record.segment.end - record.segment.start:
             self.remove([twin.id])
             self.insert(record._replace(id=twin.id))
         elif twin.label != record.label:
@@ -191,13 +191,13 @@ class Store:
         """By label, the examples that have exactly these samples."""
         # A rate that was measured from a clock may differ a little between two readings.
         sql = "SELECT label, id FROM examples WHERE digest = ? AND abs(rate / ? - 1) < 0.01"
-        return dict(self._run(sql, digest(record.cut), float(record.cut.rate)))
+        return dict(self._run(sql, digest(record.segment), float(record.segment.rate)))
 
     def _twin(self, record: Record, apart: Container[int]) -> Record | None:
         """The example of the same source that is the same event, though it was cut a little differently."""
         if (time := record.time) is None:
             return None
-        rate, length = record.cut.rate, record.cut.end - record.cut.start
+        rate, length = record.segment.rate, record.segment.end - record.segment.start
         sql = "SELECT id, time, end_row - start_row FROM examples WHERE source = ? AND time BETWEEN ? AND ?"
         near = self._run(sql, storable(record.source), time - length / rate, time + length / rate)
         overlaps = [(overlap((start - time) * rate, length, rows), id_) for id_, start, rows in near]
@@ -230,8 +230,8 @@ class Store:
         self._run("PRAGMA user_version = 2")
         for row in self._run(f"SELECT {COLUMNS}, NULL FROM examples"):
             with suppress(TypeError, ValueError):  # a damaged row gets no checksum to vouch for it
-                cut = from_row(row, self._channels).cut
-                self._run("UPDATE examples SET checksum = ? WHERE id = ?", checksum(cut), row[0])
+                segment = from_row(row, self._channels).segment
+                self._run("UPDATE examples SET checksum = ? WHERE id = ?", checksum(segment), row[0])
 
     def remove(self, ids: Iterable[int]) -> None:
         for id_ in ids:

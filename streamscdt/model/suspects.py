@@ -41,7 +41,7 @@ def find_suspects(records: Sequence[Record], pipeline: Pipeline) -> list[Suspect
         return pipeline.classifier(examples_of(pipeline, [records[row] for row in known], classes[known]))
 
     def judge(judged: Ints, by: Classifier, without: Ints | None = None) -> tuple[Predictions, Floats]:
-        predictions = by.predict(conditioned(pipeline, [records[row].cut for row in judged]), without)
+        predictions = by.predict(conditioned(pipeline, [records[row].segment for row in judged]), without)
         return predictions, _misfits(predictions, classes[judged])
 
     doubtful = _doubtful(judge(rows, classifier(rows), rows)[1], classes)
@@ -69,8 +69,8 @@ def _misfits(predictions: Predictions, classes: Ints) -> Floats:
 def _doubtful(misfits: Floats, classes: Ints) -> Ints:
     """The worst of each class, but so few that the rest can still speak for it."""
     chosen = []
-    for kind in np.unique(classes):
-        members = np.flatnonzero(classes == kind)
+    for class_id in np.unique(classes):
+        members = np.flatnonzero(classes == class_id)
         worst = members[np.argsort(-misfits[members], kind="stable")][: max(len(members) // 4, 1)]
         chosen.append(worst[misfits[worst] > _DOUBTFUL_MISFIT])
     return np.concatenate(chosen)

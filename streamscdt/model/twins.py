@@ -26,8 +26,8 @@ def share_samples(one: Record, other: Record) -> bool:
     """Times alone prove nothing: a live source's start from 0 in every run."""
     assert one.time is not None
     assert other.time is not None
-    first, second = (cut.samples[cut.start : cut.end] for cut in (one.cut, other.cut))
-    about = round((other.time - one.time) * one.cut.rate)
+    first, second = (segment.samples[segment.start : segment.end] for segment in (one.segment, other.segment))
+    about = round((other.time - one.time) * one.segment.rate)
     for shift in (about, about - 1, about + 1):  # a time may lie between two rows
         left, right = first[max(shift, 0) :], second[max(-shift, 0) :]
         if (rows := min(len(left), len(right))) and np.array_equal(left[:rows], right[:rows]):

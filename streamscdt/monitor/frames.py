@@ -100,7 +100,7 @@ def _filtered(chain: Chain, samples: Floats) -> Floats:
     """As in a stream, fresh filters start after each hole."""
     step = chain.step
     rows = np.full((len(samples) // step, chain.channels), np.nan)
-    whole = np.isfinite(samples[: len(rows) * step]).all(axis=1).reshape(-1, step).all(axis=1)
+    whole = np.isfinite(samples[: len(rows) * step].reshape(-1, step * samples.shape[1]).sum(axis=1))
     for first, stop in pairwise([0, *(np.flatnonzero(np.diff(whole)) + 1).tolist(), len(rows)]):
         if first < stop and whole[first]:
             rows[first:stop] = chain.start()(samples[first * step : stop * step])

@@ -83,7 +83,7 @@ class Reports:
     def explained_example(self, id_: int) -> Json:
         if (record := self._insight.record(id_)) is None:
             raise MissingError(f"The model has no example with the id {id_}.")
-        return self._example(record, _SMALL) | self._why(record.cut, id_)
+        return self._example(record, _SMALL) | self._why(record.segment, id_)
 
     def groups(self, entries: Sequence[Entry]) -> list[Json]:
         """Of the latest events that the model still does not know."""
@@ -121,7 +121,7 @@ class Reports:
         return {"id": entry.id, "start": event.start, "end": event.end, "sketch": drawn}
 
     def _example(self, record: Record, points: int) -> Json:
-        segment = record.cut
+        segment = record.segment
         return {
             "id": record.id,
             "label": record.label,

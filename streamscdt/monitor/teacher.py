@@ -97,7 +97,7 @@ class Teacher:
 
 def _entry_for(record: Record, scene: Scene, fallback: float) -> Entry:
     """The event on the page that an example stands for, which is made if there is none."""
-    segment = record.cut
+    segment = record.segment
     start = record.time if record.source == scene.stream.source and record.time is not None else fallback
     end = start + (segment.end - segment.start - 1) / segment.rate
     slack = 1.5 / segment.rate

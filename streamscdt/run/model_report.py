@@ -24,7 +24,7 @@ def facts(model: Model, with_examples: bool) -> dict[str, Any]:
             {
                 "id": record.id,
                 "label": record.label,
-                "duration": (record.cut.end - record.cut.start) / record.cut.rate,
+                "duration": (record.segment.end - record.segment.start) / record.segment.rate,
                 **_origin(record),
             }
             for record in records

@@ -42,14 +42,17 @@ def test_the_number_of_groups_comes_from_the_events():
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_units_and_offsets_do_not_matter(scale):
-    cuts = [cut._replace(samples=(cut.samples + 500) * scale) for cut in movements(["wave", "lift"] * 2)]
-    assert groups(cuts, "shape") == [[1, 3], [0, 2]]
+    segments = [
+        segment._replace(samples=(segment.samples + 500) * scale)
+        for segment in movements(["wave", "lift"] * 2)
+    ]
+    assert groups(segments, "shape") == [[1, 3], [0, 2]]
 
 
 def test_steady_signals_group_by_spectrum():
     noises = list(np.random.default_rng(0).normal(size=(4, RATE, 1)))
-    cuts = [Segment(part, RATE, 0, RATE) for part in np.split(hums([20, 70, 20, 70, 20]), 5) + noises]
-    assert groups(cuts, "spectrum") == [[5, 6, 7, 8], [0, 2, 4], [1, 3]]
+    segments = [Segment(part, RATE, 0, RATE) for part in np.split(hums([20, 70, 20, 70, 20]), 5) + noises]
+    assert groups(segments, "spectrum") == [[5, 6, 7, 8], [0, 2, 4], [1, 3]]
 
 
 def test_real_ventricular_beats_make_a_group_of_their_own():
@@ -57,7 +60,7 @@ def test_real_ventricular_beats_make_a_group_of_their_own():
     model = streamscdt.Model.create(None, preset="ecg", rate=recording.rate, channels=recording.channels)
     model.learn(recording)
     records = model._store.records()
-    found = groups([record.cut for record in records], "beat")
+    found = groups([record.segment for record in records], "beat")
     counts = [Counter(records[row].label for row in group) for group in found]
     assert [list(count) for count in counts[:2]] == [["N"], ["V"]]
     assert len(found[0]) + len(found[1]) > 0.95 * len(records)
@@ -69,7 +72,7 @@ def test_real_gestures_make_groups_of_one_kind(name):
     model = streamscdt.Model.create(None, preset="motion", rate=recording.rate, channels=recording.channels)
     model.learn(recording, partial_labels=True)
     records = model._store.records()
-    found = groups([record.cut for record in records], "shape")
+    found = groups([record.segment for record in records], "shape")
     alike = sum(max(Counter(records[row].label for row in group).values()) for group in found)
     assert alike >= 0.9 * len(records)
     assert len(found) <= 2 * len(model.labels)

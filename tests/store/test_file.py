@@ -105,7 +105,7 @@ def test_damage_never_reaches_a_kernel(damage, path):
 def test_one_flipped_bit_is_found_and_its_example_can_be_forgotten(row, path):
     with closing(Store.open(path)) as store:
         store.insert(Record(None, "c", "", None, Segment(take(7), 50, 10, 30, (np.nan, 1.0))))
-        assert store.record(7).cut.context[1] == 1
+        assert store.record(7).segment.context[1] == 1
     content = bytearray(path.read_bytes())
     content[content.index(take(7)[row].tobytes())] ^= 1
     path.write_bytes(content)

@@ -80,7 +80,7 @@ def test_a_beats_context_keeps_its_meaning(tmp_path):
         beat = events_of(model, heart(14)[0])[6]
         taught = model._store.record(model.stream().teach(beat, "N"))
         for record in (model._store.record(7), taught):
-            centre, *intervals = record.cut.context[:4]
+            centre, *intervals = record.segment.context[:4]
             assert (record.time + centre) % 0.8 == pytest.approx(0.6, abs=0.03)
             assert_allclose(intervals, 0.8, atol=0.03)
 
