@@ -2,17 +2,21 @@
 
 LLVM maps a vector to one AVX-512 register, two of AVX2 or four of NEON. Each lane's arithmetic is
 fixed by the source, so an answer never depends on how a loop was unrolled or blocked.
+
+AVX2 has room for only eight such vectors. A loop that keeps more sums than that works on `REGISTER` lanes.
 """
 
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from streamscdt.common.arrays import Singles
@@ -20,17 +24,19 @@ from streamscdt.common.compiler import interpreted
 from streamscdt.common.jit import COMPILED
 
 LANES = interpreted.LANES
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
+HALF = LANES // 2
+REGISTER = LANES if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else HALF
 
 
 class LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
 
 
-_lanes = LanesType()
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+@register_model(LanesType)
+def _model(manager: Any, kind: LanesType) -> Any:
+    return models.PrimitiveModel(manager, kind, ir.VectorType(ir.FloatType(), kind.width))
 
 
 def whole(count: int) -> int:
@@ -62,54 +68,70 @@ def _is_singles(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
+def _alike(*vectors: Any) -> bool:
+    return isinstance(vectors[0], LanesType) and len(set(vectors)) == 1
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
     return builder.gep(data, [arguments[1]], inbounds=True)
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v16f32"), vectors)
+    vector = vectors[0].type
+    kind, name = ir.FunctionType(vector, [vector] * len(vectors)), f"llvm.{name}.v{vector.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INDICES(None))
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
 
-@_intrinsic
-def load(_: Any, array: Any, at: Any) -> Any:
-    """Sixteen values from position `at` of the flattened array. Nothing checks the bounds."""
+def _makers(width: int) -> tuple[Callable[..., Any], ...]:
+    """`load`, `load_one` and `splat`, for vectors of this width."""
+    lanes, vector = LanesType(width), ir.VectorType(ir.FloatType(), width)
 
-    def build(context: Any, builder: Any, *call: Any) -> Any:
-        return builder.load(builder.bitcast(_address(context, builder, *call), _VECTOR.as_pointer()), align=4)
+    def spread(builder: Any, value: Any) -> Any:
+        first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
-    return (_lanes(array, types.intp), build) if _is_singles(array) else None
+    def load(_: Any, array: Any, at: Any) -> Any:
+        """A vector from position `at` of the flattened array. Nothing checks the bounds."""
+
+        def build(context: Any, builder: Any, *call: Any) -> Any:
+            address = builder.bitcast(_address(context, builder, *call), vector.as_pointer())
+            return builder.load(address, align=4)
+
+        return (lanes(array, types.intp), build) if _is_singles(array) else None
+
+    def load_one(_: Any, array: Any, at: Any) -> Any:
+        """The value at position `at` of the flattened array, in every lane."""
+
+        def build(context: Any, builder: Any, *call: Any) -> Any:
+            return spread(builder, builder.load(_address(context, builder, *call)))
+
+        return (lanes(array, types.intp), build) if _is_singles(array) else None
+
+    def splat(_: Any, value: Any) -> Any:
+        """`value` in every lane."""
+        return lanes(types.float32), lambda _, builder, __, arguments: spread(builder, arguments[0])
+
+    made = map(_intrinsic, (load, load_one, splat))
+    return tuple(made if COMPILED else (partial(function, width=width) for function in made))
 
 
-@_intrinsic
-def load_one(_: Any, array: Any, at: Any) -> Any:
-    """The value at position `at` of the flattened array, in every lane."""
-
-    def build(context: Any, builder: Any, *call: Any) -> Any:
-        return _spread(builder, builder.load(_address(context, builder, *call)))
-
-    return (_lanes(array, types.intp), build) if _is_singles(array) else None
+load, load_one, splat = _makers(LANES)
+load_half, load_one_half, splat_half = _makers(HALF)
+load_register, load_one_register, splat_register = _makers(REGISTER)
 
 
 @_intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+        builder.store(arguments[2], builder.bitcast(address, arguments[2].type.as_pointer()), align=4)
 
-    return (types.none(array, types.intp, _lanes), build) if _is_singles(array) else None
-
-
-@_intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """`value` in every lane."""
-    return _lanes(types.float32), lambda _, builder, __, arguments: _spread(builder, arguments[0])
+    return (types.none(array, types.intp, vector), build) if _is_singles(array) and _alike(vector) else None
 
 
 @_intrinsic
@@ -117,24 +139,36 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, taken by halves."""
 
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        sums = arguments[0]
-        for half in (8, 4, 2, 1):
-            other = builder.shuffle_vector(sums, sums, _INDICES([lane ^ half for lane in range(LANES)]))
-            sums = builder.fadd(sums, other)
+        sums, half = arguments[0], vector.width
+        while half := half // 2:
+            sums = builder.fadd(sums, _shuffle(builder, sums, [lane ^ half for lane in range(vector.width)]))
         return builder.extract_element(sums, ir.IntType(32)(0))
 
-    return types.float32(_lanes), build
+    return (types.float32(vector), build) if _alike(vector) else None
+
+
+@_intrinsic
+def with_negatives(_: Any, half: Any) -> Any:
+    """A whole vector: these HALF lanes, and then their negatives."""
+
+    def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        lanes = ir.VectorType(ir.IntType(32), LANES)(list(range(LANES)))
+        return builder.shuffle_vector(arguments[0], builder.fneg(arguments[0]), lanes)
+
+    return LanesType(LANES)(LanesType(HALF)), build
 
 
 @_intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
-    return _lanes(_lanes, _lanes, _lanes), lambda _, builder, __, abc: _call(builder, "fmuladd", *abc)
+    return (
+        (a(a, b, c), lambda _, builder, __, abc: _call(builder, "fmuladd", *abc)) if _alike(a, b, c) else None
+    )
 
 
 @_intrinsic
-def root(_: Any, vector: Any) -> Any:
-    return _lanes(_lanes), lambda _, builder, __, arguments: _call(builder, "sqrt", *arguments)
+def root(_: Any, a: Any) -> Any:
+    return (a(a), lambda _, builder, __, arguments: _call(builder, "sqrt", *arguments)) if _alike(a) else None
 
 
 @_intrinsic
@@ -144,12 +178,12 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
 
-    return _lanes(_lanes, _lanes, _lanes, _lanes), build
+    return (a(a, a, a, a), build) if _alike(a, b, then, otherwise) else None
 
 
 def _define(function: Callable[..., Any], build: Callable[..., Any]) -> None:
-    type_callable(function)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
-    lower_builtin(function, _lanes, _lanes)(lambda _, builder, __, arguments: build(builder, *arguments))
+    type_callable(function)(lambda _: lambda a, b: a if _alike(a, b) else None)
+    lower_builtin(function, LanesType, LanesType)(lambda _, builder, __, pair: build(builder, *pair))
 
 
 _define(operator.add, ir.IRBuilder.fadd)

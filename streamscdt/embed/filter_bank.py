@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.lanes import LANES, aligned_zeros
+from streamscdt.common.lanes import HALF, LANES, aligned_zeros
 from streamscdt.embed import filter_bank_kernels as kernel
 
 SCALES = ((0.5, 1.0), (2.0, 4.0), (8.0, 16.0))  # in samples, by band
@@ -42,9 +42,9 @@ def _bank() -> tuple[Singles, Floats]:
     for band, scales in enumerate(SCALES):
         reach = int(3.5 * max(scales)) + 2
         views = np.concatenate([filters(scale, reach) for scale in scales])
-        rows.append(np.concatenate([views, -views]).T)
+        rows.append(views.T)
         bands.append((reach, min(scales) // 2, STRETCHED_FROM, band / (len(SCALES) - 1)))
-    taps = aligned_zeros(sum(map(len, rows)), LANES)
+    taps = aligned_zeros(sum(map(len, rows)), HALF)
     np.concatenate(rows, out=taps)
     return taps, np.array(bands, np.float64)
 
@@ -64,7 +64,8 @@ def features_of(cases: Singles | Floats | Sequence[Floats]) -> Singles:
     if isinstance(cases, np.ndarray):
         channels, lengths = cases.shape[1], np.empty(len(cases), np.int64)
         lengths.fill(cases.shape[2])
-        samples = cases.astype(np.float64, "C").ravel()
+        ready = cases.dtype == np.float64 and cases.flags.carray
+        samples = (cases if ready else cases.astype(np.float64, "C")).ravel()
     else:
         channels, lengths = len(cases[0]), np.array([case.shape[1] for case in cases], np.int64)
         samples = np.concatenate(cases, axis=None, dtype=np.float64)

@@ -9,7 +9,20 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import inline, kernel
-from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, root, splat, store
+from streamscdt.common.lanes import (
+    HALF,
+    LANES,
+    fma,
+    if_above,
+    load,
+    load_half,
+    load_one_half,
+    root,
+    splat,
+    splat_half,
+    store,
+    with_negatives,
+)
 
 # A band's features, one vector each. SPACINGS has three vectors, and the last two have four.
 MASS, PEAK, ABOVE_LOW, ABOVE_HIGH, BURSTS, CENTRE, SPACINGS = range(7)
@@ -26,6 +39,10 @@ LARGEST = 1e30
 @kernel
 def _span_means(sums: Floats, length: int, out: Singles, at: int, spans: int) -> None:
     """Average the signal, given by its running sums, over equal spans."""
+    if spans == length:
+        for span in range(np.uint64(spans)):
+            out[np.uint64(at) + span] = sums[span + np.uint64(1)] - sums[span]
+        return
     width, before = length / spans, 0.0
     for span in range(spans):
         edge = (span + 1) * width
@@ -35,21 +52,24 @@ def _span_means(sums: Floats, length: int, out: Singles, at: int, spans: int) ->
 
 
 @inline
-def _filter(signal: Singles, stride: int, points: int, taps: Singles, parts: Singles) -> None:
-    """Fill `parts` (points, lanes), and up to three rows more."""
-    zero = splat(0)
-    for point in range(0, points, 4):
-        a = b = c = d = splat(-DEAD_ZONE)
+def _filter(signal: Singles, first: int, stride: int, points: int, taps: Singles, parts: Singles) -> None:
+    """Fill `parts` (points, lanes), and up to seven rows more. A view's two signs share one sum."""
+    zero, dead = splat(0), splat(DEAD_ZONE)
+    for point in range(0, points, 8):
+        a = b = c = d = e = f = g = h = splat_half(0)
         for k in range(len(taps)):
-            tap, at = load(taps, k * LANES), point * stride + k
-            a = fma(tap, load_one(signal, at), a)
-            b = fma(tap, load_one(signal, at + stride), b)
-            c = fma(tap, load_one(signal, at + 2 * stride), c)
-            d = fma(tap, load_one(signal, at + 3 * stride), d)
-        store(parts, point * LANES, max(a, zero))
-        store(parts, (point + 1) * LANES, max(b, zero))
-        store(parts, (point + 2) * LANES, max(c, zero))
-        store(parts, (point + 3) * LANES, max(d, zero))
+            tap, at = load_half(taps, k * HALF), first + point * stride + k
+            a = fma(tap, load_one_half(signal, at), a)
+            b = fma(tap, load_one_half(signal, at + stride), b)
+            c = fma(tap, load_one_half(signal, at + 2 * stride), c)
+            d = fma(tap, load_one_half(signal, at + 3 * stride), d)
+            e = fma(tap, load_one_half(signal, at + 4 * stride), e)
+            f = fma(tap, load_one_half(signal, at + 5 * stride), f)
+            g = fma(tap, load_one_half(signal, at + 6 * stride), g)
+            h = fma(tap, load_one_half(signal, at + 7 * stride), h)
+        views = (a, b, c, d, e, f, g, h)
+        for row in range(8):
+            store(parts, (point + row) * LANES, max(with_negatives(views[row]) - dead, zero))
 
 
 @inline
@@ -60,9 +80,13 @@ def _describe(parts: Singles, points: int, amplitude: float, out: Singles) -> No
         # In quarters of a point, so that a point on the border is shared.
         begin, end, local_mass, local_peak = quarter * points, (quarter + 1) * points, zero, zero
         first, last = begin // 4, (end - 1) // 4
-        for point in range(first, last + 1):
-            value, share = load(parts, point * LANES), min(end, 4 * point + 4) - max(begin, 4 * point)
-            local_mass, local_peak = fma(value, splat(share), local_mass), max(local_peak, value)
+        for point in range(first + 1, last):
+            value = load(parts, point * LANES)
+            local_mass, local_peak = local_mass + value, max(local_peak, value)
+        head, tail = load(parts, first * LANES), load(parts, last * LANES)
+        local_mass = fma(head, splat(min(end, 4 * first + 4) - begin), local_mass * splat(4))
+        local_mass = fma(tail, splat(end - 4 * last if last > first else 0), local_mass)
+        local_peak = max(local_peak, max(head, tail))
         store(out, (QUARTER_MASSES + quarter) * LANES, root(root(local_mass * step) * unit))
         store(out, (QUARTER_PEAKS + quarter) * LANES, root(local_peak) * unit)
         mass, peak = fma(local_mass, splat(0.25), mass), max(peak, local_peak)
@@ -72,7 +96,7 @@ def _describe(parts: Singles, points: int, amplitude: float, out: Singles) -> No
     level1, level2, level3 = mass * splat(0.25), mass * splat(0.5), mass * splat(0.75)
     low, high = peak * splat(LOW), peak * splat(HIGH)
     running = area1 = area2 = area3 = area4 = above_low = above_high = bursts = zero
-    before = one
+    before = zero  # 1 if the last value was 0
     for point in range(points):
         value = load(parts, point * LANES)
         running += value
@@ -82,7 +106,7 @@ def _describe(parts: Singles, points: int, amplitude: float, out: Singles) -> No
         area4 += mass - running
         above_low += if_above(value, low, one, zero)
         above_high += if_above(value, high, one, zero)
-        bursts += if_above(value, zero, before, zero) if point else zero
+        bursts += if_above(value, zero, before, zero)
         before = if_above(value, zero, zero, one)
 
     # A part with no mass gets the transform of a flat one.
@@ -97,14 +121,6 @@ def _describe(parts: Singles, points: int, amplitude: float, out: Singles) -> No
     store(out, ABOVE_LOW * LANES, above_low * step)
     store(out, ABOVE_HIGH * LANES, above_high * step)
     store(out, BURSTS * LANES, root(bursts * step))
-
-
-@kernel
-def _band(
-    signal: Singles, stride: int, points: int, taps: Singles, amplitude: float, parts: Singles, out: Singles
-) -> None:
-    _filter(signal, stride, points, taps, parts)
-    _describe(parts, points, amplitude, out)
 
 
 @inline
@@ -129,11 +145,11 @@ def embed(samples: Floats, lengths: Ints, channels: int, taps: Singles, bands: F
     longer than the third value is shortened by the ratio of the two, to the power of the fourth.
     """
     longest = 0
-    for length in lengths:
-        longest = max(longest, length)
-    margin = len(taps) // 2 + 4 * LANES
+    for case in range(len(lengths)):
+        longest = max(longest, lengths[case])
+    margin = int(bands[-1, 0] + 8 * max(bands[-1, 1], 1))  # the last band has the most reach and stride
     sums, signal = np.empty(longest + 1, np.float64), np.empty(longest + 2 * margin, np.float32)
-    parts = np.empty((longest + 4) * LANES, np.float32)
+    parts = np.empty((longest + 8) * LANES, np.float32)
     parts, start = parts[-(np.int64(parts.ctypes.data) // 4) % LANES :], 0
     for case in range(len(lengths)):
         length, row, at = lengths[case], out[case], 0
@@ -141,18 +157,21 @@ def embed(samples: Floats, lengths: Ints, channels: int, taps: Singles, bands: F
             mean, amplitude = _normalise(samples[start : start + length], sums)
             first_tap = shown = 0
             for band in range(len(bands)):
-                reach, stretch = int(bands[band, 0]), max(length / bands[band, 2], 1.0) ** bands[band, 3]
-                size = int(length / stretch + 0.5)
+                reach, size = int(bands[band, 0]), length
+                if length > bands[band, 2]:
+                    size = int(length / (length / bands[band, 2]) ** bands[band, 3] + 0.5)
                 if size != shown:
                     _span_means(sums, length, signal, margin, size)
-                    for t in range(margin):
-                        signal[t], signal[margin + size + t] = signal[margin], signal[margin + size - 1]
+                    before, after = signal[margin], signal[margin + size - 1]
+                    for t in range(np.uint64(margin)):
+                        signal[t], signal[np.uint64(margin + size) + t] = before, after
                     shown = size
                 stride = max(min(size // FEWEST_POINTS, int(bands[band, 1])), 1)
                 points = (size + stride - 1) // stride
                 first = margin - reach + (size - 1 - (points - 1) * stride) // 2
                 own = taps[first_tap : first_tap + 2 * reach + 1]
-                _band(signal[first:], stride, points, own, amplitude, parts, row[at:])
+                _filter(signal, first, stride, points, own, parts)
+                _describe(parts, points, amplitude, row[at:])
                 first_tap, at = first_tap + len(own), at + PER_BAND * LANES
             _span_means(sums, length, signal, 0, OUTLINE)
             for span in range(OUTLINE):

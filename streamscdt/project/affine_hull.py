@@ -7,14 +7,13 @@ import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros
-from streamscdt.project.hull_kernels import PANEL, SPACES, place, project, scan, shelve, standardise
+from streamscdt.project.hull_kernels import PANEL, SPACES, match, shelve
 from streamscdt.project.matches import Matches
 from streamscdt.project.metric import Metric, fit_metric
 
 NEIGHBOURS = 6
 RIDGE = 0.05  # times the neighbours' mean squared distance
 
-_BLOCK = 128  # cases whose points stay in the cache together
 _NO_SKIP = np.zeros((0, 2), np.int64)
 
 
@@ -52,12 +51,8 @@ class FilterBankHulls:
         features, skip = _plain(features, np.float32), _NO_SKIP if skip is None else _plain(skip, np.int64)
         shape = len(features), classes
         residuals, closest = np.empty(shape, np.float32), np.empty(shape, np.int64)
-        for first in range(0, len(features), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            cases, heads = _placed(metric, features[block])
-            rows = np.empty((len(cases), SPACES, classes, min(self._neighbours, size)), np.int64)
-            scan(heads, skip[block], shelves, norms, kinds[:size], rows)
-            project(cases, rows, points, metric.bounds, RIDGE, residuals[block], closest[block])
+        held, neighbours = (points, shelves, norms, kinds[:size]), min(self._neighbours, size)
+        match(features, skip, *metric, *held, neighbours, RIDGE, residuals, closest)
         return Matches(residuals, closest)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,27 +71,18 @@ def _plain(array: np.ndarray, dtype: type) -> np.ndarray:
     return array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
 
 
-def _placed(metric: Metric, features: Singles) -> tuple[Singles, Singles]:
-    columns, scaling, bounds, axes, gains = metric
-    points = np.empty((len(features), len(columns)), np.float32)
-    heads = np.empty((len(features), gains.size), np.float32)
-    standardise(features, columns, scaling, points)
-    place(points, bounds, axes, gains, heads)
-    return points, heads
-
-
 def _empty(metric: Metric, room: int) -> _Held:
-    panels = -(-room // PANEL)
-    room = panels * PANEL
+    room = -(-room // PANEL) * PANEL
     points = aligned_zeros(room, len(metric.columns))
-    shelves = aligned_zeros(SPACES, panels, metric.gains.shape[1], PANEL)
+    shelves = aligned_zeros(SPACES, room * metric.gains.shape[1])
     return _Held(metric, points, shelves, aligned_zeros(SPACES, room), np.zeros(room, np.int64), 0, 0)
 
 
 def _moved(held: _Held, room: int) -> _Held:
-    new, size, panels = _empty(held.metric, room), held.size, -(-held.size // PANEL)
+    new, size = _empty(held.metric, room), held.size
+    used = -(-size // PANEL) * PANEL * held.metric.gains.shape[1]
     new.points[:size], new.kinds[:size] = held.points[:size], held.kinds[:size]
-    new.shelves[:, :panels], new.norms[:, :size] = held.shelves[:, :panels], held.norms[:, :size]
+    new.shelves[:, :used], new.norms[:, :size] = held.shelves[:, :used], held.norms[:, :size]
     return new._replace(size=size, classes=held.classes)
 
 
@@ -104,9 +90,6 @@ def _appended(held: _Held, features: Singles, classes: Ints) -> _Held:
     size = held.size + len(features)
     if size > len(held.kinds):
         held = _moved(held, size + size // 2)
-    for first in range(0, len(features), _BLOCK):
-        points, heads = _placed(held.metric, features[first : first + _BLOCK])
-        held.points[held.size + first :][: len(points)] = points
-        shelve(heads, held.size + first, held.shelves, held.norms)
+    shelve(features, held.size, *held.metric, held.points, held.shelves, held.norms)
     held.kinds[held.size : size] = classes
     return _Held(*held[:-2], size, max(held.classes, max(classes.tolist(), default=-1) + 1))

@@ -37,7 +37,7 @@ _SPARE_AXES = 8
 
 
 class Metric(NamedTuple):
-    """The arguments of the kernels `standardise` and `place`."""
+    """The arguments of the kernels `shelve` and `match`."""
 
     columns: Ints
     scaling: Singles

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt.embed.filter_bank import features_of
-from streamscdt.project import exact_hull as beats_match
 from streamscdt.project.affine_hull import RIDGE, FilterBankHulls
+from streamscdt.project.exact_hull import ExactHulls
 from streamscdt.project.hull_kernels import PANEL
 
 
@@ -66,14 +66,12 @@ def test_skipped_examples_and_empty_classes_are_not_used():
 @given(st.integers(0, 999), st.integers(2, 60))
 def test_a_beats_residuals_are_distances_to_hulls(seed, count):
     points = np.random.default_rng(seed).normal(size=(count + 1, 80)).astype(np.float32)
-    classes, timings = np.arange(count) % 2, np.zeros((count + 1, 2), np.float32)
-    found = np.empty((1, 2), np.float32), np.empty((1, 2), np.float32), np.empty((1, 2), np.int64)
-    beats_match.match(
-        points[count:], timings[count:], np.zeros(0, np.int64), points, timings, classes, *found
-    )
+    classes, hulls = np.arange(count) % 2, ExactHulls(8)
+    hulls.fit(points[:count], classes)
+    found = hulls.match(points[count:])
     for kind in range(2):
         rows = np.flatnonzero(classes == kind)
-        rows = rows[np.square(points[rows] - points[count]).sum(axis=1).argsort()[: beats_match.NEIGHBOURS]]
-        expected = hull_distance(points[count].astype(float), points[rows], beats_match.RIDGE)
-        np.testing.assert_allclose(found[0][0, kind], expected, rtol=1e-4)
-        assert found[2][0, kind] == rows[0]
+        rows = rows[np.square(points[rows] - points[count]).sum(axis=1).argsort()[:8]]
+        expected = hull_distance(points[count].astype(float), points[rows], RIDGE)
+        np.testing.assert_allclose(found.residuals[0, kind], expected, rtol=1e-4)
+        assert found.closest[0, kind] == rows[0]

@@ -54,26 +54,30 @@ class _Records:
     __setattr__ = __setitem__
 
 
-def load(array: Singles, at: int) -> Singles:
-    return _window(array, at).copy()
+def load(array: Singles, at: int, width: int = LANES) -> Singles:
+    return _window(array, at, width).copy()
 
 
-def load_one(array: Singles, at: int) -> Singles:
-    return splat(array.reshape(-1)[at])
+def load_one(array: Singles, at: int, width: int = LANES) -> Singles:
+    return splat(array.reshape(-1)[at], width)
 
 
 def store(array: Singles, at: int, vector: Singles) -> None:
-    _window(array, at)[:] = vector
+    _window(array, at, len(vector))[:] = vector
 
 
-def splat(value: float) -> Singles:
-    return np.full(LANES, value, np.float32).view(_Value)
+def splat(value: float, width: int = LANES) -> Singles:
+    return np.full(width, value, np.float32).view(_Value)
 
 
 def total(vector: Singles) -> np.float32:
     while len(vector) > 1:
         vector = vector[: len(vector) // 2] + vector[len(vector) // 2 :]
     return vector[0]
+
+
+def with_negatives(half: Singles) -> Singles:
+    return np.concatenate([half, -half]).view(_Value)
 
 
 def fma(a: Singles, b: Singles, c: Singles) -> Singles:
@@ -108,7 +112,7 @@ class _Value(np.ndarray):
         return self + other
 
 
-def _window(array: Singles, at: int) -> Singles:
-    if array.dtype != np.float32 or not array.flags.c_contiguous or not 0 <= at <= array.size - LANES:
-        raise IndexError(f"No {LANES} float32 values lie together at {at} of an array of {array.shape}.")
-    return array.reshape(-1)[at : at + LANES].view(_Value)
+def _window(array: Singles, at: int, width: int) -> Singles:
+    if array.dtype != np.float32 or not array.flags.c_contiguous or not 0 <= at <= array.size - width:
+        raise IndexError(f"No {width} float32 values lie together at {at} of an array of {array.shape}.")
+    return array.reshape(-1)[at : at + width].view(_Value)
