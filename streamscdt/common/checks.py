@@ -1,7 +1,7 @@
 """Checks on what callers hand to a model or a stream."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +12,7 @@ from streamscdt.errors import InputError, warn
 
 MAX_RATE = 10_000_000
 MAX_CHANNELS = 1024
+_MOST_LISTED = 12  # names in a message: an ECG's leads
 
 
 def checked_number(value: Any, name: str) -> float:
@@ -50,7 +51,7 @@ def checked_cap(cap: Any) -> int | None:
     return None if cap is None else int(cap)
 
 
-def _by_column_name(frame: Any, channels: Sequence[str]) -> Any:
+def by_column_name(frame: Any, channels: Sequence[str]) -> Any:
     """A DataFrame's columns in the order of `channels`. Where either has no names, position decides."""
     names = [str(column).strip().casefold() for column in frame.columns]
     wanted = [channel.strip().casefold() for channel in channels]
@@ -62,18 +63,23 @@ def _by_column_name(frame: Any, channels: Sequence[str]) -> Any:
         name == own or name not in wanted for name, own in zip(names, wanted, strict=True)
     ):
         if len(names) > 1:
-            warn(f"The columns {list(frame.columns)} are taken, in order, for {list(channels)}.")
+            warn(f"The columns {_listed(frame.columns)} are taken, in order, for {_listed(channels)}.")
         return frame
     raise InputError(
-        f"The model has the channels {list(channels)}, but the table has the columns {list(frame.columns)}. "
-        "Rename them, or give an array in the model's order."
+        f"The model has the channels {_listed(channels)}, but the table has the columns "
+        f"{_listed(frame.columns)}. Rename them, or give an array in the model's order."
     )
+
+
+def _listed(names: Iterable[Any]) -> str:
+    names = list(names)
+    return str(names) if len(names) <= _MOST_LISTED else f"{names[:_MOST_LISTED]} and more"
 
 
 def checked_samples(samples: Any, channels: Sequence[str]) -> Floats:
     """As (time, channels), in the one layout for which the kernels are compiled."""
     if hasattr(samples, "columns"):
-        samples = _by_column_name(samples, channels)
+        samples = by_column_name(samples, channels)
     try:
         array = np.asarray(samples)
     except ValueError as error:

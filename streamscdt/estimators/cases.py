@@ -15,6 +15,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.errors import InputError, StreamSCDTError
+from streamscdt.estimators.frames import Names, in_order, names_of
 
 Cases = Floats | list[Floats]
 """Each item is (channels, time): one 3-D array when all lengths agree, and a list when they differ."""
@@ -132,6 +133,7 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
     classes_: np.ndarray
     n_channels_in_: int
     n_features_in_: int
+    _names: Names
     _numbers: dict[Any, int]
     _columns: Ints  # the number of each of `classes_`
 
@@ -149,19 +151,28 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn these examples, and forget any others."""
-        labels, cases = as_labels(y), as_cases(X)
+        columns = names_of(X)
+        labels, cases = as_labels(y), as_cases(in_order(X, columns))
         names = np.unique(labels)
         numbers = {name: number for number, name in enumerate(names.tolist())}
         self._start(cases, _numbered(labels, numbers, len(cases)))
         self.n_channels_in_, self.n_features_in_ = cases[0].shape
         self._set_classes(names, numbers)
+        self._names = columns
         return self
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        """The column names of the table that was fitted, if it had any."""
+        if self._names.times is None:
+            raise AttributeError("feature_names_in_ is only set by fitting a table with column names.")
+        return np.array(self._names.times, object)
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
         """Learn these examples too. Labels may be new, so `classes` is never needed, and is ignored."""
         if not hasattr(self, "classes_"):
             return self.fit(X, y)
-        labels, cases = as_labels(y), self._like_taught(X)
+        labels, cases, columns = as_labels(y), self._like_taught(X), names_of(X)
         new = [name for name in dict.fromkeys(labels.tolist()) if name not in self._numbers]
         if new and isinstance(new[0], str) != isinstance(self.classes_[0], str):
             raise InputError(
@@ -170,6 +181,8 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
             )
         numbers = self._numbers | {name: len(self._numbers) + place for place, name in enumerate(new)}
         self._add(cases, _numbered(labels, numbers, len(cases)))
+        if self._names == Names():
+            self._names = columns
         if new:
             self._set_classes(np.union1d(self.classes_, labels), numbers)
         return self
@@ -194,7 +207,7 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
         return self._scores(self._like_taught(X)).take(self._columns, axis=1)
 
     def _like_taught(self, X: Any) -> Cases:
-        cases = as_cases(X)
+        cases = as_cases(X if type(X) is np.ndarray and X.ndim > 1 else in_order(X, self._names))
         channels, length = cases[0].shape
         if channels != self.n_channels_in_:
             raise InputError(

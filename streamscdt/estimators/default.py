@@ -1,6 +1,5 @@
 """The default method as a scikit-learn estimator."""
 
-import math
 import threading
 from numbers import Integral
 from typing import Any
@@ -12,8 +11,8 @@ from streamscdt.embed.filter_bank import deformed, features_of
 from streamscdt.errors import InputError
 from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.project.affine_hull import NEIGHBOURS, FilterBankHulls
+from streamscdt.project.refresh import is_stale
 
-REFRESH_GROWTH = 0.1
 # While examples are few, copies with these shifts and stretches show how a class may vary.
 DEFORMATIONS = ((-0.08, 1.0), (0.08, 1.0), (0.0, 0.89), (0.0, 1.12))
 RESIZINGS = ((0.0, 1.0, 0.8), (0.0, 1.0, 1.25))  # and these, where lengths differ
@@ -29,6 +28,9 @@ class SCDTClassifier(CaseClassifier):
     >>> classifier = SCDTClassifier().fit([rise, fall], ["rise", "fall"])
     >>> classifier.partial_fit([[0, 3, 0, 0]], ["spike"]).predict([[0, 0, 1, 2, 3, 3]]).tolist()
     ['rise']
+
+    A case is (channels, time), or a DataFrame with a named column for each channel. Columns are matched to
+    those of the examples by name.
 
     `decision_function` gives the negated log of the squared distance to each class's local subspace.
 
@@ -62,14 +64,16 @@ class _Examples:
         self._features: list[Singles] = []
         self._classes: list[Ints] = []
         self._few: list[Floats] = []
-        self._count = self._stale_at = 0
+        self._count = self._fitted = 0
+        self._stale = True
         self.add(cases, classes)
         self.bases()
 
     def add(self, cases: Cases, classes: Ints) -> None:
         features = on_all_cores(features_of, cases)
         with self._lock:
-            if self._count + len(classes) < self._stale_at:
+            self._stale = is_stale(self._fitted, self._count + len(classes))
+            if not self._stale:
                 self._bases.append(features, classes)
             self._features.append(features)
             self._classes.append(classes)
@@ -77,9 +81,9 @@ class _Examples:
             self._few = self._few + [case.copy() for case in cases] if self._count <= FEW_IN_ALL else []
 
     def bases(self) -> FilterBankHulls:
-        if self._count >= self._stale_at:
+        if self._stale:
             with self._lock:
-                if self._count >= self._stale_at:
+                if self._stale:
                     self._refresh()
         return self._bases
 
@@ -92,7 +96,7 @@ class _Examples:
             ways = DEFORMATIONS + RESIZINGS if uneven else DEFORMATIONS
             variants = [features_of([deformed(case, *how) for case in self._few]) for how in ways]
         self._bases.fit(self._features[0], classes, variants)
-        self._stale_at = self._count + math.ceil(REFRESH_GROWTH * self._count)
+        self._fitted, self._stale = self._count, False
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_lock": None}

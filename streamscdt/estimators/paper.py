@@ -11,9 +11,9 @@ from streamscdt.errors import InputError
 from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.estimators.paper_tuning import tuned_bases
 from streamscdt.project.enriched import Columns, kept
+from streamscdt.project.refresh import is_stale
 
 QUANTILES = 128
-_REFIT_GROWTH = 1.25
 
 
 def _features(cases: Cases) -> Singles:
@@ -23,7 +23,7 @@ def _features(cases: Cases) -> Singles:
 
 
 class _PaperClassifier(CaseClassifier):
-    """Takes its statistics afresh whenever the examples have grown by a quarter."""
+    """Takes its statistics afresh as examples are added, whenever they are stale."""
 
     def _refit(self, features: Singles, classes: Ints) -> None:
         raise NotImplementedError
@@ -44,7 +44,7 @@ class _PaperClassifier(CaseClassifier):
 
     def _add(self, cases: Cases, classes: Ints) -> None:
         features = _features(cases)
-        if self._count + len(classes) >= _REFIT_GROWTH * len(self._taught[0][1]):
+        if is_stale(len(self._taught[0][1]), self._count + len(classes)):
             self._restart(*map(np.concatenate, zip(*self._taught, (features, classes), strict=True)))
         else:
             self._append(features, classes)

@@ -9,3 +9,8 @@ def fitted_count(examples: int) -> int:
     """
     step = 1 << max(examples.bit_length() - 4, 0)
     return examples // step * step
+
+
+def is_stale(fitted: int, examples: int) -> bool:
+    """Whether statistics that were taken when there were `fitted` examples are due again."""
+    return fitted_count(examples) != fitted_count(fitted)
