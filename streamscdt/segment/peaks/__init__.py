@@ -1,0 +1,1 @@
+"""One moment an event, in any repeating or spiky signal."""

@@ -1,0 +1,244 @@
+"""Finding peaks as ticks arrive.
+
+The *wave* is the signal through a band that follows the usual interval. Each rise of the wave is weighed
+against the usual height: a small one counts only if it comes when a peak is due. The shares here were
+chosen on finger pulses and chest impedance from intensive care, and one set serves both.
+"""
+
+import math
+from typing import Any
+
+from streamscdt.common.arrays import Floats
+from streamscdt.common.jit import inline, kernel
+from streamscdt.embed.peak_context import CENTRE, INTERVAL, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
+from streamscdt.segment.peaks.measure import (
+    half_level,
+    median,
+    middle_of_rise,
+    middle_of_top,
+    skew,
+    value_at,
+)
+from streamscdt.segment.peaks.state import PLAIN, RECENT, SMOOTH
+
+# Shares of the usual height.
+_TURN = 0.08  # by which the wave must turn back; a smaller wiggle is no peak
+_STRONG = 0.5  # counts whenever it comes. A pulse's second wave is smaller.
+_OVERDUE = 0.3  # needed once the rhythm has stopped, so that a pause stays empty
+_OF_RANGE = 0.4  # the first guess at it, from the range of the warm-up
+
+# Shares of the usual interval.
+_EARLY, _LATE = 0.6, 1.5  # between these a peak is due
+_WAIT, _WEAK_WAIT = 0.35, 0.55  # for a higher peak to take the place of a strong one, or a weak one
+_LAG, _DRIFT = 0.045, 0.2  # the time constants of a smoother, and of the baseline
+
+# Multiples of the shortest interval.
+_FIRST_INTERVAL = 3.0  # a resting heart or chest has about a third of its top rate
+_LEAST_LAG, _MOST_LAG = 0.1, 0.25  # the quickest rhythm must still get through
+_MOST_WAIT = 2.0  # so that peaks with no rhythm are not merged
+
+# In deviations of the wave under white noise, whose rises average 3 and hardly ever reach 9.
+_CLEAR, _CLEAR_IN_A_RUN = 10.0, 6.0
+_NOISE_TICKS = 128
+_THIRD_DIFFERENCE = math.sqrt(20 * 2 / math.pi)  # its mean size, for white noise of deviation 1
+
+# The sign turns when the skews of the cycles, each with this added, sum to below -1.
+_DOUBT_AT_FIRST, _DOUBT_LATER = 0.2, 0.5
+_MOST_UPRIGHT = 6.0  # so that a sensor that is put on anew is followed within about twenty cycles
+
+
+@kernel
+def _tune(now: Any) -> None:
+    now.lag = min(max(_LAG * now.interval, _LEAST_LAG * now.shortest), _MOST_LAG * now.shortest)
+    now.smoothing, now.following = 1 / (1 + now.lag), 1 / (1 + _DRIFT * now.interval)
+
+
+@inline
+def _mean_of(rows: Floats, first: int, step: int, channel: int) -> float:
+    total = 0.0
+    for row in range(first, first + step):
+        total += rows[row, channel]
+    return total / step
+
+
+@kernel
+def _begin(now: Any, rows: Floats, base: int, stop: int) -> None:
+    """Follow the channel that varied most in the ticks up to `stop`."""
+    widest = -1.0
+    for channel in range(rows.shape[1]):
+        low, high = math.inf, -math.inf
+        for tick in range(now.tick, stop):
+            value = _mean_of(rows, tick * now.step - base, now.step, channel)
+            if not math.isnan(value):
+                low, high = min(low, value), max(high, value)
+        if max(high - low, 0.0) > widest:
+            now.channel, widest = channel, max(high - low, 0.0)
+    now.height, now.interval = _OF_RANGE * widest, _FIRST_INTERVAL * now.shortest
+    for at in range(RECENT):
+        now.heights[at] = now.height
+    _tune(now)
+
+
+@inline
+def _wait(now: Any) -> float:
+    if now.rise < _STRONG * now.height:
+        return float(max(now.shortest, _WEAK_WAIT * now.interval))
+    return float(min(max(now.shortest, _WAIT * now.interval), _MOST_WAIT * now.shortest))
+
+
+@inline
+def _is_clear(now: Any) -> bool:
+    """Whether the pending peak stands out of the noise, alone or with those before it."""
+    deviation = now.noise / _THIRD_DIFFERENCE / math.sqrt(1 + 16 / 3 * now.lag)
+    clarity = min(now.rise / deviation, _CLEAR) if deviation > 0 else _CLEAR
+    now.clarity += (clarity - now.clarity) / 4
+    return bool(clarity >= _CLEAR or now.clarity > _CLEAR_IN_A_RUN + _CLEAR / 10 - clarity / 5)
+
+
+@inline
+def _learn(now: Any, ring: Floats) -> None:
+    """Take the pending peak into what is usual."""
+    if now.rise > _STRONG * now.height:  # weak peaks must not set the rhythm that admits them
+        if now.strong_at >= now.whole_from and now.peak_at - now.strong_at <= now.longest:
+            now.intervals[now.intervals_seen % RECENT] = now.peak_at - now.strong_at
+            now.intervals_seen += 1
+            now.interval = median(now.intervals, min(now.intervals_seen, RECENT))
+            _tune(now)
+            if now.either_way:
+                doubt = _DOUBT_AT_FIRST if now.intervals_seen < RECENT else _DOUBT_LATER
+                evidence = min(max(skew(ring, now.strong_at, now.peak_at, now), -1.0), 1.0)
+                now.upright = min(now.upright + evidence + doubt, _MOST_UPRIGHT)
+        now.strong_at = now.peak_at
+    now.heights[now.events % RECENT] = now.rise
+    now.events += 1
+    now.height = median(now.heights, RECENT)
+    now.event_at, now.pending, now.silences = now.peak_at, 0, 0
+    now.due = now.tick + now.longest
+
+
+@kernel
+def _settle(now: Any, ring: Floats, last: int, found: Floats, count: int) -> int:
+    """Report the pending peak, which ends at the tick `last`, unless it is noise. Return the new count."""
+    anchor = middle_of_rise(ring, now) if now.by_rise else middle_of_top(ring, last, now)
+    anchor = min(max(anchor, now.whole_from), last)
+    height = value_at(ring, now.top_at, SMOOTH, now) - value_at(ring, now.foot_at, SMOOTH, now)
+    if _is_clear(now) and height >= now.least_height and anchor - now.anchor > now.shortest / 2:
+        start = max(min(now.foot_at - int(now.lag), int(anchor) - 1), now.whole_from)
+        event = found[count]
+        event[0], event[1], event[2], event[3] = start, last, anchor, now.tick
+        event[4 + CENTRE], event[4 + SIGN], event[4 + USUAL_HEIGHT] = anchor - start, now.sign, now.height
+        event[4 + INTERVAL] = anchor - now.anchor if now.anchor >= now.whole_from else math.nan
+        event[4 + USUAL_INTERVAL] = now.interval if now.intervals_seen else math.nan
+        now.anchor, count = anchor, count + 1
+    _learn(now, ring)
+    return count
+
+
+@inline
+def _follow_top(now: Any, ring: Floats) -> None:
+    """The wave leads the signal, whose own top comes later."""
+    while now.top_at < now.tick and (
+        value_at(ring, now.top_at + 1, SMOOTH, now) > value_at(ring, now.top_at, SMOOTH, now)
+    ):
+        now.top_at += 1
+
+
+@kernel
+def _weigh(now: Any, ring: Floats, found: Floats, count: int) -> int:
+    """A rise has ended. Make it the pending peak, if it counts."""
+    rise, since = now.turn - now.trough, now.turn_at - (now.peak_at if now.pending else now.event_at)
+    foot = max(now.trough_at, now.turn_at - now.longest)
+    if now.pending and since < _wait(now):
+        if rise <= now.rise:
+            return count
+    else:
+        is_early = now.pending or since < _EARLY * now.interval
+        least = _STRONG if is_early else _OVERDUE if since > _LATE * now.interval else 0.0
+        if rise <= least * now.height:
+            return count
+        if now.pending:
+            count = _settle(now, ring, max(foot, now.peak_at), found, count)
+    now.pending, now.rise, now.peak_at, now.top_at, now.foot_at = 1, rise, now.turn_at, now.turn_at, foot
+    _follow_top(now, ring)
+    return count
+
+
+@inline
+def _is_over(now: Any, ring: Floats) -> bool:
+    """Whether nothing can change the pending peak any more."""
+    waited, wait = now.tick - now.peak_at, _wait(now)
+    if waited < wait:
+        return False
+    if waited >= now.longest:
+        return True
+    if now.rising and now.turn_at - now.peak_at < wait:
+        return False
+    return bool(now.by_rise or now.sign * now.level < half_level(ring, now))
+
+
+@kernel
+def _lower(now: Any) -> None:
+    """Nothing has come for long: perhaps the signal has become weaker."""
+    now.silences = min(now.silences + 1, 8)
+    now.height *= 0.5**now.silences
+    for at in range(RECENT):
+        now.heights[at] *= 0.5**now.silences
+    now.clarity, now.due = 0.0, now.tick + now.longest
+
+
+@kernel
+def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bool, found: Floats) -> int:
+    """Go on toward the row `end`, until `found` is nearly full. Return how many events it was given.
+
+    Each is its first tick, its last, its anchor, the tick that decided it, and its context in ticks.
+    """
+    now, count, mask = state[0], 0, len(ring) - 1
+    stop = end // now.step
+    if now.channel < 0:
+        if stop < now.warm_up and not (ending and stop):
+            return 0
+        _begin(now, rows, base, min(stop, now.warm_up))
+    while now.tick < stop and count + 3 < len(found):
+        tick = now.tick
+        value = _mean_of(rows, tick * now.step - base, now.step, now.channel)
+        if math.isnan(value):
+            if now.pending:
+                count = _settle(now, ring, tick - 1, found, count)
+            now.tick = now.whole_from = tick + 1
+            continue
+        ring[tick & mask, PLAIN] = value
+        if tick == now.whole_from:
+            now.first = now.second = now.level = now.baseline = value
+            now.rising, now.turn, now.turn_at, now.due = 0, 0.0, tick, tick + now.longest
+        elif tick >= now.whole_from + 3:
+            inner = ring[(tick - 1) & mask, PLAIN] - ring[(tick - 2) & mask, PLAIN]
+            rough = abs(value - ring[(tick - 3) & mask, PLAIN] - 3 * inner)
+            now.noise += (rough - now.noise) * (1 / _NOISE_TICKS if tick > _NOISE_TICKS else 1 / (tick - 2))
+        now.first += now.smoothing * (value - now.first)
+        now.second += now.smoothing * (now.first - now.second)
+        now.level += now.smoothing * (now.second - now.level)
+        now.baseline += now.following * (now.level - now.baseline)
+        ring[tick & mask, SMOOTH] = now.level
+        wave = now.sign * (now.level - now.baseline)
+        back = now.turn - wave if now.rising else wave - now.turn
+        if back <= 0:
+            now.turn, now.turn_at = wave, tick
+        elif back > _TURN * now.height:
+            if now.rising:
+                count = _weigh(now, ring, found, count)
+            else:
+                now.trough, now.trough_at = now.turn, now.turn_at
+            now.rising, now.turn, now.turn_at = 1 - now.rising, wave, tick
+        if now.pending:
+            _follow_top(now, ring)
+            if _is_over(now, ring):
+                count = _settle(now, ring, tick, found, count)
+                if now.upright < -1:
+                    now.sign, now.upright, now.strong_at = -now.sign, 1.0, -1
+                    now.rising, now.turn, now.turn_at = 0, -wave, tick
+        elif tick > now.due:
+            _lower(now)
+        now.tick = tick + 1
+    if ending and now.pending and now.tick == stop:
+        count = _settle(now, ring, stop - 1, found, count)
+    return count
