@@ -1,4 +1,4 @@
-"""For steady signals: the SCDT of its spectrum chooses the class, and decibels judge the fit."""
+"""For steady signals: the SCDT of its spectra chooses the class, and their outlines judge the fit."""
 
 import math
 from collections.abc import Sequence
@@ -13,20 +13,30 @@ from streamscdt.common.growing import Growing
 from streamscdt.common.segments import Segments
 from streamscdt.embed.filter_bank import features_of
 from streamscdt.embed.plain import transforms
-from streamscdt.embed.spectra import BANDS, band_spectra, bands_within, outlines
+from streamscdt.embed.spectra import BANDS, band_spectra, bands_within, envelope_spectra, outlines, rhythms
 from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
 from streamscdt.errors import InputError
 
 _SLOWEST_SHARE = 1 / 12  # of the model's rate; below it, too few bands are left
-_FRAME = 256, 2048  # the fewest and most samples, at the model's rate, in one spectrum of a long example
 _MOST_FRAMES = 32  # taken from one long example
-_DRIFT = 4.0**2  # decibels squared by which a machine's spectrum may drift
+# The figures below were chosen on two public rigs with faulty bearings, and checked on a gearbox.
+_DRIFT = 3.0**2  # decibels squared by which a machine's spectrum may drift
 _NOISE_SCATTER = 1650.0  # over a frame's samples: decibels squared by which chance moves its outline
+_FAINT_RHYTHM = 0.18  # the squared distance by which envelopes may differ that show no strikes
+_LEAST_ENVELOPE_GAP = 0.01  # so that alike envelopes never hide unlike spectra
+_SCDT_SHARE = 0.25  # in the choice between classes
+
+
+def frame_rows(model_rate: float) -> int:
+    """A second's samples, but at least 256. A fast sensor has enough after half a second."""
+    return max(min(max(round(model_rate), 256), 2048), round(model_rate / 2))
 
 
 @dataclass(frozen=True)
 class Spectrum(Embedder):
-    """The SCDT of a filter bank over the window's spectrum, in 64 bands up to half the model's rate.
+    """The SCDT of a filter bank over the window's spectrum, and over the spectrum of its envelope.
+
+    The first has 64 bands up to half the model's rate. The second shows at what pace a damaged part strikes.
 
     >>> Spectrum()
     Spectrum()
@@ -42,11 +52,12 @@ class Spectrum(Embedder):
             )
 
     def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _SpectrumEmbedding(segments.samples.shape[1], model_rate, paper)
+        return _SpectrumEmbedding(segments, model_rate, paper)
 
 
 class _Frames(NamedTuple):
     spectra: Singles
+    envelopes: Singles
     owners: Ints  # the segment that each comes from
     scatter: Floats  # by chance alone, in decibels squared
     bands: Ints  # that each one's rate can show
@@ -57,9 +68,13 @@ class _SpectrumEmbedding:
     lies far outside their spread."""
 
     extra_weights: Sequence[float] | None = ()
-    least_threshold, margin = 1.0, 1.5
+    least_threshold, margin = 0.9, 1.5
 
-    def __init__(self, channels: int, model_rate: float, paper: bool) -> None:
+    def __init__(self, segments: Segments, model_rate: float, paper: bool) -> None:
+        channels, lengths = segments.samples.shape[1], segments.bounds[:, 2] - segments.bounds[:, 1]
+        # Peaks are as sharp as a window is long, so none is taken longer than the examples are.
+        self._sharpest = float((lengths / segments.rates).max())
+        self._envelopes, self._rhythms = Growing(np.float32, channels, BANDS), Growing(np.float64)
         self._model_rate, self._paper = model_rate, paper
         self._spectra, self._scatter = Growing(np.float32, channels, BANDS), Growing(np.float64)
         self._owners, self._classes = Growing(np.int64), Growing(np.int64)
@@ -69,7 +84,7 @@ class _SpectrumEmbedding:
 
     def embed(self, segments: Segments) -> Embedded:
         frames = self._frames(segments, 1)
-        return Embedded(self._vectors(frames.spectra), frames)
+        return Embedded(self._vectors(frames), frames)
 
     def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
         frames = self._frames(segments, _MOST_FRAMES)
@@ -78,38 +93,48 @@ class _SpectrumEmbedding:
             shown[class_id] = max(bands, shown.get(class_id, 0))
         self._class_bands = shown
         self._spectra.append(frames.spectra)
+        self._envelopes.append(frames.envelopes)
+        self._rhythms.append(rhythms(frames.envelopes))
         self._scatter.append(frames.scatter)
         self._owners.append(frames.owners + self._examples)
         self._classes.append(classes[frames.owners])  # last, since `weigh` counts the frames by it
         self._examples += len(classes)
-        return self._vectors(frames.spectra), np.bincount(frames.owners)
+        return self._vectors(frames), np.bincount(frames.owners)
 
     def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
         frames, classes = embedded.details, self._classes.rows
         scatter, owners = self._scatter.rows[: len(classes)], self._owners.rows[: len(classes)]
-        scores, misfits = residuals.copy(), np.full_like(residuals, np.inf)
+        scores, misfits = np.empty_like(residuals), np.full_like(residuals, np.inf)
         known, fewest = classes < residuals.shape[1], min(self._class_bands.values())
         for case, spectrum in enumerate(frames.spectra):
             bands = min(int(frames.bands[case]), fewest)
             taught = self._taught_outlines(bands, len(classes))
             gaps = np.square(taught - outlines(spectrum[None, :, :bands])).mean(axis=1, dtype=np.float64)
             gaps /= _DRIFT + scatter + frames.scatter[case]
+            gaps = np.sqrt(gaps * self._envelope_gaps(frames.envelopes[case], len(classes)))
             used = known & ~((skip[case, 0] <= owners) & (owners < skip[case, 1])) if len(skip) else known
             np.minimum.at(misfits[case], classes[used], gaps[used].astype(np.float32))
-            if bands < BANDS:  # the vectors span every band, so they cannot be compared
-                scores[case] = misfits[case]
+            share = _SCDT_SHARE * (bands == BANDS)  # the vectors span every band
+            scores[case] = np.maximum(residuals[case], 1e-9) ** share * misfits[case] ** (1 - share)
         return Evidence(scores, misfits)
 
     def calibrated(self, threshold: float) -> None:
         pass
+
+    def _envelope_gaps(self, envelope: Singles, count: int) -> Floats:
+        """Alike envelopes excuse a change of spectrum as far as both show a rhythm."""
+        apart = np.square(self._envelopes.rows[:count] - envelope).sum(axis=2).mean(axis=1)
+        shared = np.minimum(self._rhythms.rows[:count], rhythms(envelope[None]))
+        return (apart + _LEAST_ENVELOPE_GAP) / (_FAINT_RHYTHM + shared)
 
     def _taught_outlines(self, bands: int, count: int) -> Singles:
         if len(self._outlines.get(bands, ())) < count:
             self._outlines[bands] = outlines(self._spectra.rows[:, :, :bands])
         return self._outlines[bands][:count]
 
-    def _vectors(self, spectra: Singles) -> Singles:
-        return transforms(spectra) if self._paper else features_of(spectra)
+    def _vectors(self, frames: _Frames) -> Singles:
+        both = np.concatenate([frames.spectra, frames.envelopes], axis=1)
+        return transforms(both) if self._paper else features_of(both)
 
     def _frames(self, segments: Segments, most: int) -> _Frames:
         """Up to `most` frames of each segment."""
@@ -121,20 +146,28 @@ class _SpectrumEmbedding:
             for frame in self._split(segments.samples[start:end], rate, most)
         ]
         spectra = [
-            band_spectra(np.array([frame.T for _, frame, _ in alike], order="C"), rate, self._model_rate)
+            self._spectra_of(np.array([frame.T for _, frame, _ in alike], order="C"), rate)
             for (rate, _), alike in groupby(frames, lambda row: (row[0], len(row[1])))
         ]
         return _Frames(
-            np.concatenate(spectra),
+            np.concatenate([plain for plain, _ in spectra]),
+            np.concatenate([envelopes for _, envelopes in spectra]),
             np.array([number for _, _, number in frames]),
             np.array([_NOISE_SCATTER * rate / (len(frame) * self._model_rate) for rate, frame, _ in frames]),
             np.array([bands_within(rate, self._model_rate) for rate, _, _ in frames]),
         )
 
+    def _spectra_of(self, windows: Floats, rate: float) -> tuple[Singles, Singles]:
+        spectra = band_spectra(windows, rate, self._model_rate)
+        length = min(windows.shape[2], round(self._sharpest * rate))
+        parts = [
+            envelope_spectra(windows[:, :, first : first + length], spectra, rate, self._model_rate)
+            for first in range(0, windows.shape[2] - length + 1, length)
+        ]
+        return spectra, np.sqrt(np.square(parts).mean(axis=0))
+
     def _split(self, samples: Floats, rate: float, most: int) -> list[Floats]:
-        length = max(
-            2, round(min(max(round(self._model_rate), _FRAME[0]), _FRAME[1]) * rate / self._model_rate)
-        )
+        length = max(2, round(frame_rows(self._model_rate) * rate / self._model_rate))
         if len(samples) <= length:
             return [samples]
         count = min(len(samples) // length, most)
