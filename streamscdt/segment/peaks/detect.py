@@ -19,7 +19,7 @@ from streamscdt.segment.peaks.measure import (
     skew,
     value_at,
 )
-from streamscdt.segment.peaks.state import PLAIN, RECENT, SMOOTH
+from streamscdt.segment.peaks.state import PLAIN, RECENT, ROUGH, SMOOTH
 
 # Shares of the usual height.
 _TURN = 0.08  # by which the wave must turn back; a smaller wiggle is no peak
@@ -40,7 +40,8 @@ _MOST_WAIT = 2.0  # so that peaks with no rhythm are not merged
 # In deviations of the wave under white noise, whose rises average 3 and hardly ever reach 9.
 _CLEAR, _CLEAR_IN_A_RUN = 10.0, 6.0
 _NOISE_TICKS = 128
-_THIRD_DIFFERENCE = math.sqrt(20 * 2 / math.pi)  # its mean size, for white noise of deviation 1
+_APART = 6  # ticks. The lesser of two third differences so far apart sees noise, and not a spike.
+_ROUGHNESS = 2.09  # the mean of that, for white noise of deviation 1
 
 # The sign turns when the skews of the cycles, each with this added, sum to below -1.
 _DOUBT_AT_FIRST, _DOUBT_LATER = 0.2, 0.5
@@ -76,6 +77,7 @@ def _begin(now: Any, rows: Floats, base: int, stop: int) -> None:
     now.height, now.interval = _OF_RANGE * widest, _FIRST_INTERVAL * now.shortest
     for at in range(RECENT):
         now.heights[at] = now.height
+    now.noise_gain = 1.0
     _tune(now)
 
 
@@ -89,10 +91,10 @@ def _wait(now: Any) -> float:
 @inline
 def _is_clear(now: Any) -> bool:
     """Whether the pending peak stands out of the noise, alone or with those before it."""
-    deviation = now.noise / _THIRD_DIFFERENCE / math.sqrt(1 + 16 / 3 * now.lag)
+    deviation = now.noise / _ROUGHNESS / math.sqrt(1 + 16 / 3 * now.lag)
     clarity = min(now.rise / deviation, _CLEAR) if deviation > 0 else _CLEAR
-    now.clarity += (clarity - now.clarity) / 4
-    return bool(clarity >= _CLEAR or now.clarity > _CLEAR_IN_A_RUN + _CLEAR / 10 - clarity / 5)
+    now.clarity += (clarity - now.clarity) / 8
+    return bool(clarity >= _CLEAR or now.clarity > _CLEAR_IN_A_RUN)
 
 
 @inline
@@ -213,7 +215,11 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
         elif tick >= now.whole_from + 3:
             inner = ring[(tick - 1) & mask, PLAIN] - ring[(tick - 2) & mask, PLAIN]
             rough = abs(value - ring[(tick - 3) & mask, PLAIN] - 3 * inner)
-            now.noise += (rough - now.noise) * (1 / _NOISE_TICKS if tick > _NOISE_TICKS else 1 / (tick - 2))
+            ring[tick & mask, ROUGH] = rough
+            if tick >= now.whole_from + 3 + _APART:
+                if now.noise_gain > 1 / _NOISE_TICKS:  # it begins as a plain mean
+                    now.noise_gain /= 1 + now.noise_gain
+                now.noise += now.noise_gain * (min(rough, ring[(tick - _APART) & mask, ROUGH]) - now.noise)
         now.first += now.smoothing * (value - now.first)
         now.second += now.smoothing * (now.first - now.second)
         now.level += now.smoothing * (now.second - now.level)

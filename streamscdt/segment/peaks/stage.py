@@ -134,7 +134,7 @@ class _PeakFinder:
         }
         for name, value in settings.items():
             self._state[name] = value
-        self._ring = np.empty((1 << int(3 * longest + 2).bit_length(), 2))
+        self._ring = np.empty((1 << int(3 * longest + 2).bit_length(), 3))
         self._found = np.empty((_ROOM, 4 + CONTEXT_SIZE))
         # From ticks to rows, and in the context to seconds.
         self._scales, self._offsets = np.ones((2, 4 + CONTEXT_SIZE)) * [[1], [0]]

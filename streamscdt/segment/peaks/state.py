@@ -3,7 +3,7 @@
 import numpy as np
 
 RECENT = 16  # events, whose medians are the usual height and interval: an artefact seldom spoils half
-PLAIN, SMOOTH = range(2)  # the columns of the ring of ticks
+PLAIN, SMOOTH, ROUGH = range(3)  # the columns of the ring of ticks
 
 _COUNTS = (
     "step",
@@ -39,7 +39,8 @@ _AMOUNTS = (
     "lag",  # of one smoother
     "smoothing",  # this and the next are gains
     "following",
-    "noise",  # the mean size of the ticks' third difference
+    "noise",
+    "noise_gain",
     "turn",
     "trough",
     "rise",  # of the peak at `peak_at`
