@@ -18,6 +18,8 @@ from streamscdt.errors import InputError
 from streamscdt.project.stage import AffineHull, EnrichedSubspace, Projector
 from streamscdt.recipes.toml import arguments_of, build_stage, closest_of, table_text, value_text
 from streamscdt.segment.stage import Segmenter
+from streamscdt.smooth.stage import Smoother
+from streamscdt.smooth.voting import Pace
 
 METHODS = ("default", "paper")
 SIGNALS = ("ecg", "pulse", "breath", "motion", "emg", "sound", "vibration")
@@ -28,6 +30,7 @@ _PARTS: dict[str, type[Stage]] = {
     "embed": Embedder,
     "project": Projector,
     "decide": Threshold,
+    "smooth": Smoother,
 }
 _WORDS = ("description", "signal")
 _LONGEST_RECIPE = 1 << 16  # bytes; a longer file was given by mistake
@@ -49,6 +52,7 @@ class Preset:
         embed: Turns each into a vector. By default, the stage that suits `segment`.
         project: Measures the vector's distance to each class.
         decide: Turns the distances into a label and a confidence.
+        smooth: Keeps labels from flickering (`Steady`), or joins like events (`Bouts`). By default none.
         signal: The kind of channels that a new model picks from a recording: "ecg", "pulse", "breath",
             "motion", "emg", "sound" or "vibration". By default it takes all.
         name: What `Model.preset` and messages call it.
@@ -61,6 +65,7 @@ class Preset:
     embed: Embedder = None  # type: ignore[assignment]
     project: Projector = field(default_factory=AffineHull)
     decide: Threshold = field(default_factory=Threshold)
+    smooth: Smoother | None = None
     signal: str | None = None
     name: str = field(default="custom", compare=False)
     description: str = field(default="", compare=False)
@@ -116,6 +121,7 @@ class Preset:
             (part, stage)
             for part in _PARTS
             for stage in (self.condition if part == "condition" else [getattr(self, part)])
+            if part != "smooth" or stage is not None
         ]
 
 
@@ -170,14 +176,23 @@ class Pipeline:
         try:
             self.preset.segment.check(chain.rate, self.model_rate)
             self.preset.embed.check(chain.rate, self.model_rate)
+            if self.preset.smooth:
+                self.preset.smooth.check(self._pace(chain))
         except InputError as error:
             raise InputError(f"The {self.preset.name} preset cannot work at {rate:g} Hz: {error}") from error
         self._chains[rate] = chain
         return chain
 
+    def pace(self, rate: float) -> Pace:
+        return self._pace(self.chain(rate))
+
     def classifier(self, examples: Examples) -> Classifier:
         preset = self.preset
         return Classifier(preset.embed, preset.project, preset.decide, examples, self.model_rate)
+
+    def _pace(self, chain: Chain) -> Pace:
+        length, hop = self.preset.segment.pace(chain.rate, self.model_rate)
+        return Pace(chain.input[0], 0.0, length * chain.step, hop * chain.step)
 
     def _new_chain(self, rate: float) -> Chain:
         try:

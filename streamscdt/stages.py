@@ -18,16 +18,19 @@ from streamscdt.decide.threshold import Threshold
 from streamscdt.embed.beats import BeatShape
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.spectrum import Spectrum
+from streamscdt.embed.texture import Texture
 from streamscdt.errors import InputError
 from streamscdt.project.stage import AffineHull, EnrichedSubspace
 from streamscdt.segment.qrs.stage import Heartbeats
 from streamscdt.segment.spans.stage import Spans
 from streamscdt.segment.windows import Windows
+from streamscdt.smooth.stage import Bouts, Steady
 
 __all__ = [
     "AffineHull",
     "BandPass",
     "BeatShape",
+    "Bouts",
     "Condition",
     "EnrichedSubspace",
     "Envelope",
@@ -37,6 +40,8 @@ __all__ = [
     "Shape",
     "Spans",
     "Spectrum",
+    "Steady",
+    "Texture",
     "Threshold",
     "Windows",
     "register",

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscdt.common.checks import checked_number, checked_samples
-from streamscdt.common.labels import checked_name
+from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.segments import Segment
 from streamscdt.condition.scale import Scale, ScaleCheck
 from streamscdt.decide.classifier import Classifier
@@ -50,7 +50,7 @@ class Stream:
     def __init__(
         self,
         fitted: Callable[[], Fitted],
-        store: Callable[[Segment, str, Event], int],
+        store: Callable[[list[tuple[Segment, Event]], str], int],
         channels: list[str],
         rate: float,
         source: str,
@@ -77,6 +77,10 @@ class Stream:
         self._scale_check: ScaleCheck | None = None
         if scale and preset.embed.needs_units:
             self._scale_check = ScaleCheck(scale, chain.rate, by_level=preset.segment.events == "spans")
+        pace = pipeline.pace(rate)._replace(start=self._start)
+        self._smoothing = preset.smooth.start(pace) if preset.smooth else None
+        self._row = -1  # the last that was pushed; counted only for the smoothing
+        self._watched = bool(self._scale_check or self._smoothing)
 
     @property
     def rate(self) -> float:
@@ -123,42 +127,53 @@ class Stream:
             samples = samples[:, None]
         elif samples.ndim != 2 or samples.shape[1] != self._width:
             samples = checked_samples(chunk, self._channels)
-        if self._scale_check:
-            return self._push_and_check_scale(samples, self._scale_check)
+        if self._watched:
+            return self._push_watched(samples)
         found = self._cutter.push(samples)
-        return self._events(found) if found else []
+        return self._reported(self._events(found)) if found else []
 
     def flush(self) -> list[Event]:
         """Return the events that are still pending at the end of input."""
         found = self._cutter.flush()
         if self._scale_check:
             self._tell_scale(self._scale_check.judge())
-        return self._events(found) if found else []
+        events = self._events(found) if found else []
+        if self._smoothing:
+            events = self._smoothing.advance(events, self._row) + self._smoothing.flush(self._row)
+        return self._reported(events)
 
     def teach(self, event: Event, label: str) -> int:
         """Store an event as an example, and return its id. Teaching it again corrects its label.
 
-        The label `streamscdt.BACKGROUND` marks a false alarm.
+        The label `streamscdt.BACKGROUND` marks a false alarm. A bout is stored as several of its windows,
+        and the id is that of the first.
         """
-        segment = segment_of(event)
-        checked_samples(segment.samples, self._channels)
-        return self._store(segment, checked_name(label), event)
+        parts = [(segment_of(part), part) for part in getattr(event, "_parts", [event])]
+        checked_samples(parts[0][0].samples, self._channels)
+        return self._store(parts, checked_name(label))
 
-    def _push_and_check_scale(self, samples: Any, check: ScaleCheck) -> list[Event]:
+    def _push_watched(self, samples: Any) -> list[Event]:
         history = self._cutter.history
         first, found = history.end, self._cutter.push(samples)
-        self._tell_scale(check.see(history.between(first, history.end), found and found.segments))
-        return self._events(found) if found else []
+        if check := self._scale_check:
+            self._tell_scale(check.see(history.between(first, history.end), found and found.segments))
+        events = self._events(found) if found else []
+        if smoothing := self._smoothing:
+            self._row += len(samples)
+            if events or self._row >= smoothing.due:
+                events = smoothing.advance(events, self._row)
+        return events and self._reported(events)
 
     def _tell_scale(self, notice: str | None) -> None:
         if self._scale_check and self._scale_check.done:
-            self._scale_check = None
+            self._scale_check, self._watched = None, bool(self._smoothing)
         if notice:
             self._notify(notice)
 
     def _events(self, found: Detections) -> list[Event]:
+        """Background is among them, under its own label."""
         times = (found.marks / self._rate + self._start).T.tolist()
-        fitted, source, background = self._fitted(), repeat(self._source), None
+        fitted, source = self._fitted(), repeat(self._source)
         if fitted.classifier is None:
             events = list(map(Event, *times, repeat(None), repeat(None), repeat(0.0), repeat(None), source))
         else:
@@ -171,16 +186,18 @@ class Stream:
             labels = [name if fit >= least else None for name, fit in zip(nearest, confidences, strict=True)]
             examples = [ids[row] if row >= 0 else None for row in predictions.closest.tolist()]
             events = list(map(Event, *times, labels, nearest, confidences, examples, source))
-            background = predictions.background.tolist()
+            for event in compress(events, predictions.background.tolist()):
+                event.label = BACKGROUND
         raw = found.raw
         for index, event in enumerate(events):
             event._segment = raw, index
+        return events
+
+    def _reported(self, events: list[Event]) -> list[Event]:
         if self._time_of_day is not None:
             for event in events:
                 event.time_of_day = self._time_of_day + timedelta(seconds=event.anchor - self._start)
-        if background and any(background):
-            return [event for event, hidden in zip(events, background, strict=True) if not hidden]
-        return events
+        return [event for event in events if event.label != BACKGROUND]
 
 
 def segment_of(event: Event) -> Segment:

@@ -26,8 +26,9 @@ class Judge:
         self, model: Model, recording: Recording, source: str, labels: Sequence[Label], partial: bool
     ) -> None:
         self._recording, self._source, self._partial, self._taught = recording, source, partial, model.labels
-        # One long label may cover many beats or windows, but only one span.
-        self._covers_many = model.recipe.segment.events != "spans"
+        # One long label may cover many beats or windows, but only one span or bout.
+        recipe = model.recipe
+        self._covers_many = recipe.segment.events != "spans" and not (recipe.smooth and recipe.smooth.joins)
         self._labels = _within(labels, recording, clip=self._covers_many)
         if partial and not any(label.name for label in self._labels):
             raise InputError(f"{source} has no label in the part that is read, so there is nothing to judge.")

@@ -15,7 +15,6 @@ from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 from streamscdt.model.suspects import Suspect, find_suspects
 from streamscdt.presets import Preset
-from streamscdt.segment.windows import Windows
 
 _COMPARED = 400  # the newest examples of a class, among which the closest are looked for
 _CHECKED = 1000  # examples, shared among the classes, that are checked for wrong labels
@@ -63,13 +62,7 @@ class Insight:
     def stride(self, rate: float) -> int:
         """Streams that start a multiple of so many rows apart cut the same frames and windows."""
         pipeline = self._model._sync.current().pipeline
-        chain, stage = pipeline.chain(rate), pipeline.preset.segment
-        if not isinstance(stage, Windows):
-            return chain.step
-        hop = (
-            round(stage.every * chain.rate) if stage.every else stage.length(chain.rate, pipeline.model_rate)
-        )
-        return chain.step * max(hop, 1)
+        return pipeline.pace(rate).hop or pipeline.chain(rate).step
 
     def revision(self, *, fresh: bool = False) -> Revision:
         """Changes whenever the model's answers may. Unless `fresh`, it lags other processes by a moment."""

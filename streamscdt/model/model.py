@@ -277,8 +277,9 @@ class Model:
             time_of_day,
         )
 
-    def _teach(self, segment: Segment, label: str, event: Event) -> int:
-        return self._keep([Record(None, label, event.source, event.start, segment)], correct=True)[0]
+    def _teach(self, parts: list[tuple[Segment, Event]], label: str) -> int:
+        records = [Record(None, label, event.source, event.start, segment) for segment, event in parts]
+        return self._keep(records, correct=True)[0]
 
     def _prune(self, labels: Iterable[str], newest: int | None = None) -> set[int]:
         """Bring these classes under the cap, and return the ids that went."""

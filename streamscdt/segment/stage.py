@@ -67,6 +67,10 @@ class Segmenter(Stage):
         """The rows that a segment keeps before and after an event of each length."""
         return 0, 0
 
+    def pace(self, rate: float, model_rate: float) -> tuple[int, int]:
+        """The rows in an event, and from one's start to the next. Zeros where the signal sets them."""
+        return 0, 0
+
     def start(self, history: History, search: Search) -> Finder:
         raise NotImplementedError
 

@@ -61,9 +61,12 @@ class Windows(Segmenter):
     def memory(self, rate: float, model_rate: float) -> int:
         return self.length(rate, model_rate)
 
+    def pace(self, rate: float, model_rate: float) -> tuple[int, int]:
+        length = self.length(rate, model_rate)
+        return length, max(1, round(self.every * rate)) if self.every else length
+
     def start(self, history: History, search: Search) -> Finder:
-        length = self.length(history.rate, search.model_rate)
-        return _Slider(history, length, max(1, round(self.every * history.rate)) if self.every else length)
+        return _Slider(history, *self.pace(history.rate, search.model_rate))
 
     def finds(self, label: Label) -> bool:
         return False

@@ -1,0 +1,133 @@
+"""For lasting states of a body: its posture, and the distribution of its movement in each octave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.growing import Growing
+from streamscdt.common.lanes import whole
+from streamscdt.common.segments import Segments
+from streamscdt.common.stage import check_positive
+from streamscdt.embed.plain import transforms
+from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.embed.texture_features import POINTS, describe, to_points
+
+_MOST_FRAMES = 32  # taken from one long example
+_BLOCK = 64  # frames described at a time, to bound memory
+_SAMPLE = 4096  # frames that give the statistics
+# These were chosen on twelve people of UCI HAPT, taught from a few seconds up to all of them.
+_LEAST_SPREAD = 0.02  # of a feature, however alike the examples are
+_RIDGE = 0.1  # times the mean variance within classes
+_PRIOR_FRAMES = 30  # a guess that features vary within classes as they do overall weighs this many
+_CONTRAST = 3.0  # the weight of the directions in which the classes' means differ
+
+
+@dataclass(frozen=True)
+class Texture(Embedder):
+    """A window's mean, and the CDT of the values in each of six octaves, whatever the phase of a stride.
+
+    Channels go in threes, as the axes of one sensor, and how they move together counts too.
+
+    >>> Texture(seconds=2.56)
+    Texture(seconds=2.56)
+
+    Args:
+        seconds: The length of what is compared, in 128 points: give that of the windows. A longer example
+            stands for several.
+    """
+
+    seconds: float = 2.56
+
+    view = "shape"
+
+    def __post_init__(self) -> None:
+        check_positive(self, "seconds")
+
+    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
+        return _TextureEmbedding(self.seconds, segments, classes, paper)
+
+
+class _TextureEmbedding:
+    """Whitened features choose the class. Outlines judge the fit, since the whitening knows only the ways
+    in which the examples happen to vary."""
+
+    extra_weights: Sequence[float] | None = None
+    least_threshold, margin = 0.15, 6.0
+
+    def __init__(self, seconds: float, segments: Segments, classes: Ints, paper: bool) -> None:
+        self._seconds, self._paper, self._channels = seconds, paper, segments.samples.shape[1]
+        sampled = np.arange(0, len(classes), -(-len(classes) // _SAMPLE))
+        frames, owners = self._frames(segments.some(sampled), _MOST_FRAMES)
+        sizes = np.sqrt(np.square(frames).sum(axis=2).mean(axis=(0, 2)))
+        self._sizes = np.where(sizes > 0, sizes, 1.0)[:, None, None]
+        features, outlines = self._describe(frames)
+        self._centre, self._matrix = features.mean(axis=0), _whitening(features, classes[sampled][owners])
+        self._outlines = Growing(np.float32, outlines.shape[1])
+        self._owners, self._classes = Growing(np.int64), Growing(np.int64)
+        self._examples = 0
+
+    def embed(self, segments: Segments) -> Embedded:
+        return self._embed(self._frames(segments, 1)[0])
+
+    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
+        frames, owners = self._frames(segments, _MOST_FRAMES)
+        vectors, outlines = self._embed(frames)
+        self._outlines.append(outlines)
+        self._owners.append(owners + self._examples)
+        self._classes.append(classes[owners])  # last, since `weigh` counts the frames by it
+        self._examples += len(classes)
+        return vectors, np.bincount(owners)
+
+    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
+        classes = self._classes.rows
+        taught, owners = self._outlines.rows[: len(classes)], self._owners.rows[: len(classes)]
+        misfits, known = np.full_like(residuals, np.inf), classes < residuals.shape[1]
+        for case, outline in enumerate(embedded.details):
+            gaps = np.square(taught - outline).sum(axis=1) / len(self._sizes)
+            used = known & ~((skip[case, 0] <= owners) & (owners < skip[case, 1])) if len(skip) else known
+            np.minimum.at(misfits[case], classes[used], gaps[used])
+        return Evidence(residuals, misfits)
+
+    def calibrated(self, threshold: float) -> None:
+        pass
+
+    def _embed(self, frames: Floats) -> Embedded:
+        features, outlines = self._describe(frames)
+        if self._paper:
+            vectors = transforms(frames.reshape(len(frames), -1, POINTS)[:, : self._channels])
+        else:  # a row at a time, so that rounding does not depend on how many come together
+            vectors = ((features - self._centre)[:, None] @ self._matrix)[:, 0].astype(np.float32)
+        return Embedded(vectors, outlines.astype(np.float32))
+
+    def _describe(self, frames: Floats) -> tuple[Floats, Floats]:
+        parts = [describe(frames[at : at + _BLOCK] / self._sizes) for at in range(0, len(frames), _BLOCK)]
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def _frames(self, segments: Segments, most: int) -> tuple[Floats, Ints]:
+        """Up to `most` frames of each segment, and the segment that each comes from."""
+        frames, counts = [], []
+        for (_, start, end, _), rate in zip(segments.bounds.tolist(), segments.rates.tolist(), strict=True):
+            samples, length = segments.samples[start:end], max(round(self._seconds * rate), 2)
+            if len(samples) < length:
+                samples = np.pad(samples, ((0, length - len(samples)), (0, 0)), "reflect")
+            counts.append(count := min(len(samples) // length, most))
+            for number in range(count):
+                first = ((2 * number + 1) * len(samples) - count * length) // (2 * count)
+                frames.append(to_points(samples[first : first + length]))
+        return np.array(frames), np.arange(len(counts)).repeat(counts)
+
+
+def _whitening(features: Floats, classes: Ints) -> Floats:
+    """The matrix after which features vary alike within classes, and more between them."""
+    spread = np.sqrt(features.var(axis=0) + _LEAST_SPREAD**2)
+    standard, ids = features / spread, np.unique(classes, return_inverse=True)[1]
+    means = np.array([standard[ids == one].mean(axis=0) for one in range(ids.max() + 1)])
+    within = standard - means[ids]
+    variances, axes = np.linalg.eigh(within.T @ within / len(within))
+    ridge = _RIDGE * variances.mean() + _PRIOR_FRAMES / len(within)
+    matrix = axes / np.sqrt(np.maximum(variances, 0) + ridge)
+    between = np.linalg.svd((means - means.mean(axis=0)) @ matrix, full_matrices=False)[2][: len(means) - 1]
+    matrix += (_CONTRAST - 1) * matrix @ between.T @ between
+    return np.pad(matrix / spread[:, None], ((0, 0), (0, whole(len(matrix)) - len(matrix))))

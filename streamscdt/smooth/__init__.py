@@ -1,0 +1,1 @@
+"""From the labels of single events to labels that last."""

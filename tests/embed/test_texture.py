@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+
+from streamscdt import Model, Recording
+from streamscdt.embed.texture_features import POINTS, describe, to_points
+
+
+@pytest.mark.parametrize("length", [64, 128, 200, 512])
+def test_points_are_means_of_equal_spans(length):
+    frame = np.random.default_rng(length).normal(size=(length, 4))
+    points = to_points(frame).reshape(-1, POINTS)
+    if length >= POINTS:
+        expected = frame.repeat(POINTS, axis=0).reshape(POINTS, length, 4).mean(axis=1).T
+    else:
+        times = (np.arange(POINTS) + 0.5) * length / POINTS - 0.5
+        expected = [np.interp(times, np.arange(length), channel) for channel in frame.T]
+    np.testing.assert_allclose(points[:4], expected, atol=1e-9)
+    assert not points[4:].any()
+
+
+def test_an_outline_holds_the_means_and_the_amplitudes_between_blurs():
+    frame = np.random.default_rng(0).normal(size=(3, POINTS))
+    blurs = [gaussian_filter1d(frame, width, truncate=8) for width in (2, 4, 8, 16)]
+    (outline,) = describe(frame[None, None])[1]
+    np.testing.assert_allclose(outline[:3], frame.mean(axis=1))
+    np.testing.assert_allclose(outline[9:18].reshape(3, 3) ** 2, np.diff(blurs, axis=0).std(axis=2), 1e-4)
+
+
+def gait(rate, sign, channels, seconds=20):
+    """Simulated strides. The two signs have one spectrum, and differ in whether peaks point up or down."""
+    phase = 2 * np.pi * 1.7 * np.arange(seconds * rate) / rate
+    wave = 0.3 * np.cos(phase) + sign * 0.15 * np.cos(2 * phase)
+    return 1 + wave[:, None] + np.random.default_rng(rate).normal(0, 0.01, (len(wave), channels))
+
+
+@pytest.mark.parametrize(("channels", "rate"), [(1, 50), (5, 120), (3, 25)])
+def test_gaits_with_one_spectrum_are_told_apart_at_any_rate(channels, rate):
+    model = Model.create(None, "activity", 50, channels)
+    model.learn(Recording(gait(50, 1, channels), 50), label="up")
+    model.add(gait(50, -1, channels), "down")
+    for sign, label in ((1, "up"), (-1, "down")):
+        stream = model.stream(rate)
+        assert {event.label for event in stream.push(gait(rate, sign, channels)[7:])} == {label}
