@@ -21,6 +21,7 @@ from streamscdt.embed.spectrum import Spectrum
 from streamscdt.embed.texture import Texture
 from streamscdt.errors import InputError
 from streamscdt.project.stage import AffineHull, EnrichedSubspace
+from streamscdt.segment.peaks.stage import Peaks
 from streamscdt.segment.qrs.stage import Heartbeats
 from streamscdt.segment.spans.stage import Spans
 from streamscdt.segment.windows import Windows
@@ -36,6 +37,7 @@ __all__ = [
     "Envelope",
     "Heartbeats",
     "MelBands",
+    "Peaks",
     "PoseFree",
     "Shape",
     "Spans",
