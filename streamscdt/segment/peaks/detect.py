@@ -12,7 +12,8 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
 from streamscdt.embed.peak_context import CENTRE, INTERVAL, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
 from streamscdt.segment.peaks.measure import (
-    half_level,
+    level_at,
+    lowest,
     median,
     middle_of_rise,
     middle_of_top,
@@ -22,23 +23,24 @@ from streamscdt.segment.peaks.measure import (
 from streamscdt.segment.peaks.state import PLAIN, RECENT, ROUGH, SMOOTH
 
 # Shares of the usual height.
-_TURN = 0.08  # by which the wave must turn back; a smaller wiggle is no peak
-_STRONG = 0.5  # counts whenever it comes. A pulse's second wave is smaller.
+_TURN = 0.06  # by which the wave must turn back; a smaller wiggle is no peak
+_STRONG = 0.45  # counts whenever it comes. A pulse's second wave is smaller.
 _OVERDUE = 0.3  # needed once the rhythm has stopped, so that a pause stays empty
-_OF_RANGE = 0.4  # the first guess at it, from the range of the warm-up
+_SHOULDER = 0.8  # of its own rise, below which the signal must fall for a top to count
+_OF_RANGE = 0.8  # the first guess at it, from the range of the warm-up
 
 # Shares of the usual interval.
 _EARLY, _LATE = 0.6, 1.5  # between these a peak is due
 _WAIT, _WEAK_WAIT = 0.35, 0.55  # for a higher peak to take the place of a strong one, or a weak one
-_LAG, _DRIFT = 0.045, 0.2  # the time constants of a smoother, and of the baseline
+_LAG, _DRIFT = 0.05, 0.2  # the time constants of a smoother, and of the baseline
 
 # Multiples of the shortest interval.
 _FIRST_INTERVAL = 3.0  # a resting heart or chest has about a third of its top rate
-_LEAST_LAG, _MOST_LAG = 0.1, 0.25  # the quickest rhythm must still get through
+_LEAST_LAG, _MOST_LAG = 0.1, 0.3  # the quickest rhythm must still get through
 _MOST_WAIT = 2.0  # so that peaks with no rhythm are not merged
 
-# In deviations of the wave under white noise, whose rises average 3 and hardly ever reach 9.
-_CLEAR, _CLEAR_IN_A_RUN = 10.0, 6.0
+# In deviations of the wave under white noise, whose rises average under 2, and reach 5 once in hours.
+_CLEAR, _CLEAR_IF_WEAK, _CLEAR_IN_A_RUN = 7.0, 4.0, 2.7
 _NOISE_TICKS = 128
 _APART = 6  # ticks. The lesser of two third differences so far apart sees noise, and not a spike.
 _ROUGHNESS = 2.09  # the mean of that, for white noise of deviation 1
@@ -62,23 +64,36 @@ def _mean_of(rows: Floats, first: int, step: int, channel: int) -> float:
     return total / step
 
 
+@inline
+def _filter(now: Any, value: float, afresh: bool) -> float:
+    """The wave, after one more tick."""
+    if afresh:
+        now.first = now.second = now.level = now.baseline = value
+    now.first += now.smoothing * (value - now.first)
+    now.second += now.smoothing * (now.first - now.second)
+    now.level += now.smoothing * (now.second - now.level)
+    now.baseline += now.following * (now.level - now.baseline)
+    return float(now.sign * (now.level - now.baseline))
+
+
 @kernel
 def _begin(now: Any, rows: Floats, base: int, stop: int) -> None:
-    """Follow the channel that varied most in the ticks up to `stop`."""
-    widest = -1.0
+    """Follow the channel whose wave is widest in the ticks up to `stop`, and expect peaks of its size."""
+    now.interval, now.noise_gain, widest = _FIRST_INTERVAL * now.shortest, 1.0, -1.0
+    _tune(now)
     for channel in range(rows.shape[1]):
-        low, high = math.inf, -math.inf
-        for tick in range(now.tick, stop):
+        low, high, afresh = 0.0, 0.0, True
+        for tick in range(stop):
             value = _mean_of(rows, tick * now.step - base, now.step, channel)
             if not math.isnan(value):
-                low, high = min(low, value), max(high, value)
-        if max(high - low, 0.0) > widest:
-            now.channel, widest = channel, max(high - low, 0.0)
-    now.height, now.interval = _OF_RANGE * widest, _FIRST_INTERVAL * now.shortest
+                wave = _filter(now, value, afresh)
+                low, high = min(low, wave), max(high, wave)
+            afresh = math.isnan(value)
+        if high - low > widest:
+            now.channel, widest = channel, high - low
+    now.height = _OF_RANGE * widest
     for at in range(RECENT):
         now.heights[at] = now.height
-    now.noise_gain = 1.0
-    _tune(now)
 
 
 @inline
@@ -89,10 +104,15 @@ def _wait(now: Any) -> float:
 
 
 @inline
+def _clarity(rise: float, now: Any) -> float:
+    deviation = now.noise / _ROUGHNESS / math.sqrt(1 + 16 / 3 * now.lag)  # the gain of three smoothers
+    return float(min(rise / deviation, _CLEAR)) if deviation > 0 else _CLEAR
+
+
+@inline
 def _is_clear(now: Any) -> bool:
     """Whether the pending peak stands out of the noise, alone or with those before it."""
-    deviation = now.noise / _ROUGHNESS / math.sqrt(1 + 16 / 3 * now.lag)
-    clarity = min(now.rise / deviation, _CLEAR) if deviation > 0 else _CLEAR
+    clarity = _clarity(now.rise, now)
     now.clarity += (clarity - now.clarity) / 8
     return bool(clarity >= _CLEAR or now.clarity > _CLEAR_IN_A_RUN)
 
@@ -149,16 +169,21 @@ def _follow_top(now: Any, ring: Floats) -> None:
 def _weigh(now: Any, ring: Floats, found: Floats, count: int) -> int:
     """A rise has ended. Make it the pending peak, if it counts."""
     rise, since = now.turn - now.trough, now.turn_at - (now.peak_at if now.pending else now.event_at)
-    foot = max(now.trough_at, now.turn_at - now.longest)
+    foot = lowest(ring, max(now.trough_at, now.turn_at - now.longest), now.turn_at, now)
     if now.pending and since < _wait(now):
         if rise <= now.rise:
             return count
     else:
         is_early = now.pending or since < _EARLY * now.interval
         least = _STRONG if is_early else _OVERDUE if since > _LATE * now.interval else 0.0
-        if rise <= least * now.height:
+        if rise <= least * now.height or (
+            rise < _STRONG * now.height and _clarity(rise, now) < _CLEAR_IF_WEAK
+        ):
             return count
-        if now.pending:
+        # A top from which the signal has not come down is the shoulder of this one.
+        if now.pending and (
+            now.by_rise or value_at(ring, foot, SMOOTH, now) < level_at(ring, _SHOULDER, now)
+        ):
             count = _settle(now, ring, max(foot, now.peak_at), found, count)
     now.pending, now.rise, now.peak_at, now.top_at, now.foot_at = 1, rise, now.turn_at, now.turn_at, foot
     _follow_top(now, ring)
@@ -175,7 +200,7 @@ def _is_over(now: Any, ring: Floats) -> bool:
         return True
     if now.rising and now.turn_at - now.peak_at < wait:
         return False
-    return bool(now.by_rise or now.sign * now.level < half_level(ring, now))
+    return bool(now.by_rise or now.sign * now.level < level_at(ring, 0.5, now))
 
 
 @kernel
@@ -210,7 +235,6 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
             continue
         ring[tick & mask, PLAIN] = value
         if tick == now.whole_from:
-            now.first = now.second = now.level = now.baseline = value
             now.rising, now.turn, now.turn_at, now.due = 0, 0.0, tick, tick + now.longest
         elif tick >= now.whole_from + 3:
             inner = ring[(tick - 1) & mask, PLAIN] - ring[(tick - 2) & mask, PLAIN]
@@ -220,12 +244,8 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
                 if now.noise_gain > 1 / _NOISE_TICKS:  # it begins as a plain mean
                     now.noise_gain /= 1 + now.noise_gain
                 now.noise += now.noise_gain * (min(rough, ring[(tick - _APART) & mask, ROUGH]) - now.noise)
-        now.first += now.smoothing * (value - now.first)
-        now.second += now.smoothing * (now.first - now.second)
-        now.level += now.smoothing * (now.second - now.level)
-        now.baseline += now.following * (now.level - now.baseline)
+        wave = _filter(now, value, tick == now.whole_from)
         ring[tick & mask, SMOOTH] = now.level
-        wave = now.sign * (now.level - now.baseline)
         back = now.turn - wave if now.rising else wave - now.turn
         if back <= 0:
             now.turn, now.turn_at = wave, tick

@@ -16,15 +16,26 @@ def value_at(ring: Floats, tick: int, column: int, now: Any) -> float:
 
 
 @inline
-def half_level(ring: Floats, now: Any) -> float:
-    return (value_at(ring, now.foot_at, SMOOTH, now) + value_at(ring, now.top_at, SMOOTH, now)) / 2
+def level_at(ring: Floats, share: float, now: Any) -> float:
+    """The level at this share of the way from the foot to the top."""
+    foot = value_at(ring, now.foot_at, SMOOTH, now)
+    return foot + share * (value_at(ring, now.top_at, SMOOTH, now) - foot)
+
+
+@inline
+def lowest(ring: Floats, first: int, last: int, now: Any) -> int:
+    found = first
+    for tick in range(first + 1, last + 1):
+        if value_at(ring, tick, SMOOTH, now) <= value_at(ring, found, SMOOTH, now):
+            found = tick
+    return found
 
 
 @kernel
 def middle_of_rise(ring: Floats, now: Any) -> float:
     """The centre of the steepest part of the rise. A drifting baseline hardly moves it."""
     total = moment = 0.0
-    for tick in range(now.foot_at + 1, now.top_at + 1):
+    for tick in range(now.foot_at + 1, min(now.top_at, now.peak_at + 1) + 1):
         slope = max(value_at(ring, tick, SMOOTH, now) - value_at(ring, tick - 1, SMOOTH, now), 0.0)
         total, moment = total + slope**4, moment + slope**4 * (tick - 0.5 - now.foot_at)
     return float(now.foot_at + (moment / total if total > 0 else 0.0) - (SMOOTHERS - 1) * now.lag)
@@ -33,7 +44,12 @@ def middle_of_rise(ring: Floats, now: Any) -> float:
 @kernel
 def middle_of_top(ring: Floats, last: int, now: Any) -> float:
     """The centre of the peak's upper half, which a clipped or rippled top does not move."""
-    half, first, stop, delay = half_level(ring, now), now.top_at, now.top_at, int(SMOOTHERS * now.lag + 0.5)
+    half, first, stop, delay = (
+        level_at(ring, 0.5, now),
+        now.top_at,
+        now.top_at,
+        int(SMOOTHERS * now.lag + 0.5),
+    )
     while first > now.foot_at and value_at(ring, first, SMOOTH, now) > half:
         first -= 1
     while stop < last and value_at(ring, stop, SMOOTH, now) > half:

@@ -30,7 +30,7 @@ _LONG_AGO = -(2**40)
 class Peaks(Segmenter):
     """Finds the peaks of a repeating or spiky signal, at any scale, with nothing taught.
 
-    It learns the usual height and interval as it runs. A peak of half that height always counts, and a
+    It learns the usual height and interval as it runs. A peak of about half that height always counts, and a
     smaller one if it comes when one is due. Of several channels it follows the one that varies most at first.
 
     >>> Peaks(shortest=0.5)
