@@ -7,14 +7,12 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
-from streamscdt.embed.spectrum import Spectrum
+from streamscdt.embed.spectrum import Spectrum, frame_rows
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.history import History
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
-# Rows in a window of no stated length. Fewer make a rough spectrum, and more add only delay.
-_FEWEST_ROWS, _MOST_ROWS = 256, 2048
 _SHORTEST_EXAMPLE = 16  # rows
 _LONGEST_BRIDGE = 2  # rows; a longer step would show in the spectrum
 _STUCK_SHARE = 0.25  # of a window; a sensor that repeats one row for longer has stopped
@@ -29,7 +27,8 @@ class Windows(Segmenter):
     Windows(seconds=2.56, every=0.64)
 
     Args:
-        seconds: A window's length. By default a second, but from 256 to 2,048 samples at the model's rate.
+        seconds: A window's length. By default a second, but at least 256 samples at the model's rate.
+            Above 2,048 Hz it shortens, to half a second from 4,096 Hz.
         every: Seconds from one window's start to the next. By default windows lie end to end.
     """
 
@@ -43,7 +42,7 @@ class Windows(Segmenter):
 
     def length(self, rate: float, model_rate: float) -> int:
         """Rows in a window."""
-        usual = min(max(round(model_rate), _FEWEST_ROWS), _MOST_ROWS) / model_rate
+        usual = frame_rows(model_rate) / model_rate
         return round((self.seconds or usual) * rate)
 
     def embedder(self) -> Embedder:
