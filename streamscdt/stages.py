@@ -21,6 +21,7 @@ from streamscdt.embed.spectrum import Spectrum
 from streamscdt.embed.texture import Texture
 from streamscdt.errors import InputError
 from streamscdt.project.stage import AffineHull, EnrichedSubspace
+from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.peaks.stage import Peaks
 from streamscdt.segment.qrs.stage import Heartbeats
 from streamscdt.segment.spans.stage import Spans
@@ -33,6 +34,7 @@ __all__ = [
     "BeatShape",
     "Bouts",
     "Condition",
+    "Cycles",
     "EnrichedSubspace",
     "Envelope",
     "Heartbeats",

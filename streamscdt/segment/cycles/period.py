@@ -1,0 +1,77 @@
+"""How alike a signal is to itself a little earlier. The arrays are (ticks, channels).
+
+They are a few hundred ticks long, so NumPy is quick enough, and nothing need be compiled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamscdt.common.arrays import Floats
+
+_NEARLY_AS_GOOD = 0.85  # of the best likeness: every multiple of a period is one too, so the first is taken
+_SENSOR = 3  # channels
+
+
+class Period(NamedTuple):
+    likeness: float  # 1 where it repeats exactly, and 0 or less where it does not
+    ticks: int
+
+
+def ticks_of(rows: Floats, step: int) -> Floats:
+    """The means of `step` rows, smoothed a little, since no two repetitions shake alike."""
+    ticks = rows[: len(rows) // step * step].reshape(-1, step, rows.shape[1]).mean(axis=1)
+    ticks -= ticks[-1]  # a large offset would cost digits
+    padded = np.concatenate([ticks[:1], ticks, ticks[-1:]])
+    return (padded[:-2] + padded[2:]) / 4 + ticks / 2
+
+
+def weights_of(ticks: Floats) -> Floats:
+    """Weights that make each sensor count alike, whatever its units, and blow up no quiet axis."""
+    variances = ticks.var(axis=0)
+    for first in range(0, len(variances), _SENSOR):
+        variances[first : first + _SENSOR] = variances[first : first + _SENSOR].mean()
+    return np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
+
+
+def latest_period(ticks: Floats, shortest: int, longest: int, least_seen: int) -> Period:
+    """The period of the last three cycles, or of the last `least_seen` ticks if those are more."""
+    recent, count = ticks[::-1], len(ticks)
+    lags = np.arange(1, min(longest + 1, count // 2) + 1)
+    if count < least_seen or len(lags) <= shortest:
+        return Period(0.0, 0)
+    seen = np.minimum(np.maximum(3 * lags, least_seen), count)
+    pairs, most = seen - lags, int((seen - lags).max())
+    padded = np.concatenate([recent, np.zeros((most + len(lags) + 1 - min(count, most), ticks.shape[1]))])
+    earlier = sliding_window_view(padded[1 : most + len(lags)], len(lags), axis=0)
+    products = (recent[:most, None] @ earlier)[:, 0].cumsum(axis=0)[pairs - 1, lags - 1]
+    sums, squares = recent.cumsum(axis=0), np.square(recent).sum(axis=1).cumsum()
+    energy = squares[pairs - 1] + squares[seen - 1] - squares[lags - 1]
+    level = np.square(sums[pairs - 1] + sums[seen - 1] - sums[lags - 1]).sum(axis=1) / (2 * pairs)
+    # The share that is added keeps rounding from making a still signal repeat.
+    likeness = (2 * products - level) / (energy - level + 1e-9 * squares[-1] + 1e-300)
+    # A drift is like itself at any short lag, but unlike a cycle it never differs in between.
+    likeness -= np.maximum(np.minimum.accumulate(likeness), 0)
+    tops = local_maxima(likeness)
+    tops = tops[lags[tops] >= shortest]
+    if not len(tops) or (best := likeness[tops].max()) <= 0:
+        return Period(0.0, 0)
+    return Period(float(best), int(lags[tops[likeness[tops] >= _NEARLY_AS_GOOD * best][0]]))
+
+
+def local_maxima(values: Floats) -> np.ndarray:
+    return 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+
+
+def likeness_to(template: Floats, ticks: Floats) -> Floats:
+    """Of each window of `ticks`, in shape and in size. Ticks that are NaN count as the window's mean."""
+    windows = sliding_window_view(ticks, len(template), axis=0)
+    known = ~np.isnan(windows)
+    windows = np.where(known, windows, 0.0)
+    windows = (
+        windows - windows.sum(axis=2, keepdims=True) / np.maximum(known.sum(axis=2, keepdims=True), 1)
+    ) * known
+    shape = (template - template.mean(axis=0)).T
+    energies = np.square(windows).sum(axis=(1, 2)) + np.square(shape).sum()
+    return 2 * (windows * shape).sum(axis=(1, 2)) / (energies + 1e-300)

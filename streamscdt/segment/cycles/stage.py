@@ -1,0 +1,58 @@
+"""The stage for movements that repeat with no rest."""
+
+import math
+from dataclasses import dataclass
+
+from streamscdt.common.labels import Label
+from streamscdt.common.stage import check_positive
+from streamscdt.errors import InputError
+from streamscdt.segment.cycles.finder import LOOK_BACK, CycleFinder
+from streamscdt.segment.history import History
+from streamscdt.segment.spans.stage import Spans
+from streamscdt.segment.stage import Finder, Search
+
+_WIDEST_RANGE = 100  # longest over shortest; the search's cost grows with its square
+
+
+@dataclass(frozen=True)
+class Cycles(Spans):
+    """Finds each repetition of a movement that repeats with no rest, with nothing taught.
+
+    A run is noticed at about its third repetition, and those before are then reported too. Taught
+    examples say where a repetition begins, and whether it is one cycle or two, as a stride is two steps.
+
+    >>> Cycles(longest=4)
+    Cycles(longest=4, shortest=0.4)
+
+    Args:
+        longest: The longest repetition, in seconds. A longer label names each repetition in it.
+        shortest: The shortest. The default is about a quick step.
+    """
+
+    longest: float = 8.0
+    shortest: float = 0.4
+
+    def __post_init__(self) -> None:
+        check_positive(self, "shortest", "longest")
+        if not 4 * self.shortest <= self.longest <= _WIDEST_RANGE * self.shortest:
+            raise InputError(
+                f"longest ({self.longest:g} s) must be from 4 to {_WIDEST_RANGE} times "
+                f"shortest ({self.shortest:g} s)."
+            )
+
+    def check(self, rate: float, model_rate: float) -> None:
+        if rate * self.shortest < 4:
+            raise InputError(
+                f"it needs at least {4 / self.shortest:.3g} Hz, "
+                f"to show the shape of a repetition of {self.shortest:g} s."
+            )
+
+    def memory(self, rate: float, model_rate: float) -> int:
+        """A template reaches back over three repetitions and the pauses between them."""
+        return math.ceil((LOOK_BACK + 6) * self.longest * rate)
+
+    def start(self, history: History, search: Search) -> Finder:
+        return CycleFinder(history, search, self.shortest, self.longest)
+
+    def finds(self, label: Label) -> bool:
+        return not 0 < label.end - label.start <= self.longest
