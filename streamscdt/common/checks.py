@@ -80,6 +80,8 @@ def checked_samples(samples: Any, channels: Sequence[str]) -> Floats:
     """As (time, channels), in the one layout for which the kernels are compiled."""
     if hasattr(samples, "columns"):
         samples = by_column_name(samples, channels)
+        if all(getattr(dtype, "kind", "O") in "biuf" for dtype in getattr(samples, "dtypes", [None])):
+            samples = samples.to_numpy(np.float64, na_value=np.nan)  # pandas' nullable numbers too
     try:
         array = np.asarray(samples)
     except ValueError as error:

@@ -5,12 +5,11 @@ arithmetic, slice assignment and NumPy's functions each cost a compilation of th
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 
-from streamscdt.common.compiler.cache import KernelCache
+from streamscdt.common.compiler.cache import KernelCache, NoCache
 from streamscdt.common.compiler.interpreted import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,8 +33,10 @@ def _compile(function: Function, fastmath: set[str] | bool = False, forceinline:
         dispatcher: Any = Kernel(function, targetoptions=options)
     else:
         dispatcher = numba.jit(**options)(function)
-    with suppress(RuntimeError):  # no writable folder for the cache: compile in each process
+    try:
         dispatcher._cache = KernelCache(function)
+    except RuntimeError:
+        dispatcher._cache = NoCache()
     return cast(Function, dispatcher)
 
 

@@ -34,9 +34,8 @@ class StoreSync:
         _SYNCS.add(self)
 
     def pipeline(self) -> "Pipeline":
-        from streamscdt.model.fitted import (
-            pipeline_of,  # brings Numba, which looking at a model does not need
-        )
+        # It brings Numba, which looking at a model does not need.
+        from streamscdt.model.fitted import pipeline_of
 
         with self.lock:
             settings = self._store.settings()._replace(max_examples=None)
@@ -154,10 +153,13 @@ class StoreSync:
             self._watcher.start()
 
     def _refit_aside(self) -> bool:
-        """False once the model is closed."""
+        """False once there is nothing more to watch for."""
         try:
             with self.lock:
                 due = not self._append_new() or self._is_stale()
+                if not due and self._store.path is None:  # no other process can change it
+                    self._watcher = None
+                    return False
             if due:
                 self._refit()
             self._failing = False

@@ -16,6 +16,7 @@ from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
 from streamscdt.model.model import Model
+from streamscdt.model.warmup import warm_up
 from streamscdt.run.outlet import OutletOptions, open_outlet
 from streamscdt.run.preparing import (
     check_address,
@@ -25,7 +26,6 @@ from streamscdt.run.preparing import (
     remove_if_empty,
 )
 from streamscdt.run.terminal import stopped_by_signals, tell
-from streamscdt.run.warmup import warm_up
 from streamscdt.sources.channels import listed
 from streamscdt.sources.live import Chunk, Listener, Notices, checked_request, transport_for
 from streamscdt.sources.live.recorder import Recorder

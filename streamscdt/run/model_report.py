@@ -7,7 +7,7 @@ from typing import Any
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.tables import aligned
 from streamscdt.common.text import counted, printable
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, warn
 from streamscdt.model.contents import contents_of, ids_of
 from streamscdt.model.insight import Insight
 from streamscdt.model.model import Model
@@ -29,9 +29,16 @@ def facts(model: Model, with_examples: bool) -> dict[str, Any]:
             }
             for record in records
         ]
+    try:
+        suspects = Insight(model).suspects()
+    except InputError as error:  # such as a stage of the user's that is not installed here
+        if settings.recipe is None:
+            raise
+        suspects = []
+        warn(f"The labels were not checked. {error}")
     found["suspects"] = [
         {"id": record.id, "label": record.label, "looks_like": looks_like, **_origin(record)}
-        for record, looks_like in Insight(model).suspects()
+        for record, looks_like in suspects
     ]
     return found
 

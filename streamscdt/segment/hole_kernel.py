@@ -21,13 +21,14 @@ _LEAP = 64  # rows that are checked at once
 def _has_level(rows: Floats, at: int, stride: int) -> bool:
     """Whether the rows before `at` keep away from zero, as under gravity. Then a zero is a filler."""
     level = spread = 0.0
+    stride = max(min(stride, at // LEVEL_ROWS), 1)
     for channel in range(rows.shape[1]):
         count, total, square = 0, 0.0, 0.0
         for row in range(at - 1, max(at - 1 - LEVEL_ROWS * stride, -1), -stride):
             value = rows[row, channel]
             if not math.isnan(value):
                 count, total, square = count + 1, total + value, square + value * value
-        if count < 2:
+        if count < LEVEL_ROWS // 2:  # a coarse sensor repeats a value a few times by chance
             return False
         level += (total / count) ** 2
         spread += square / count - (total / count) ** 2

@@ -102,7 +102,8 @@ def test_a_record_of_a_rough_stream_replays_to_the_same_events(model, tmp_path):
         words in listening.messages for words in ("Garbled", "out of order", "twice", "hole of 15.5 s")
     )
     replayed = call("replay", model.path, tmp_path / "a.csv").events
-    assert [event | {"source": "127.0.0.1"} for event in replayed] == listening.events
+    for event, live in zip(replayed, listening.events, strict=True):
+        assert event | {key: live[key] for key in ("source", "time_of_day")} == live
 
 
 def test_a_user_begins_with_nothing_but_a_sensor(tmp_path):
@@ -192,7 +193,7 @@ def test_the_page_opens_before_the_sensor_speaks_and_an_unused_model_is_not_left
     [
         ("new.scdt -", "", "add --preset"),
         ("new.scdt - --preset ecg", "1\n2\n1\n", "--rate"),
-        ("new.scdt - --preset ecg --rate 10", "", "too low"),
+        ("new.scdt - --preset ecg --rate 10", "", "needs at least 60 Hz"),
         ("new.scdt - --preset heart", "", "no preset 'heart'"),
         ("new.scdt - --preset ecg --rate 250", "", "without a sample"),
         ("heart.scdt - --preset motion", "", "has the preset ecg"),

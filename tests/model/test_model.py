@@ -70,7 +70,7 @@ def test_an_event_names_its_closest_example_and_its_source(model):
     assert [labels[event.example] for event in events] == [event.nearest for event in events]
     assert {event.source for event in events} == {"left"}
     assert [event.start - 100 for event in events] == pytest.approx([event.start for event in play(model)])
-    fields = "start end anchor emitted label nearest confidence example source"
+    fields = "start end anchor emitted label nearest confidence example source time_of_day"
     assert list(dataclasses.asdict(events[0])) == fields.split()
 
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import sqlite3
 import threading
 import time
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 from streamscdt import Model, Recording, StreamSCDTWarning, simulate
-from streamscdt.model import sync
+from streamscdt.model import fitted, sync
 from tests.sources.live.support import PATIENCE, events_of, heart, heart_model, wait_for
 from tests.store.support import finish, sql, start
 
@@ -157,6 +158,34 @@ def test_a_large_model_is_refitted_before_its_next_event_by_a_thread_that_ends_w
         wait_for(lambda: "beat" in model._sync._fitted.labels)
         assert {event.nearest for event in stream.push(heart(8)[0])} == {"beat"}
     wait_for(lambda: not model._sync._watcher.is_alive())
+
+
+def test_a_slow_refit_holds_up_neither_stream_nor_teacher_and_loses_no_example(monkeypatch):
+    monkeypatch.setattr(sync, "_LARGE", 8)
+    model, rng = taught(None, "motion"), np.random.default_rng(0)
+    stream, fit = model.stream(), fitted.FittedModel.__init__
+    begun, let_go = threading.Event(), threading.Event()
+
+    def slow_fit(*arguments):
+        assert threading.current_thread() is not threading.main_thread()
+        begun.set()
+        let_go.wait(PATIENCE)
+        fit(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(fitted.FittedModel, "__init__", slow_fit)
+        model.add(simulate.gesture("wave", rng), "wave")
+        assert begun.wait(PATIENCE)
+        watcher = model._sync._watcher
+        late = [model.add(-simulate.gesture("knock", rng), "upside down") for _ in range(3)]
+        events = stream.push(-simulate.session(["knock"])[0]) + stream.flush()
+        assert [(event.nearest, event.example in late) for event in events] == [("upside down", True)]
+        let_go.set()
+        watcher.join(PATIENCE)
+    assert not watcher.is_alive()  # a model in memory keeps no thread
+    current = model._sync.current()
+    assert not current.stale and set(late) < set(current.ids) and len(set(current.ids)) == len(current.ids)
+    assert streamed(model, 1) == streamed(pickle.loads(pickle.dumps(model)), 1)
 
 
 def test_a_stream_does_not_wait_for_a_writer(watched):

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
 
 # An import statement at the top level. Parsing whole files would slow every start.
@@ -39,8 +39,15 @@ class KernelCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = super().load_overload(sig, target_context)
         if found is None:
-            _announce()
+            _announce("It takes some seconds; later runs reuse them.")
         return found
+
+
+class NoCache(NullCache):
+    """For an install with no writable folder, which compiles in each process."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce("No folder can keep them for later runs; set NUMBA_CACHE_DIR to one.")
 
 
 class _Files:
@@ -80,10 +87,8 @@ class _Files:
 
 
 @cache
-def _announce() -> None:
-    logging.getLogger("streamscdt").warning(
-        "Compiling kernels for this machine. It takes some seconds; later runs reuse them."
-    )
+def _announce(outlook: str) -> None:
+    logging.getLogger("streamscdt").warning("Compiling kernels for this machine. %s", outlook)
 
 
 @cache

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,7 +78,8 @@ class _Run:
         self._upload = False
         self._warned = False
         # Unlike scattered data, a task's result can be made again when its worker dies.
-        self._model = self._call(_load, pickle.dumps(model), __version__)
+        self._load = partial(self._call, _load, pickle.dumps(model), __version__)
+        self._model = self._load()
 
     def transcripts(self) -> Generator[Transcript, None, None]:
         ahead = 0
@@ -99,7 +101,7 @@ class _Run:
                 # Dask blames every task that a dying worker held, so this one gets a turn of its own.
                 for other in self._futures.values():
                     other.exception()  # waits
-                alone = True
+                alone, self._model = True, self._load()  # the model's task may have been blamed too
             else:
                 if transcript is not None:
                     return transcript

@@ -4,7 +4,7 @@ A transport's thread fills an inbox. The caller's thread empties it through one 
 """
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError, warn
@@ -16,10 +16,17 @@ from streamscdt.sources.live.listener import Listener, Notices
 from streamscdt.sources.live.transport import Pipe, Transport
 from streamscdt.sources.recording import checked_rate
 
-if TYPE_CHECKING:
-    from streamscdt.model.model import Model
-
 __all__ = ["Chunk", "Listener", "Notices", "checked_request", "listen", "transport_for"]
+
+
+class Model(Protocol):
+    """What a listener needs of a model."""
+
+    @property
+    def rate(self) -> float: ...
+
+    @property
+    def channels(self) -> list[str]: ...
 
 
 def listen(
@@ -27,7 +34,7 @@ def listen(
     rate: float | None = None,
     channels: str | int | Iterable[str | int] | None = None,
     *,
-    model: "Model | None" = None,
+    model: Model | None = None,
     on_notice: Callable[[str, str], None] | None = None,
 ) -> Listener:
     """Take samples from a live source, in chunks with a `source`, a `rate`, `channels` and `samples`.
@@ -54,7 +61,7 @@ def listen(
     return Listener(transport_for(source, request), request, Notices(on_notice or _warn))
 
 
-def checked_request(rate: float | None, channels: Wanted | None, model: "Model | None") -> Request:
+def checked_request(rate: float | None, channels: Wanted | None, model: Model | None) -> Request:
     if rate is not None and checked_rate(rate) > limits.RATE:
         raise InputError(f"The rate must be above 0 and at most {limits.RATE:,} Hz, not {rate}.")
     request = Request(rate and float(rate), None if channels is None else requested((), channels))
