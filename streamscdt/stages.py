@@ -17,10 +17,12 @@ from streamscdt.condition.stage import Condition
 from streamscdt.decide.threshold import Threshold
 from streamscdt.embed.beats import BeatShape
 from streamscdt.embed.shape import Shape
+from streamscdt.embed.spectrogram import Spectrogram
 from streamscdt.embed.spectrum import Spectrum
 from streamscdt.embed.texture import Texture
 from streamscdt.errors import InputError
 from streamscdt.project.stage import AffineHull, EnrichedSubspace
+from streamscdt.segment.bursts import Bursts
 from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.peaks.stage import Peaks
 from streamscdt.segment.qrs.stage import Heartbeats
@@ -33,6 +35,7 @@ __all__ = [
     "BandPass",
     "BeatShape",
     "Bouts",
+    "Bursts",
     "Condition",
     "Cycles",
     "EnrichedSubspace",
@@ -43,6 +46,7 @@ __all__ = [
     "PoseFree",
     "Shape",
     "Spans",
+    "Spectrogram",
     "Spectrum",
     "Steady",
     "Texture",

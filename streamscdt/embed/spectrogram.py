@@ -1,0 +1,145 @@
+"""For sounds: the SCDT of their cepstra, and DTW through the noise of both, choose the class."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.growing import Growing
+from streamscdt.common.lanes import LANES, aligned_zeros
+from streamscdt.common.segments import Segments
+from streamscdt.embed.filter_bank import features_of
+from streamscdt.embed.plain import transforms
+from streamscdt.embed.spectrogram_kernel import FRAMES, MASK, RANGE, ROWS, SHARE, SHOWN, compare
+from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+
+_CEPSTRA = 13  # the usual number in speech recognition
+_FRAME_SECONDS = 0.02  # longer in a sound that would not fit otherwise
+_LEAST_MARGIN_SECONDS = 0.05  # from which noise is measured
+# These were chosen on three speakers' digits, clean and in noise.
+_LEVEL_WEIGHT = 0.35  # of the first cepstrum; the others weigh as the root of their order
+_PAD_SECONDS = 0.08  # kept around what is plainly heard, since a faint consonant may lie there
+_SUBTRACTED, _MASKED = 1.3, 0.13  # times the noise: what is taken from the power, and what is then hidden
+_NOISE_IN_A_CLIP = 0.01  # of its peak, at most: with no margins, its ends may be all sound
+_SCDT_CEPSTRA, _SCDT_POINTS = 6, 32
+_SCDT_SHARE = 0.15  # in the choice between classes
+
+
+@dataclass(frozen=True)
+class Spectrogram(Embedder):
+    """The course of a sound's bands over time, whatever its loudness. It takes the output of `MelBands`.
+
+    The steady noise around an event is subtracted. Two sounds are then compared only in what neither's
+    noise hides, and in the bands that both of their rates show.
+
+    >>> Spectrogram()
+    Spectrogram()
+    """
+
+    view = "shape"
+    needs_units = False
+
+    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
+        return _SpectrogramEmbedding(segments.samples.shape[1], paper)
+
+
+class _SpectrogramEmbedding:
+    extra_weights: Sequence[float] | None = ()
+    least_threshold, margin = 0.3, 1.5
+
+    def __init__(self, bands: int, paper: bool) -> None:
+        self._paper, self._basis, self._classes = paper, cepstral_basis(bands), Growing(np.int64)
+        self._held = aligned_zeros(1, ROWS, bands, LANES), np.zeros(1, np.int64)  # replaced whole
+
+    def embed(self, segments: Segments) -> Embedded:
+        sketches = np.zeros((len(segments.bounds), ROWS, segments.samples.shape[1]), np.float32)
+        lengths = np.array(
+            [
+                sketch(segments.samples[first:stop], start - first, end - first, rate, out)
+                for (first, start, end, stop), rate, out in zip(
+                    segments.bounds.tolist(), segments.rates.tolist(), sketches, strict=True
+                )
+            ]
+        )
+        return Embedded(self._vectors(sketches, lengths), (sketches, lengths))
+
+    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
+        vectors, (sketches, lengths) = self.embed(segments)
+        (blocks, longest), places = self._held, len(self._classes) + np.arange(len(classes))
+        if (last := places[-1] // LANES) >= len(blocks):
+            wider = aligned_zeros(last + last // 2 + 1, *blocks.shape[1:])
+            wider[: len(blocks)], blocks = blocks, wider
+        longest = np.pad(longest, (0, len(blocks) - len(longest)))
+        blocks[places // LANES, :, :, places % LANES] = sketches
+        np.maximum.at(longest, places // LANES, lengths)
+        self._held = blocks, longest
+        self._classes.append(classes)  # last, since `weigh` counts the examples by it
+        return vectors, np.ones(len(classes), np.int64)
+
+    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
+        classes, (blocks, longest) = self._classes.rows, self._held
+        table = np.empty((len(residuals), -(-len(classes) // LANES), LANES), np.float32)
+        for one, length, out in zip(*embedded.details, table, strict=True):
+            compare(one, length, blocks, longest, self._basis, out)
+        distances, examples = table.reshape(len(table), -1)[:, : len(classes)], np.arange(len(classes))
+        if len(skip):
+            distances[(skip[:, :1] <= examples) & (examples < skip[:, 1:])] = np.inf
+        # A row for each class: the distances to its two closest examples.
+        closest = np.full((2, *residuals.shape), np.inf, np.float32)
+        for class_id in range(residuals.shape[1]):
+            nearest = np.sort(distances[:, classes == class_id], axis=1)[:, :2]
+            closest[: nearest.shape[1], :, class_id] = nearest.T
+        misfits, second = closest
+        if self._paper:
+            return Evidence(residuals, misfits)
+        both = np.sqrt(misfits * np.minimum(second, 2 * misfits))
+        return Evidence(np.maximum(residuals, 1e-9) ** _SCDT_SHARE * both ** (1 - _SCDT_SHARE), misfits)
+
+    def calibrated(self, threshold: float) -> None:
+        pass
+
+    def _vectors(self, sketches: Singles, lengths: Ints) -> Singles:
+        """The first cepstra, stretched to a fixed length."""
+        frames = (lengths[:, None] * (np.arange(_SCDT_POINTS) + 0.5) / _SCDT_POINTS).astype(np.int64)
+        powers = sketches[np.arange(len(sketches))[:, None], frames]
+        levels = np.log1p(powers / np.maximum(sketches[:, MASK, None], np.float32(RANGE)))
+        cepstra = np.einsum("cb,ntb->nct", self._basis[:_SCDT_CEPSTRA], levels)
+        return transforms(cepstra) if self._paper else features_of(cepstra)
+
+
+def cepstral_basis(bands: int) -> Singles:
+    """(cepstra, bands): the weighted cosines that turn a frame's levels into its cepstrum."""
+    orders = np.arange(min(_CEPSTRA, bands))[:, None]
+    weights = np.where(orders, np.sqrt(orders), _LEVEL_WEIGHT / np.sqrt(2))
+    return (weights * np.cos(np.pi * orders * (np.arange(bands) + 0.5) / bands)).astype(np.float32)
+
+
+def sketch(rows: Floats, start: int, end: int, rate: float, out: Singles) -> int:
+    """Fill `out`, which holds zeros, for the event in rows start:end. Returns its number of frames."""
+    power, least = np.square(rows), max(1, round(_LEAST_MARGIN_SECONDS * rate))
+    margins = [margin for margin in (power[:start], power[end:]) if len(margin) >= least]
+    ends = [part.sum(axis=0) / len(part) for part in margins or (power[:least], power[-least:])]
+    noise = np.minimum(ends[0], ends[-1])
+    totals = power[start:end].sum(axis=1)
+    if not margins:
+        noise *= min(1, _NOISE_IN_A_CLIP * totals.max() / (noise.sum() + 1e-300))
+    # A label may be loose, so the sound is cut to what is heard.
+    heard = np.flatnonzero(
+        (power[start:end] > 4 * noise + RANGE * totals.max()).sum(axis=1) > len(noise) // 8
+    )
+    if len(heard):
+        start, end = start + int(heard[0]), start + int(heard[-1]) + 1
+    pad = round(_PAD_SECONDS * rate)
+    event = power[max(start - pad, 0) : end + pad]
+    count = min(max(1, len(event) // max(1, round(_FRAME_SECONDS * rate))), FRAMES - 2)
+    edges = np.arange(count + 1) * len(event) // count
+    frames = np.add.reduceat(event, edges[:-1]) / (edges[1:] - edges[:-1])[:, None]
+    frames = np.maximum(frames - _SUBTRACTED * noise, 0)
+    totals = frames.sum(axis=1, keepdims=True)
+    shares = (totals / (totals.sum() + 1e-300) * frames).sum(axis=0)  # loud frames count most
+    if loudness := shares.sum():
+        out[1 : count + 1], out[SHARE] = frames / loudness, shares / loudness
+        out[MASK] = np.minimum(_MASKED * noise / loudness, 1)
+    out[SHOWN] = power.any(axis=0)
+    return count + 2
