@@ -13,7 +13,8 @@ from streamscdt.common.stage import Stage, check_positive
 # These were chosen on public recordings of gestures, and checked on beats and bearings.
 _USUAL_LEAD = 0.6  # the winner's score over the second's, at which a rival neither helps nor harms
 _LEAST_DOUBT = 0.6  # a far rival counts as no farther than this share of the usual lead
-_CLEAR_OF_BACKGROUND = 0.87  # the winner's score over background's, from which it is unknown
+_CLEAR_OF_BACKGROUND = 0.64  # the winner's score over background's, from which the threshold narrows
+_NARROWING = 2.5  # the power by which it does: to a third at a tie
 _BACKGROUND_REACH = 2.0  # in thresholds: an event that is farther from background is reported
 
 
@@ -43,7 +44,9 @@ class Threshold(Stage):
         known = ~np.isnan(misfits)
         overall = _median(misfits[known & (classes != BACKGROUND_CLASS)], 0.0)
         spreads = [_median(misfits[known & (classes == one)], overall) for one in range(classes.max() + 2)]
-        thresholds = self.tolerance * np.maximum(least, margin * np.array(spreads))
+        # A few examples tell little of their class's spread, so it is drawn toward that of all classes.
+        pooled = np.sqrt(np.array(spreads) * overall) if overall else np.array(spreads)
+        thresholds = self.tolerance * np.maximum(least, margin * pooled)
         return np.where(thresholds > 0, thresholds, np.inf)
 
 
@@ -71,11 +74,11 @@ def decide(
         found[2, case] = near_background and background < best
         if nearest < 0:
             continue
-        # A clear winner may fit less well than one with a close rival.
-        doubt = math.sqrt(max(best / second / _USUAL_LEAD, _LEAST_DOUBT)) if second < math.inf else 1.0
-        misfit = doubt * misfits[case, nearest] / thresholds[min(nearest, len(thresholds) - 1)]
-        misfit = max(misfit, (best / background / _CLEAR_OF_BACKGROUND) ** 3)
+        # A clear winner may fit less well than one with a close rival, or one that is like background.
+        misfit = misfits[case, nearest] / thresholds[min(nearest, len(thresholds) - 1)]
+        misfit *= math.sqrt(max(best / second / _USUAL_LEAD, _LEAST_DOUBT))
+        misfit *= max(best / background / _CLEAR_OF_BACKGROUND, 1.0) ** _NARROWING
         fit = 1 / (1 + misfit * misfit)
         # A tie between two classes that both fit is still named, but with the least confidence.
-        clearness = 1 - (best / second) ** 2
+        clearness = max(1 - (best / min(second, background)) ** 2, -1.0)
         found[1, case], confidence[case] = closest[case, nearest], min(fit, 0.5 + (fit - 0.5) * clearness)

@@ -12,7 +12,7 @@ from streamscdt.common.segments import Segments
 from streamscdt.embed.dtw_kernels import LOG_SECONDS
 from streamscdt.embed.filter_bank import features_of
 from streamscdt.embed.plain import transforms
-from streamscdt.embed.shape_kernels import class_distances, cut_windows, peak_to_peak
+from streamscdt.embed.shape_kernels import blend, class_distances, cut_windows, peak_to_peak
 from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
 from streamscdt.embed.templates import Templates, sketch, trait
 
@@ -22,7 +22,7 @@ _SHIFTS = np.array([0.0, -0.08, 0.08])  # examples are also held moved a little,
 _OPENINGS = (0.4, 0.55, 0.7, 0.85)  # shares of an example by which it is known before it ends
 _SHORTEST_OPENING_SECONDS = 1.0
 _STILL_TO_COME = 0.55  # of an example's peak to peak: with less left, there is nothing to wait for
-_DTW_SHARE = 0.35  # in the choice between classes
+_USUAL_RESIDUAL = 85.0  # a channel, between two tries of a movement when few are taught
 _DURATION_WEIGHT = 1.0  # in standard deviations
 _SAMPLED_EXAMPLES = 256  # from which the channels' weights are measured
 
@@ -45,7 +45,7 @@ class ShapeEmbedding:
     """Besides embedding, it tells `Spans` what to look for."""
 
     extra_weights: Sequence[float] | None = (_DURATION_WEIGHT,)
-    least_threshold, margin = 0.224, 1.6
+    least_threshold, margin = 0.27, 2.4
 
     def __init__(self, segments: Segments, classes: Ints, paper: bool) -> None:
         self._paper = paper
@@ -79,7 +79,9 @@ class ShapeEmbedding:
         class_distances(distances, self._classes.rows, skip, misfits)
         if self._paper:
             return Evidence(residuals, misfits)
-        return Evidence(np.maximum(residuals, 1e-9) ** (1 - _DTW_SHARE) * misfits**_DTW_SHARE, misfits)
+        scores = np.empty_like(residuals)
+        blend(residuals, _USUAL_RESIDUAL * len(self._units), misfits, scores)
+        return Evidence(scores, misfits)
 
     def calibrated(self, threshold: float) -> None:
         self._threshold = threshold

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import kernel
-from streamscdt.embed.dtw_kernels import TRAIL_SECONDS
+from streamscdt.common.labels import BACKGROUND_CLASS
+from streamscdt.embed.dtw_kernels import TRAIL_SECONDS, UNLIKE
 from streamscdt.embed.resample import resample_spans
 
 LEAD = 0.25  # of an event's length, seen before it
@@ -66,6 +67,25 @@ def class_distances(distances: Singles, classes: Ints, skip: Ints, out: Singles)
             for place in range(count):
                 total += min(closest[class_id, place], closest[class_id, 0] + _REACH)
             out[case, class_id] = max(total / count, 1e-4)
+
+
+@kernel
+def blend(residuals: Singles, usual: float, misfits: Singles, scores: Singles) -> None:
+    """Fill `scores`, and turn `misfits` from DTW distances into a blend with the residuals.
+
+    Each sees what the other misses: DTW the order of the strokes, and the SCDT their texture.
+    """
+    for case in range(len(scores)):
+        best, its_residual = math.inf, 1.0
+        for class_id in range(scores.shape[1]):
+            residual = max(residuals[case, class_id] / usual, 1e-9)
+            scores[case, class_id] = math.sqrt(misfits[case, class_id] * residual)
+            misfits[case, class_id] *= math.sqrt(residual) if misfits[case, class_id] < UNLIKE else math.inf
+            if class_id != BACKGROUND_CLASS and scores[case, class_id] < best:
+                best, its_residual = scores[case, class_id], residual
+        # Background is no one movement, so its DTW distance says little. The residuals alone rank it.
+        if best < math.inf:
+            scores[case, BACKGROUND_CLASS] = best * residuals[case, BACKGROUND_CLASS] / usual / its_residual
 
 
 @kernel
