@@ -160,3 +160,9 @@ def test_data_frames_rows_and_workbooks(tmp_path):
     pytest.importorskip("python_calamine"), pytest.importorskip("openpyxl")
     frame.to_excel(tmp_path / "l.xlsx", index=False)
     assert read_labels(tmp_path / "l.xlsx", MINUTE) == SPANS
+
+
+def test_an_accent_stored_apart_from_its_letter_is_the_same_name(tmp_path):
+    (tmp_path / "a.csv").write_text("time,label\n0.5,caf\u00e9\n1.5,cafe\u0301\n", encoding="utf-8")
+    labels = read_labels(tmp_path / "a.csv", Recording(np.zeros(100), 50))
+    assert [label.name for label in labels] == ["caf\u00e9"] * 2

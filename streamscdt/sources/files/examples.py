@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -83,7 +84,8 @@ def name_examples(files: Sequence[Path], given_folders: Sequence[Path]) -> dict[
                 raise InputError(
                     f"The name of {file} tells no label. Name it like wave.01.csv, or give --label."
                 )
-    return names
+    # macOS stores the accents of a file's name apart from their letters.
+    return {file: unicodedata.normalize("NFC", name) for file, name in names.items()}
 
 
 def _stem(path: Path) -> str:

@@ -1,5 +1,6 @@
 """Put the labels of a file on a recording's clock."""
 
+import unicodedata
 from datetime import UTC
 from typing import NamedTuple
 
@@ -103,4 +104,5 @@ def _clipped(entry: Entry, scale: Scale, timebase: Timebase, slack: float) -> La
     last = timebase.duration - 1 / timebase.rate
     low, high = min(max(start, 0.0), last), min(max(end, 0.0), timebase.duration if end > start else last)
     enough = high - low + slack >= 0.5 * min(end - start, timebase.duration)
-    return Label(low, high, entry.name.strip() if enough else "")
+    # macOS may store an accent apart from its letter, which would make two classes that look alike.
+    return Label(low, high, unicodedata.normalize("NFC", entry.name.strip()) if enough else "")

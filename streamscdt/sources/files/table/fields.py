@@ -140,7 +140,12 @@ def _likely_mark(numbers: list[str], marks: Counter[str]) -> str:
     """For a column with no clear decimal mark of its own: that of the others, else the mark that it has."""
     if marks:
         return marks.most_common(1)[0][0]
-    return next((mark for mark in ".," if any(mark in text for text in numbers)), "")
+    mark = next((mark for mark in ".," if any(mark in text for text in numbers)), "")
+    # Every mark here has three digits after it. Beside several whole hundreds, it parts the thousands.
+    whole = {abs(int(text)) for text in numbers if re.fullmatch(r"-?\d+", text)}
+    if mark and sum(number >= 100 for number in whole) > 2 and max(whole) < 1000:
+        return "," if mark == "." else "."
+    return mark
 
 
 def _field(column: list[str]) -> tuple[Field, list[str]]:

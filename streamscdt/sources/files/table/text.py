@@ -147,6 +147,9 @@ class TextTable:
         alike = len(filled) > 1 and not np.ptp(values)
         if not len(filled) or values.min() < _LEAST_NOTE or not (alike or (values % 0.5 == 0).all()):
             return False
+        steps = np.diff(rows.table[row : first_sample + 20, filled], axis=0)
+        if (steps > 0).all() and (steps < 2 * np.median(steps, axis=0)).all():
+            return False  # a clock's own time, whose samples are missing
         low, high = np.fmin.reduce(samples), np.fmax.reduce(samples)
         unlike = (values > high + 3 * (high - low)) | (values < low - 3 * (high - low))
         if len(filled) < np.isfinite(rows.table[first_sample:]).sum(axis=1).min():  # no other row is so empty

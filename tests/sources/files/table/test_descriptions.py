@@ -156,3 +156,15 @@ def test_padding_changes_nothing(kind, further, tmp_path):
     assert (other.channels, other.units, other.rate) == (one.channels, one.units, one.rate)
     assert bool(repeated) == bool(said)
     assert_array_equal(other.samples, one.samples)
+
+
+@pytest.mark.parametrize("missing", ["", "NaN", "n/a"])
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize(
+    "clock", [lambda row: f"2024-03-14 10:00:{row / 50:06.3f}", lambda row: 1000 + 20 * row]
+)
+def test_first_rows_with_a_time_and_no_value_are_missing_samples(clock, count, missing, tmp_path):
+    values = [missing] * count + (100 * signal(200, 1, decimals=2)[count:, 0]).round().astype(int).tolist()
+    lines = [f"{clock(row)},{value}" for row, value in enumerate(values)]
+    samples = read_quietly(write(tmp_path, ["time_ms,ecg", *lines])).samples[:, 0]
+    np.testing.assert_array_equal(samples, [np.nan] * count + values[count:])

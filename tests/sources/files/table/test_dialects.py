@@ -236,3 +236,15 @@ def test_one_stray_byte_leaves_utf8_alone(tmp_path):
     path = tmp_path / "recording.csv"
     path.write_bytes(b"# 20 \xb0C\n" + "Höhe,Stärke\n1.5,2.5\n0.5,1.5\n".encode())
     assert read(path, 10).channels == ["Höhe", "Stärke"]
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_thousands_are_known_by_the_whole_hundreds_beside_them(mark, tmp_path):
+    counts = (500 * signal(200, 1)[:, 0]).round().astype(int)
+    lines = [f'"{count:,}"'.replace(",", mark) for count in counts]
+    np.testing.assert_array_equal(read_quietly(write(tmp_path, ["ecg", *lines]), 50).samples[:, 0], counts)
+
+
+def test_a_code_for_no_value_does_not_make_decimals_thousands(tmp_path):
+    lines = ["-999" if row % 9 == 8 else f"{9.8 + row / 1000:.3f}" for row in range(100)]
+    assert read_quietly(write(tmp_path, ["z", *lines]), 50).samples.max() == 9.899
