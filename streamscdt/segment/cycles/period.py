@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamscdt.common.arrays import Floats
+from streamscdt.common.arrays import Floats, Ints
 
 _NEARLY_AS_GOOD = 0.85  # of the best likeness: every multiple of a period is one too, so the first is taken
 _SENSOR = 3  # channels
@@ -17,6 +17,7 @@ _SENSOR = 3  # channels
 class Period(NamedTuple):
     likeness: float  # 1 where it repeats exactly, and 0 or less where it does not
     ticks: int
+    halves: bool = False  # whether its two halves are somewhat alike, as the steps of a stride are
 
 
 def ticks_of(rows: Floats, step: int) -> Floats:
@@ -35,11 +36,11 @@ def weights_of(ticks: Floats) -> Floats:
     return np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
 
 
-def latest_period(ticks: Floats, shortest: int, longest: int, least_seen: int) -> Period:
+def latest_period(ticks: Floats, lengths: range, least_seen: int) -> Period:
     """The period of the last three cycles, or of the last `least_seen` ticks if those are more."""
     recent, count = ticks[::-1], len(ticks)
-    lags = np.arange(1, min(longest + 1, count // 2) + 1)
-    if count < least_seen or len(lags) <= shortest:
+    lags = np.arange(1, min(lengths.stop, count // 2) + 1)
+    if len(lags) <= lengths[0]:
         return Period(0.0, 0)
     seen = np.minimum(np.maximum(3 * lags, least_seen), count)
     pairs, most = seen - lags, int((seen - lags).max())
@@ -54,24 +55,28 @@ def latest_period(ticks: Floats, shortest: int, longest: int, least_seen: int) -
     # A drift is like itself at any short lag, but unlike a cycle it never differs in between.
     likeness -= np.maximum(np.minimum.accumulate(likeness), 0)
     tops = local_maxima(likeness)
-    tops = tops[lags[tops] >= shortest]
+    tops = tops[lags[tops] >= lengths[0]]
     if not len(tops) or (best := likeness[tops].max()) <= 0:
         return Period(0.0, 0)
-    return Period(float(best), int(lags[tops[likeness[tops] >= _NEARLY_AS_GOOD * best][0]]))
+    period = int(lags[tops[likeness[tops] >= _NEARLY_AS_GOOD * best][0]])
+    return Period(float(best), period, bool(likeness[period // 2 - 1] > best / 3))
 
 
-def local_maxima(values: Floats) -> np.ndarray:
+def local_maxima(values: Floats) -> Ints:
     return 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
 
 
-def likeness_to(template: Floats, ticks: Floats) -> Floats:
-    """Of each window of `ticks`, in shape and in size. Ticks that are NaN count as the window's mean."""
-    windows = sliding_window_view(ticks, len(template), axis=0)
+def likeness_to(cycles: Floats, ticks: Floats) -> Floats:
+    """Of each window of `ticks` to the mean of (cycles, ticks, channels), in shape and in size."""
+    template = _centred(cycles.transpose(0, 2, 1)).mean(axis=0)
+    windows = _centred(sliding_window_view(ticks, cycles.shape[1], axis=0))
+    energies = np.square(windows).sum(axis=(1, 2)) + np.square(template).sum()
+    return 2 * (windows * template).sum(axis=(1, 2)) / (energies + 1e-300)
+
+
+def _centred(windows: Floats) -> Floats:
+    """(windows, channels, ticks) less their means. A tick that is NaN counts as the mean."""
     known = ~np.isnan(windows)
     windows = np.where(known, windows, 0.0)
-    windows = (
-        windows - windows.sum(axis=2, keepdims=True) / np.maximum(known.sum(axis=2, keepdims=True), 1)
-    ) * known
-    shape = (template - template.mean(axis=0)).T
-    energies = np.square(windows).sum(axis=(1, 2)) + np.square(shape).sum()
-    return 2 * (windows * shape).sum(axis=(1, 2)) / (energies + 1e-300)
+    means = windows.sum(axis=2, keepdims=True) / np.maximum(known.sum(axis=2, keepdims=True), 1)
+    return (windows - means) * known

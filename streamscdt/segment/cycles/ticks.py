@@ -1,0 +1,39 @@
+"""A stream's history as ticks. A *tick* is the mean of `step` rows, and positions here count ticks."""
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats
+from streamscdt.common.segments import Segments
+from streamscdt.segment.cycles.period import ticks_of
+from streamscdt.segment.history import History
+
+_NO_CONTEXTS = np.empty((0, 0))
+
+
+class Ticks:
+    """Only the ticks from `whole_from`, the first since the last hole, and before `now` are looked at."""
+
+    def __init__(self, history: History, step: int) -> None:
+        self._history, self.step = history, step
+        self.whole_from = self.now = 0
+
+    def between(self, first: int, stop: int) -> Floats:
+        """NaN where there is no signal."""
+        low, high = max(first, self.whole_from), min(stop, self.now)
+        ticks = np.full((stop - first, self._history.rows.shape[1]), np.nan)
+        if low < high:
+            rows = self._history.between(low * self.step, high * self.step)
+            ticks[low - first : high - first] = ticks_of(rows, self.step)
+        return ticks
+
+    def span(self, length: int, centre: int) -> tuple[int, int]:
+        """What there is of a cycle."""
+        start = centre - length // 2
+        return max(start, self.whole_from), min(start + length, self.now)
+
+    def view(self, cycles: list[tuple[int, int]]) -> Segments:
+        """The cycles of these lengths and centres, in place."""
+        history = self._history
+        bounds = np.array([(self.whole_from, *self.span(*cycle), self.now) for cycle in cycles])
+        bounds = np.maximum(bounds * self.step - history.base, 0)
+        return Segments(history.rows, bounds, np.full(len(cycles), history.rate), _NO_CONTEXTS)
