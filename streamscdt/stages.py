@@ -16,6 +16,8 @@ from streamscdt.condition.pose_free import PoseFree
 from streamscdt.condition.stage import Condition
 from streamscdt.decide.threshold import Threshold
 from streamscdt.embed.beats import BeatShape
+from streamscdt.embed.cycle_shape import CycleShape
+from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.spectrogram import Spectrogram
 from streamscdt.embed.spectrum import Spectrum
@@ -37,11 +39,13 @@ __all__ = [
     "Bouts",
     "Bursts",
     "Condition",
+    "CycleShape",
     "Cycles",
     "EnrichedSubspace",
     "Envelope",
     "Heartbeats",
     "MelBands",
+    "PeakShape",
     "Peaks",
     "PoseFree",
     "Shape",

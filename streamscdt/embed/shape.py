@@ -58,11 +58,11 @@ class ShapeEmbedding:
         self._threshold = self.least_threshold
 
     def embed(self, segments: Segments) -> Embedded:
-        sketches = sketch(segments, self._units)
+        sketches = self._sketch(segments)
         return Embedded(self._vectors(segments, sketches, _SHIFTS[:1]), sketches)
 
     def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        sketches = sketch(segments, self._units)
+        sketches = self._sketch(segments)
         self._classes.append(classes)
         self._all.append(sketches)
         self._add_openings(segments, classes)
@@ -98,6 +98,9 @@ class ShapeEmbedding:
             return False
         closest = distances.argmin()
         return bool(distances[closest] < 0.999 * limit and self._opening_classes.rows[closest] != other_than)
+
+    def _sketch(self, segments: Segments) -> Singles:
+        return sketch(segments, self._units)
 
     def _add_openings(self, segments: Segments, classes: Ints) -> None:
         """Remember the first parts of long examples that have much still to come."""

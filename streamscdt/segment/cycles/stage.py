@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
+from streamscdt.embed.cycle_shape import CycleShape
+from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.cycles.finder import LOOK_BACK, CycleFinder
 from streamscdt.segment.history import History
@@ -39,6 +41,9 @@ class Cycles(Spans):
                 f"longest ({self.longest:g} s) must be from 4 to {_WIDEST_RANGE} times "
                 f"shortest ({self.shortest:g} s)."
             )
+
+    def embedder(self) -> Embedder:
+        return CycleShape()
 
     def check(self, rate: float, model_rate: float) -> None:
         if rate * self.shortest < 4:

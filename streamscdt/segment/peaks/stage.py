@@ -8,8 +8,8 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
-from streamscdt.embed.peak_context import CENTRE, CONTEXT_SIZE, INTERVAL, USUAL_INTERVAL
-from streamscdt.embed.shape import Shape
+from streamscdt.embed.peak_context import CENTRE, CONTEXT_SIZE, INTERVAL, SIGN, USUAL_INTERVAL
+from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.history import History
@@ -20,6 +20,7 @@ from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 _CHOICES = {"direction": ("up", "down", "either"), "mark": ("top", "rise")}
 _TICKS = 10  # to the shortest interval: enough to show a cycle's shape
 _WARM_UP = 10  # shortest intervals, which hold a cycle or more of a resting heart or chest
+_SMOOTHING = 0.3  # of the shortest interval, over which the slope of a cut event is taken
 _BRIDGE = 0.4  # of the shortest interval: too little to hide a peak
 _WIDEST_RANGE = 10_000  # longest over shortest; it bounds the memory
 _ROOM = 1024  # events that one call of the kernel may find
@@ -77,7 +78,7 @@ class Peaks(Segmenter):
         return self.shortest
 
     def embedder(self) -> Embedder:
-        return Shape()
+        return PeakShape()
 
     def check(self, rate: float, model_rate: float) -> None:
         if rate * self.shortest < 2:
@@ -110,8 +111,22 @@ class Peaks(Segmenter):
         return [(max(0, round((label.start - around) * rate)), round((label.end + around) * rate) + 1)]
 
     def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
-        """Its rhythm is not known."""
-        return (math.nan,) * CONTEXT_SIZE
+        """Its rhythm is not known, and its sign and anchor must come from its own samples."""
+        level = samples[:, np.ptp(samples, axis=0).argmax()]
+        reach = min(max(1, round(_SMOOTHING * self.shortest * rate)), len(level) - 1)
+        rises = level[reach:] - level[:-reach]
+        sign = -1.0 if self.direction == "down" else 1.0
+        if self.direction == "either":
+            ends = (level[0] + level[-1]) / 2
+            extremes = rises if self.mark == "rise" else level - ends
+            sign = 1.0 if extremes.max() >= -extremes.min() else -1.0
+        if anchor is None and self.mark == "rise":
+            anchor = float((sign * rises).argmax()) + reach / 2
+        elif anchor is None:
+            anchor = float((sign * level).argmax())
+        context = [math.nan] * CONTEXT_SIZE
+        context[CENTRE], context[SIGN] = anchor / rate, sign
+        return tuple(context)
 
 
 class _PeakFinder:
