@@ -9,7 +9,7 @@ class _Teachable:
     # The event's own samples, so that it can be taught later. It is not a field, so it is never compared.
     __slots__ = ("_parts", "_segment")
     _segment: Any
-    _parts: "list[Event]"  # a bout alone has these: the events that teach it
+    _parts: Any  # a bout alone has these: the events that teach it
 
 
 @dataclass(slots=True, unsafe_hash=True)

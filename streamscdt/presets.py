@@ -99,9 +99,12 @@ class Preset:
             return preset
         if isinstance(preset, str) and preset in recipes.NAMES:
             return _built_in(preset)
+        if isinstance(preset, str) and preset == recipes.AUTO:
+            raise InputError("auto has no recipe. Give it to Model.create, and see the model's `recipe`.")
         if not isinstance(preset, str | os.PathLike) or Path(preset).suffix.lower() != ".toml":
             raise InputError(
-                f"There is no preset {preset!r}. Give a .toml recipe, or one of {', '.join(recipes.NAMES)}."
+                f"There is no preset {preset!r}. "
+                f"Give a .toml recipe, or one of {', '.join(recipes.NAMES)}, {recipes.AUTO}."
             )
         return from_toml(_read(Path(preset)), Path(preset).stem, str(preset))
 

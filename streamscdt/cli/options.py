@@ -38,7 +38,7 @@ PresetName = Annotated[
     typer.Option(
         "--preset",
         metavar="NAME|FILE",
-        help="For a new model: one of `streamscdt presets`, or a .toml recipe.",
+        help="For a new model: one of `streamscdt presets`, or a .toml recipe. By default, auto.",
     ),
 ]
 Method = Annotated[str | None, typer.Option(metavar="default|paper", help="The method of a new model.")]

@@ -6,11 +6,12 @@ from typing import cast
 
 import numpy as np
 
-from streamscdt.common.arrays import Ints
+from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.segments import Segment, Segments, pack
 from streamscdt.condition.scale import Scale, measure_scale
 from streamscdt.decide.classifier import Classifier, Examples
+from streamscdt.model.auto.candidates import by_channels
 from streamscdt.model.schema import Record, Settings
 from streamscdt.presets import Pipeline, Preset, from_toml, with_method
 from streamscdt.project.refresh import fitted_count
@@ -19,6 +20,9 @@ _APPEND_BLOCK = 2048  # examples embedded at a time, to bound memory
 
 
 def preset_of(settings: Settings) -> Preset:
+    """While `auto` has not chosen, it is the one that the rate and the channels suggest."""
+    if settings.undecided:
+        return Preset.load(by_channels(settings.rate, settings.channels, settings.method))
     if settings.recipe is None:
         return Preset.load(settings.preset)
     return from_toml(settings.recipe, settings.preset, "The model's recipe")
@@ -30,6 +34,14 @@ def pipeline_of(settings: Settings) -> Pipeline:
 
 def conditioned(pipeline: Pipeline, raw: Sequence[Segment]) -> Segments:
     return pack([pipeline.chain(segment.rate).apply(segment) for segment in raw])
+
+
+def given_record(pipeline: Pipeline, samples: Floats, rate: float, label: str) -> Record:
+    """An example that is already cut out."""
+    segment = Segment(samples, rate, 0, len(samples))
+    rows = pipeline.chain(rate).apply(segment)
+    context = pipeline.preset.segment.context(rows.samples, rows.rate, None)
+    return Record(None, label, "", None, segment._replace(context=context))
 
 
 def examples_of(pipeline: Pipeline, records: Sequence[Record], classes: Ints) -> Examples:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from numbers import Integral
 from pathlib import Path
@@ -16,14 +16,16 @@ from streamscdt.common.checks import checked_cap, checked_channels, checked_rate
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.segments import Segment
 from streamscdt.common.tables import html_table, html_text
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
 from streamscdt.model.schema import Record, Settings
 from streamscdt.model.store import Store
 from streamscdt.model.sync import StoreSync
+from streamscdt.recipes import AUTO
 
 # Stages bring Numba, which looking at a model does not need, so their modules are imported on use.
 if TYPE_CHECKING:
+    from streamscdt.model.auto.lessons import Lesson
     from streamscdt.presets import Preset
     from streamscdt.sources.recording import Recording
     from streamscdt.stream import Stream
@@ -72,7 +74,9 @@ class Model:
         <Model in memory: motion, 50 Hz, channels ['x', 'y', 'z']>
 
         Args:
-            preset: The name of a built-in preset, the path of a .toml recipe, or a `Preset`.
+            preset: The name of a built-in preset, the path of a .toml recipe, or a `Preset`. With "auto",
+                the first `learn` tries the built-in presets and keeps the best. If `add` comes first, its
+                example decides, and if `stream` does, the rate and the channels' names.
             rate: Samples a second.
             channels: Their names, or their count.
             method: "default", or "paper" for the plain SCDT and the paper's enriched subspaces.
@@ -81,11 +85,13 @@ class Model:
         from streamscdt.model.fitted import pipeline_of
         from streamscdt.presets import Preset, is_built_in
 
-        chosen = Preset.load(preset)
-        # A built-in preset is stored by its name alone, so that the model gains from a better one.
-        recipe = None if is_built_in(chosen) else chosen.to_toml()
+        name, recipe = AUTO, None
+        if not (isinstance(preset, str) and preset == AUTO):
+            chosen = Preset.load(preset)
+            # A built-in preset is stored by its name alone, so that the model gains from a better one.
+            name, recipe = chosen.name, None if is_built_in(chosen) else chosen.to_toml()
         names, cap = checked_channels(channels), checked_cap(max_examples)
-        settings = Settings(chosen.name, method, checked_rate(rate), names, cap, recipe)
+        settings = Settings(name, method, checked_rate(rate), names, cap, recipe)
         pipeline_of(settings)  # refuses a rate or channels that the stages cannot work with
         return cls(Store.create(None if path is None else Path(path), settings))
 
@@ -95,6 +101,8 @@ class Model:
 
     def close(self) -> None:
         with self._sync.lock:
+            with suppress(StreamSCDTError):
+                self._present()  # so that `preset` stays right
             self._store.close()
 
     def __enter__(self) -> Self:
@@ -140,15 +148,15 @@ class Model:
 
     @property
     def preset(self) -> str:
-        """The name of the built-in preset, or of the user's recipe."""
-        return self._settings.preset
+        """The name of the built-in preset, or of the user's recipe; "auto" until that has chosen."""
+        return self._present().preset
 
     @property
     def recipe(self) -> "Preset":
         """The stages that the model's signals go through."""
         from streamscdt.model.fitted import preset_of
 
-        return preset_of(self._settings)
+        return preset_of(self._present())
 
     @property
     def method(self) -> str:
@@ -203,24 +211,36 @@ class Model:
         if labels is not None and label is not None:
             raise InputError("Give either labels, or one label for every event, not both.")
         checked_rate(recording.rate)
-        extractor = Extractor(self._sync.pipeline(), recording.select(self._settings.channels))
+        recording = recording.select(self._settings.channels)
+        if self._undecided():
+            from streamscdt.model.auto.lessons import Lesson
+            from streamscdt.sources.labels import read_labels
+
+            known = read_labels(labels, recording) if label is None else None
+            with self._choosing(Lesson.of(recording, known or [], partial_labels)):
+                return self.learn(recording, known, label=label, partial_labels=partial_labels)
+        extractor = Extractor(self._sync.pipeline(), recording)
         if label is not None:
             return self._keep(extractor.everything(checked_name(label)), correct=True)
         return self._keep(extractor.labelled(labels, partial_labels), correct=True)
 
     def add(self, samples: ArrayLike, label: str, rate: float | None = None) -> int:
         """Store one event that is already cut out, (time, channels), and return its id."""
+        from streamscdt.model.fitted import given_record
+
         event = checked_samples(samples, self._settings.channels)
         if len(event) < 2:
             raise InputError(f"An example needs at least 2 samples; this one has {len(event)}.")
         if not np.isfinite(event).all():
             raise InputError("An example cannot hold NaN or infinity. Cut it where the signal is whole.")
-        segment = Segment(event, self.rate if rate is None else checked_rate(rate), 0, len(event))
-        pipeline = self._sync.pipeline()
-        conditioned = pipeline.chain(segment.rate).apply(segment)
-        context = pipeline.preset.segment.context(conditioned.samples, conditioned.rate, None)
-        record = Record(None, checked_name(label), "", None, segment._replace(context=context))
-        return self._keep([record], correct=False)[0]
+        rate, label = self.rate if rate is None else checked_rate(rate), checked_name(label)
+        if self._undecided():
+            from streamscdt.model.auto.lessons import Lesson
+            from streamscdt.sources.recording import Recording
+
+            with self._choosing(Lesson.cut(Recording(event, rate, self.channels), label)):
+                return self.add(event, label, rate)
+        return self._keep([given_record(self._sync.pipeline(), event, rate, label)], correct=False)[0]
 
     def forget(self, examples: int | Iterable[int] | str) -> None:
         """Remove an example by its id, several, or every example of a label."""
@@ -264,6 +284,9 @@ class Model:
         from streamscdt.stream import Stream
 
         rate = self.rate if rate is None else checked_rate(rate)
+        if self._undecided():
+            with self._choosing(None):
+                self._sync.pipeline().chain(rate)
         self._sync.fresh()
         return Stream(
             self._sync.current,
@@ -276,6 +299,41 @@ class Model:
             on_notice,
             time_of_day,
         )
+
+    def _present(self) -> Settings:
+        """The preset is all that can change, and only once. Another process may be the one to choose."""
+        if not self._settings.undecided or self._store.closed:
+            return self._settings
+        with self._sync.lock:
+            settings = self._store.settings()
+            if not self._store.in_transaction:
+                self._settings = settings
+        return settings
+
+    def _undecided(self) -> bool:
+        return self._present().undecided
+
+    @contextmanager
+    def _choosing(self, lesson: "Lesson | None") -> Iterator[None]:
+        """Choose the preset for the block. If that raises, the choice is open again."""
+        from streamscdt.model.auto.choice import choose, without_signal
+
+        if lesson is None:
+            choice = without_signal(self.rate, self.channels, self.method)
+        else:
+            choice = choose([lesson], self.method, pick_channels=False)
+        with self.transaction():
+            chosen = self._decide(choice.preset)
+            yield
+        if chosen and choice.doubtful:
+            warn(" ".join(choice.lines()))
+
+    def _decide(self, preset: str) -> bool:
+        """Give an undecided model its preset. False if it has got one meanwhile."""
+        with self.transaction():
+            if undecided := self._undecided():
+                self._store.set_preset(preset)
+        return undecided
 
     def _teach(self, parts: list[tuple[Segment, Event]], label: str) -> int:
         records = [Record(None, label, event.source, event.start, segment) for segment, event in parts]

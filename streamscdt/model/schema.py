@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamscdt.common.segments import Segment
+from streamscdt.recipes import AUTO
 
 APPLICATION_ID = int.from_bytes(b"SCDT", "big")
 FORMAT_VERSION = 2
@@ -51,6 +52,11 @@ class Settings(NamedTuple):
     channels: list[str]
     max_examples: int | None = None
     recipe: str | None = None  # a user's own preset in full, as TOML; None for a built-in one
+
+    @property
+    def undecided(self) -> bool:
+        """Whether `auto` has yet to choose the preset."""
+        return self.preset == AUTO and self.recipe is None
 
 
 class Record(NamedTuple):

@@ -7,6 +7,10 @@ _FOLDER = Path(__file__).parent
 
 NAMES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 
+AUTO = "auto"
+"""No recipe, but the name of a model's preset until one of them has been chosen for it."""
+AUTO_DESCRIPTION = "tries these on what is taught, and keeps the best; the default"
+
 
 def text_of(name: str) -> str:
     return (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")

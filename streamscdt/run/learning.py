@@ -1,22 +1,29 @@
 """The work of `streamscdt learn`: all of it is stored, or none."""
 
+import warnings
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from streamscdt import recipes
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.text import counted, printable
-from streamscdt.errors import InputError, warn
+from streamscdt.errors import InputError, StreamSCDTWarning, warn
+from streamscdt.model.auto.lessons import Lesson
 from streamscdt.model.contents import contents_of, ids_of
 from streamscdt.model.model import Model
+from streamscdt.recipes import AUTO
 from streamscdt.run.material import Item, Material
 from streamscdt.run.preparing import check_settings, remove_if_empty
 from streamscdt.run.reading import Reading
 from streamscdt.run.terminal import Progress
+from streamscdt.sources.labels import read_labels
+from streamscdt.sources.recording import Recording
+
+if TYPE_CHECKING:
+    from streamscdt.model.auto.choice import Choice
 
 _MAX_LISTED = 20
+_MOST_FILES_TRIED = 200  # more than a trial has time for
 
 
 class Request(NamedTuple):
@@ -39,23 +46,51 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
         with Model.open(model_path) as model:
             check_settings(model, request.preset, request.method)
             material = Material(paths, request.labels, request.label, request.reading, model)
-            return _store(model, material, len(material.files), request)
-    if request.preset is None:
-        raise InputError(
-            f"There is no model {model_path} yet. To create it, add --preset {'|'.join(recipes.NAMES)}."
-        )
+            if not model._undecided():
+                return _store(model, material, len(material.files), request)
+            choice = _choose(material, request, model)
+            with model.transaction():
+                told = choice.lines() if model._decide(choice.preset) else []
+                return "\n".join([*told, _store(model, material, len(material.files), request)])
     material = Material(paths, request.labels, request.label, request.reading, None)
-    items = iter(material)
+    preset, told = request.preset or AUTO, []
+    if preset == AUTO:
+        choice = _choose(material, request, None)
+        preset, told = choice.preset, choice.lines()
     with Progress(len(material.files)):
-        first = next(items)
-    take, method = request.reading.for_new_model(first.takes[0], request.preset), request.method or "default"
-    model = Model.create(model_path, request.preset, take.rate, take.channels, method=method)
+        (first,) = material.sample(1)
+    take, method = request.reading.for_new_model(first.takes[0], preset), request.method or "default"
+    model = Model.create(model_path, preset, take.rate, take.channels, method=method)
     try:
         with model:
-            return _store(model, chain([first], items), len(material.files), request)
+            return "\n".join([*told, _store(model, material, len(material.files), request)])
     except BaseException:
         remove_if_empty(model_path)
         raise
+
+
+def _choose(material: Material, request: Request, model: Model | None) -> "Choice":
+    from streamscdt.model.auto.choice import choose
+
+    with Progress(1) as progress:
+        items = material.sample(_MOST_FILES_TRIED)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StreamSCDTWarning)  # the labels are read again, to be stored
+            lessons = [_lesson(item, take, request, model) for item in items for take in item.takes]
+        return choose(
+            lessons,
+            model.method if model else request.method or "default",
+            pick_channels=model is None and request.reading.channels is None,
+            progress=lambda share, preset: progress.show(share, f"trying {preset}"),
+        )
+
+
+def _lesson(item: Item, take: Recording, request: Request, model: Model | None) -> Lesson:
+    take = request.reading.fit(take, model) if model else take
+    if item.cut_label is not None:
+        return Lesson.cut(take, item.cut_label)
+    labels = read_labels(request.labels, take) if request.label is None else []
+    return Lesson.of(take, labels, request.partial_labels)
 
 
 def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:

@@ -17,6 +17,7 @@ from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
 from streamscdt.model.model import Model
 from streamscdt.model.warmup import warm_up
+from streamscdt.recipes import AUTO
 from streamscdt.run.outlet import OutletOptions, open_outlet
 from streamscdt.run.preparing import (
     check_address,
@@ -71,10 +72,10 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
         raise InputError("The model, --output and --record need a file each.")
     check_destination(settings.outlet.output, [model_path])
     if not model_path.exists():
-        if settings.preset is None:
+        if settings.preset is None and not settings.serve:  # more likely a slip in its name
             raise InputError(
                 f"There is no model {model_path} yet. "
-                f"To start an empty one, add --preset {'|'.join(recipes.NAMES)}."
+                f"To start an empty one, add --preset {'|'.join([AUTO, *recipes.NAMES])}, or --serve."
             )
         check_destination(model_path, [])
 
@@ -129,20 +130,27 @@ class _Session:
             warm_up(self._model)
             self._serve()
             return
-        assert settings.preset is not None
-        create = partial(Model.create, None, settings.preset, method=settings.method or "default")
+        preset = settings.preset or AUTO
+        create = partial(Model.create, None, preset, method=settings.method or "default")
         try:
             rehearsal = create(settings.rate or _REHEARSAL_RATES[0], names or 3)
         except InputError:
             rehearsal = create(settings.rate or _REHEARSAL_RATES[1], names or 3)
-        self._request.signal = rehearsal.recipe.signal
+        self._request.signal = None if preset == AUTO else rehearsal.recipe.signal
         warm_up(rehearsal)
         # The page can open before the sensor speaks, if the channels are known.
         if settings.serve and settings.rate and names and not any(map(may_be_whole_sensor, names)):
             self._create(settings.rate, names)
 
     def _create(self, rate: float, channels: list[str]) -> None:
-        preset, method = self._options.preset or "", self._options.method or "default"
+        preset, method = self._options.preset or AUTO, self._options.method or "default"
+        if preset == AUTO:
+            from streamscdt.model.auto.choice import without_signal
+
+            choice = without_signal(rate, channels, method)
+            preset = choice.preset
+            for line in choice.lines():
+                tell(line)
         try:
             model = Model.create(self._path, preset, rate, channels, method=method)
         except StreamSCDTError:

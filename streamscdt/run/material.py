@@ -42,18 +42,29 @@ class Material:
         self._in_folders = set(found)
         self._bare = dict.fromkeys(file for file in self.files if labels is None and not label_files(file))
         self._names: dict[Path, str] = {}
+        self._read_ahead: dict[Path, Item] = {}
+        self._told = False
         if labels is not None and len(self.files) > 1:
             check_serves_several(labels)
 
     def __iter__(self) -> Iterator[Item]:
-        told = False
         for path in self.files:
-            try:
-                item = self._item(path, self._reading)
-            except NoRateError as error:
-                item = self._item(path, self._reading.at_rate_of(self._model, error, path, tell=not told))
-                told = True
-            yield item
+            yield self._read_ahead.pop(path) if path in self._read_ahead else self._read(path)
+
+    def sample(self, most: int) -> list[Item]:
+        """The first item and others spread over the rest. They are kept, so that no file is read twice."""
+        count = min(most, len(self.files))
+        paths = [self.files[at * len(self.files) // count] for at in range(count)]
+        self._read_ahead |= {path: self._read(path) for path in paths if path not in self._read_ahead}
+        return [self._read_ahead[path] for path in paths]
+
+    def _read(self, path: Path) -> Item:
+        try:
+            return self._item(path, self._reading)
+        except NoRateError as error:
+            reading = self._reading.at_rate_of(self._model, error, path, tell=not self._told)
+            self._told = True
+            return self._item(path, reading)
 
     def _item(self, path: Path, reading: Reading) -> Item:
         in_folder = path in self._in_folders

@@ -6,8 +6,10 @@ from pathlib import Path
 from streamscdt.errors import InputError
 from streamscdt.model.contents import contents_of
 from streamscdt.model.model import Model
+from streamscdt.recipes import AUTO
 from streamscdt.run.batch.parts import parts_of
 from streamscdt.run.reading import Reading
+from streamscdt.run.terminal import tell
 
 
 def check_options(sensitivity: float, jobs: int, scheduler: str | None) -> None:
@@ -40,7 +42,9 @@ def check_address(address: str | None, serve: bool) -> None:
 
 def check_settings(model: Model, preset: str | None, method: str | None) -> None:
     """The options for a new model must agree with one that exists."""
-    if preset is not None and preset.lower().endswith(".toml"):
+    if preset == AUTO:  # a script may repeat the option
+        preset = None
+    elif preset is not None and preset.lower().endswith(".toml"):
         from streamscdt.presets import Preset
 
         preset = model.preset if Preset.load(preset) == model.recipe else f"that of {preset} as it is now"
@@ -69,5 +73,14 @@ def start_empty(model_path: Path, preset: str, serve: bool, reading: Reading, pa
     elif not serve:
         raise InputError("--preset starts an empty model, to teach on the page. Add --serve, or use `learn`.")
     else:
-        recording = reading.for_new_model(reading.read(path), preset)
+        recording = reading.read(path)
+        if preset == AUTO:
+            from streamscdt.model.auto.choice import choose
+            from streamscdt.model.auto.lessons import Lesson
+
+            choice = choose([Lesson(recording)], "default", pick_channels=reading.channels is None)
+            preset = choice.preset
+            for line in choice.lines():
+                tell(line)
+        recording = reading.for_new_model(recording, preset)
         Model.create(model_path, preset, recording.rate, recording.channels).close()

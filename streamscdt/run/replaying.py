@@ -11,6 +11,7 @@ from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.event import Event, bare
 from streamscdt.model.model import Model
+from streamscdt.recipes import AUTO
 from streamscdt.run.batch.many import results
 from streamscdt.run.batch.parts import parts_of
 from streamscdt.run.batch.task import source_names
@@ -46,8 +47,8 @@ def replay(model_path: Path, paths: Sequence[Path], options: ReplayOptions) -> N
 
         paths = without_label_files(paths)
     _check(model_path, paths, options)
-    if options.preset is not None:
-        start_empty(model_path, options.preset, options.serve, options.reading, paths[0])
+    if options.preset is not None or (options.serve and not model_path.exists()):
+        start_empty(model_path, options.preset or AUTO, options.serve, options.reading, paths[0])
     sources = source_names(paths)
     flat_out = options.speed is None and not options.serve
     with (

@@ -1,5 +1,6 @@
 """Tell what kind of signal each channel holds, and choose those that suit a preset."""
 
+import math
 import re
 
 import numpy as np
@@ -38,6 +39,17 @@ _ALSO_SUITS = {"vibration": {"motion"}, "motion": {"vibration"}}
 """Both come from accelerometers."""
 _ONE_SENSOR_EACH = ("ecg", "pulse", "breath", "emg", "sound")
 """For these, a channel of unknown kind is more likely to harm than to help. A glove's flex sensor helps."""
+
+_USUAL_RATES = {
+    "motion": (0, 1000),
+    "sound": (2000, math.inf),
+    "vibration": (0, math.inf),
+    "emg": (100, 10_000),
+    "ecg": (50, 2500),
+    "pulse": (10, 2000),
+    "breath": (1, 2000),
+}
+"""In Hz, from the first and under the second. The commonest kinds of unnamed signal come first."""
 
 _WINDOW_SECONDS = 8
 _WINDOWS = 8
@@ -81,6 +93,31 @@ def suitable_channels(recording: Recording, kind: str | None) -> list[str]:
         families = {tuple(words(name)) for name in suited}
         return [n for n, its in by_name.items() if n in suited or (not its and tuple(words(n)) in families)]
     return [name for name, its in by_name.items() if its in suiting or not its] or list(by_name)
+
+
+def likely_kinds(recording: Recording) -> list[list[str]]:
+    """The kinds of signal that a recording may hold, in tiers, the likeliest first.
+
+    >>> likely_kinds(Recording(np.zeros((9, 2)), 125, ["RESP", "II"]))
+    [['ecg', 'breath'], []]
+    """
+    usual = [kind for kind, (low, high) in _USUAL_RATES.items() if low <= recording.rate < high]
+    named = set(_named_kinds(recording))
+    if aside := recording._aside():
+        named.update(_named_kinds(recording.select(aside)))
+    if {"x", "y", "z"} <= {word for name in recording.channels for word in words(name)} and None in named:
+        named.add("motion")
+    if told := [kind for kind in _USUAL_RATES if kind in named]:
+        related = [one for kind in told for one in _ALSO_SUITS.get(kind, ()) if one not in told]
+        fitting = [kind for kind in told + related if kind in usual]
+        return [fitting, [kind for kind in told + related if kind not in usual]]
+    # Axes in threes are a sensor of movement as a rule, and other arrays are electrodes on muscles.
+    # Either can pass for any shape.
+    count = len(recording.channels)
+    shaped = set(guess_kinds(recording)) if count < 3 else {"emg"} if count % 3 else set()
+    usual.sort(key=lambda kind: kind not in shaped or kind == "ecg")
+    # An ECG rests between its beats, so the form of its events is no guide.
+    return [["ecg"], usual] if "ecg" in shaped and "ecg" in usual else [usual]
 
 
 def guess_kinds(recording: Recording) -> list[str | None]:

@@ -43,7 +43,6 @@ def test_one_bad_recording_stores_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("new.scdt taught.csv", "--preset"),
         ("new.scdt taught.csv --preset eeg", "no preset 'eeg'"),
         ("new.scdt two.csv --preset ecg", "two.csv has no labels"),
         ("new.scdt taught.csv --preset ecg --max-examples 0", "0"),

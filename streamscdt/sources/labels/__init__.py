@@ -122,7 +122,8 @@ def _checked_row(row: Any, timebase: Timebase) -> Label:
         raise InputError(
             f"The label {row!r} lies outside the recording, which ends at {timebase.duration:g} s."
         )
-    return Label(start, end, checked_name(row[-1]))
+    unnamed = isinstance(row, Label) and row.name == ""  # as `read_labels` itself returns
+    return Label(start, end, "" if unnamed else checked_name(row[-1]))
 
 
 def _warn_of_lookalikes(names: Iterable[str], where: str) -> None:

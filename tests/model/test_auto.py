@@ -1,0 +1,130 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from streamscdt import Model, Recording, simulate
+from streamscdt.common.labels import Label
+from streamscdt.errors import InputError, StreamSCDTWarning
+from streamscdt.model.auto.choice import choose
+from streamscdt.model.auto.lessons import Lesson, excerpts, folds
+
+SIGNALS = {
+    "motion": simulate.gestures,
+    "reps": simulate.repetitions,
+    "ecg": simulate.heartbeats,
+    "sound": simulate.sounds,
+    "vibration": simulate.motor,
+}
+
+
+def unnamed(recording):
+    return Recording(recording.samples, recording.rate)
+
+
+def chosen(*lessons):
+    return choose(lessons, "default", pick_channels=True)
+
+
+@pytest.mark.parametrize("preset", SIGNALS)
+def test_each_simulated_sensor_gets_its_preset_without_a_channel_name(preset):
+    recording, labels = SIGNALS[preset]()
+    choice = chosen(Lesson.of(unnamed(recording), labels, False))
+    assert (choice.preset, choice.doubtful) == (preset, False)
+    assert f"F1 {choice.scores[preset]:.0%} on {choice.judged} taught examples" in choice.lines()[1]
+
+
+@pytest.mark.parametrize(
+    ("preset", "recording"),
+    [
+        ("motion", simulate.gestures(["wave"] * 4)[0]),
+        ("reps", simulate.repetitions(["squat"])[0]),
+        ("ecg", simulate.heartbeats()[0]),
+        ("sound", simulate.sounds(["clap"] * 4)[0]),
+        ("vibration", simulate.motor(["healthy"])[0]),
+    ],
+)
+def test_without_labels_the_signal_decides(preset, recording):
+    choice = chosen(Lesson(unnamed(recording)))
+    assert (choice.preset, choice.scores) == (preset, {})
+    assert "too little to judge by" in choice.lines()[1]
+
+
+def test_the_score_overrules_the_likeliest_preset():
+    lessons = []
+    for turns in range(3):
+        recording, labels = simulate.gestures(seed=turns)
+        held_otherwise = Recording(np.roll(recording.samples, turns, axis=1), recording.rate, "x,y,z")
+        lessons.append(Lesson.of(held_otherwise, labels, False))
+    choice = chosen(*lessons)
+    assert choice.preset == "gesture"
+    assert choice.scores["gesture"] > choice.scores["motion"] + 0.2
+
+
+def test_labels_that_mean_nothing_point_to_recipes():
+    recording, labels = simulate.gestures(simulate.GESTURES * 6)
+    names = np.random.default_rng(0).permutation(list("abcdef") * 3)
+    choice = chosen(
+        Lesson.of(recording, [Label(a, b, c) for (a, b, _), c in zip(labels, names, strict=True)], False)
+    )
+    assert choice.doubtful
+    assert "No preset did well" in choice.lines()[1]
+    assert "write a recipe" in choice.lines()[1]
+
+
+def test_cut_examples_are_judged_as_they_are():
+    recording, labels = simulate.gestures()
+    choice = chosen(*(Lesson.cut(recording.part(start, end), name) for start, end, name in labels))
+    assert (choice.preset, choice.judged, choice.doubtful) == ("motion", 12, False)
+
+
+def test_a_day_of_labels_is_tried_on_minutes_of_it_with_its_rare_class():
+    labels = [Label(time, time, "V" if time in (5000, 60000) else "N") for time in range(1, 86400)]
+    parts = excerpts([Lesson.of(Recording(np.zeros(86400 * 10), 10), labels, False)])
+    assert sum(part.recording.duration for part in parts) < 600
+    _, turns = folds(parts, divide=False)
+    assert [turn for one in turns for label, turn in one.items() if label.name == "V"] == [0, 1]
+
+
+def test_the_first_learn_chooses_for_every_holder_of_the_model(tmp_path):
+    recording, labels = simulate.motor()
+    with (
+        Model.create(tmp_path / "m.scdt", "auto", recording.rate, 1) as model,
+        Model.open(model.path) as other,
+    ):
+        assert (other.preset, pickle.loads(pickle.dumps(model)).preset) == ("auto", "auto")
+        model.learn(unnamed(recording), iter(labels))
+        assert (other.preset, other.recipe.name, len(other.labels)) == ("vibration", "vibration", 3)
+    assert model.preset == "vibration"
+
+
+def test_a_first_call_that_fails_leaves_the_choice_open():
+    model = Model.create(None, "auto", 50, ["x", "y", "z"])
+    with pytest.raises(InputError, match="No event was found"):
+        model.learn(Recording(np.zeros((500, 3)), 50), label="wave")
+    assert model.preset == "auto"
+
+
+@pytest.mark.parametrize(
+    ("rate", "channels", "preset"),
+    [
+        (50, 3, "motion"),
+        (360, ["MLII"], "ecg"),
+        (200, 8, "emg"),
+        (44100, 1, "sound"),
+        (4000, ["ax"], "vibration"),
+    ],
+)
+def test_an_empty_stream_goes_by_rate_and_names_and_says_so(rate, channels, preset):
+    model = Model.create(None, "auto", rate, channels)
+    with pytest.warns(StreamSCDTWarning, match=f"Chose the preset {preset}.*rate and channels alone"):
+        model.stream()
+    assert model.preset == preset
+
+
+def test_a_first_example_decides_by_its_signal():
+    recording, _ = simulate.motor(["healthy"], seconds=3)
+    model = Model.create(None, "auto", recording.rate, 1)
+    with pytest.warns(StreamSCDTWarning, match="lasting states"):
+        model.add(recording.samples, "healthy")
+    assert (model.preset, len(model)) == ("vibration", 1)
