@@ -12,10 +12,12 @@ from streamscdt.common.stage import Stage
 from streamscdt.condition.band_pass import BandPass
 from streamscdt.condition.envelope import Envelope
 from streamscdt.condition.mel_bands import MelBands
+from streamscdt.condition.notch import Notch
 from streamscdt.condition.pose_free import PoseFree
 from streamscdt.condition.stage import Condition
 from streamscdt.decide.threshold import Threshold
 from streamscdt.embed.beats import BeatShape
+from streamscdt.embed.covariance import Covariance
 from streamscdt.embed.cycle_shape import CycleShape
 from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.shape import Shape
@@ -26,6 +28,7 @@ from streamscdt.errors import InputError
 from streamscdt.project.stage import AffineHull, EnrichedSubspace
 from streamscdt.segment.bursts import Bursts
 from streamscdt.segment.cycles.stage import Cycles
+from streamscdt.segment.holds import Holds
 from streamscdt.segment.peaks.stage import Peaks
 from streamscdt.segment.qrs.stage import Heartbeats
 from streamscdt.segment.spans.stage import Spans
@@ -39,12 +42,15 @@ __all__ = [
     "Bouts",
     "Bursts",
     "Condition",
+    "Covariance",
     "CycleShape",
     "Cycles",
     "EnrichedSubspace",
     "Envelope",
     "Heartbeats",
+    "Holds",
     "MelBands",
+    "Notch",
     "PeakShape",
     "Peaks",
     "PoseFree",

@@ -95,6 +95,7 @@ class Cutter:
         bounds[:, 2:] += 1
         before, after = self._segmenter.margins(bounds[:, 2] - bounds[:, 1], self._chain.rate)
         bounds[:, 0] -= before
+        np.maximum(bounds[:, 0], bounds[:, 1], out=bounds[:, 1])  # a margin below zero cuts into the event
         np.minimum(bounds[:, 3], bounds[:, 2] + after, out=bounds[:, 3])
         segments = self.history.cut(bounds, marks.contexts)
         if self.history is self._raw:
