@@ -38,6 +38,8 @@ class CycleFinder:
         self._lengths = range(
             round(shortest * history.rate / step), math.ceil(longest * history.rate / step) + 1
         )
+        # The likeness that noise has by chance falls with the root of the number of channels.
+        self._likely = _LIKELY * math.sqrt(max(1, 3 / history.rows.shape[1]))
         self._checked_rows = 0  # have been searched for holes
         self._free_from = 0  # after the last event or hole
         self._due = self._lengths[0]
@@ -102,7 +104,7 @@ class CycleFinder:
             signal = self._ticks.between(first, now)
             weights = weights_of(signal[-lengths[-1] :])
             period = latest_period(signal * weights, lengths, least_seen)
-            if period.likeness > (self._best.period.likeness if self._best else _LIKELY):
+            if period.likeness > (self._best.period.likeness if self._best else self._likely):
                 self._best = _Sighting(period, now, weights)
 
     def _opened(self, sighting: _Sighting) -> Run:

@@ -10,7 +10,7 @@ from typing import Any
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
-from streamscdt.embed.peak_context import CENTRE, INTERVAL, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
+from streamscdt.embed.peak_context import INTERVAL, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
 from streamscdt.segment.peaks.measure import (
     level_at,
     lowest,
@@ -148,7 +148,7 @@ def _settle(now: Any, ring: Floats, last: int, found: Floats, count: int) -> int
         start = max(min(now.foot_at - int(now.lag), int(anchor) - 1), now.whole_from)
         event = found[count]
         event[0], event[1], event[2], event[3] = start, last, anchor, now.tick
-        event[4 + CENTRE], event[4 + SIGN], event[4 + USUAL_HEIGHT] = anchor - start, now.sign, now.height
+        event[4 + SIGN], event[4 + USUAL_HEIGHT] = now.sign, now.height
         event[4 + INTERVAL] = anchor - now.anchor if now.anchor >= now.whole_from else math.nan
         event[4 + USUAL_INTERVAL] = now.interval if now.intervals_seen else math.nan
         now.anchor, count = anchor, count + 1

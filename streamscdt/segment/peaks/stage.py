@@ -8,7 +8,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
-from streamscdt.embed.peak_context import CENTRE, CONTEXT_SIZE, INTERVAL, SIGN, USUAL_INTERVAL
+from streamscdt.embed.peak_context import CONTEXT_SIZE, INTERVAL, SIGN, USUAL_INTERVAL
 from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -20,7 +20,7 @@ from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 _CHOICES = {"direction": ("up", "down", "either"), "mark": ("top", "rise")}
 _TICKS = 10  # to the shortest interval: enough to show a cycle's shape
 _WARM_UP = 10  # shortest intervals, which hold a cycle or more of a resting heart or chest
-_SMOOTHING = 0.3  # of the shortest interval, over which the slope of a cut event is taken
+_AROUND = {"top": (1.2, 1.5), "rise": (0.5, 1.6)}  # shortest intervals of a usual event, about its anchor
 _BRIDGE = 0.4  # of the shortest interval: too little to hide a peak
 _WIDEST_RANGE = 10_000  # longest over shortest; it bounds the memory
 _ROOM = 1024  # events that one call of the kernel may find
@@ -107,25 +107,16 @@ class Peaks(Segmenter):
         """A peak that was missed is still an example."""
         if label.end - label.start > self.longest:
             return []
-        around = 1.5 * self.shortest if label.start == label.end else 0.0
-        return [(max(0, round((label.start - around) * rate)), round((label.end + around) * rate) + 1)]
+        before, after = np.multiply(_AROUND[self.mark], self.shortest if label.start == label.end else 0)
+        return [(max(0, round((label.start - before) * rate)), round((label.end + after) * rate) + 1)]
 
     def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
-        """Its rhythm is not known, and its sign and anchor must come from its own samples."""
-        level = samples[:, np.ptp(samples, axis=0).argmax()]
-        reach = min(max(1, round(_SMOOTHING * self.shortest * rate)), len(level) - 1)
-        rises = level[reach:] - level[:-reach]
-        sign = -1.0 if self.direction == "down" else 1.0
-        if self.direction == "either":
-            ends = (level[0] + level[-1]) / 2
-            extremes = rises if self.mark == "rise" else level - ends
-            sign = 1.0 if extremes.max() >= -extremes.min() else -1.0
-        if anchor is None and self.mark == "rise":
-            anchor = float((sign * rises).argmax()) + reach / 2
-        elif anchor is None:
-            anchor = float((sign * level).argmax())
+        """Its rhythm is not known, and its sign must come from its own samples."""
         context = [math.nan] * CONTEXT_SIZE
-        context[CENTRE], context[SIGN] = anchor / rate, sign
+        level = samples[:, np.ptp(samples, axis=0).argmax()]
+        # A cycle that is cut out begins and ends near its foot.
+        dips = self.direction == "either" and level.mean() < (level[0] + level[-1]) / 2
+        context[SIGN] = -1.0 if dips or self.direction == "down" else 1.0
         return tuple(context)
 
 
@@ -154,7 +145,7 @@ class _PeakFinder:
         # From ticks to rows, and in the context to seconds.
         self._scales, self._offsets = np.ones((2, 4 + CONTEXT_SIZE)) * [[1], [0]]
         self._scales[:4], self._offsets[:4] = step, np.multiply((0, 1, 0.5, 1), step - 1)
-        self._scales[4:][[CENTRE, INTERVAL, USUAL_INTERVAL]] = step / history.rate
+        self._scales[4:][[INTERVAL, USUAL_INTERVAL]] = step / history.rate
 
     def advance(self) -> Marks | None:
         return self._scan(False)
