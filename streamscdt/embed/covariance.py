@@ -42,7 +42,7 @@ class Covariance(Embedder):
     Covariance()
     """
 
-    view = "spectrum"
+    view = "strength"
 
     def check(self, rate: float, model_rate: float) -> None:
         if frame_length(rate) < _FEWEST_ROWS:

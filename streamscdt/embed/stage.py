@@ -48,7 +48,7 @@ class Embedding(Protocol):
 class Embedder(Stage):
     """Turns a segment into a vector, through the SCDT."""
 
-    view: ClassVar[Literal["beat", "shape", "spectrum"]]  # how a segment is best drawn and grouped
+    view: ClassVar[Literal["beat", "shape", "spectrum", "strength"]]  # how to draw and group segments
     needs_units: ClassVar[bool] = True  # whether a stream must have the scale of the examples
 
     def check(self, rate: float, model_rate: float) -> None:

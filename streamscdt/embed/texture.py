@@ -40,7 +40,7 @@ class Texture(Embedder):
 
     seconds: float = 2.56
 
-    view = "shape"
+    view = "strength"
 
     def __post_init__(self) -> None:
         check_positive(self, "seconds")

@@ -14,6 +14,7 @@ from streamscdt.embed.beat_context import INTERVAL, USUAL_INTERVAL
 from streamscdt.embed.spectra import band_spectra, outlines
 
 _QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified further, for it may be noise
+_STILL_SHARE = 0.1  # of the signal's size; weaker channels all count as still
 
 
 def groups(segments: Sequence[Segment], view: str) -> list[list[int]]:
@@ -60,10 +61,20 @@ def _between_spectra(segments: Sequence[Segment]) -> Floats:
     return _gaps(decibels) / decibels.shape[1]
 
 
+def _between_strengths(segments: Sequence[Segment]) -> Floats:
+    """For states and held poses, whose waves have no phase in common: each channel's level and spread."""
+    rows = [segment.samples[segment.start : segment.end] for segment in segments]
+    levels, spreads = (np.array([measure(one, axis=0) for one in rows]) for measure in (np.mean, np.std))
+    size = np.sqrt(np.mean(levels**2 + spreads**2)) or 1.0
+    return (4 * _gaps(levels / size) + _gaps(np.log(spreads / size + _STILL_SHARE))) / levels.shape[1]
+
+
+# Thresholds and weights were chosen on public recordings, for few groups that each keep to one label.
 _MEASURES = {
     "beat": (_between_beats, 0.4),
     "shape": (_between_movements, 0.52),
     "spectrum": (_between_spectra, 4.0),
+    "strength": (_between_strengths, 0.3),
 }
 
 

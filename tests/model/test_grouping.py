@@ -6,6 +6,7 @@ import pytest
 import streamscdt
 from streamscdt.common.segments import Segment
 from streamscdt.model.grouping import groups, warped_gaps
+from streamscdt.model.insight import Insight
 from tests.helpers import data
 from tests.monitor.rig import RATE, hums, moves
 
@@ -76,3 +77,13 @@ def test_real_gestures_make_groups_of_one_kind(name):
     alike = sum(max(Counter(records[row].label for row in group).values()) for group in found)
     assert alike >= 0.9 * len(records)
     assert len(found) <= 2 * len(model.labels)
+
+
+def test_real_muscle_poses_make_groups_of_one_kind():
+    recording = streamscdt.read(data("emg_myo/p12345.hea"))
+    model = streamscdt.Model.create(None, preset="emg", rate=recording.rate, channels=recording.channels)
+    model.learn(recording, partial_labels=True)
+    records = model._store.records()
+    found = Insight(model).groups([record.segment for record in records])
+    alike = sum(max(Counter(records[row].label for row in group).values()) for group in found)
+    assert alike >= 0.9 * len(records) and len(found) <= 2 * len(model.labels)

@@ -21,7 +21,7 @@ function showPosition(stream) {
   const time = sliding ? slider.valueAsNumber : atRightEdge;
   slider.style.setProperty("--done", `${100 * clamp((time - start) / (end - start || 1), 0, 1)}%`);
   slider.ariaValueText = clock(time);
-  setText(byId("clock"), stream.replay || !view.following ? `${clock(time, 1)} / ${clock(end)}` : clock(time, 1));
+  setText(byId("clock"), stream.replay || !view.following ? `${clock(time, 1)} / ${clock(end, 1)}` : clock(time, 1));
 }
 
 function showSpeed(replay) {
