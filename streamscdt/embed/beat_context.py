@@ -4,7 +4,18 @@
 BEFORE_S = 0.25
 AFTER_S = 0.36
 
-# What a beat's samples do not show, in seconds. Intervals are NaN where they are not known.
+# What a beat's samples do not show. A value that is not known is NaN.
 # Model files hold these by position, so add new ones at the end alone, and expect old examples to lack them.
-CENTRE, INTERVAL, INTERVAL_BEFORE, USUAL_INTERVAL = range(4)
-CONTEXT_SIZE = 4
+CENTRE = 0  # seconds from the segment's start
+INTERVAL = 1  # seconds since the last beat
+INTERVAL_BEFORE = 2
+USUAL_INTERVAL = 3  # over about a minute
+LASTING_INTERVAL = 4  # before beats of the usual shape, over about five minutes
+IRREGULARITY = 5  # the usual share by which such an interval differs from the one before
+SPEED = 6  # how many times faster than a person's this kind of heart is
+UNLIKENESS = 7  # to the stream's usual beat: the root of 1 less their correlation
+SHARPNESS = 8  # this and the next are logarithms of a ratio to the usual beat
+HEIGHT = 9
+NOISE = 10  # the unlikeness that usual beats have had of late
+ODDS = 11  # the logarithm of the odds that it is a beat at all
+CONTEXT_SIZE = 12

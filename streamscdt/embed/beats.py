@@ -1,4 +1,4 @@
-"""The embedding of heartbeats: shape picks the class, and timing settles a close call."""
+"""The embedding of heartbeats: their shape, and their contrast with the stream's usual beat and rhythm."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
-from streamscdt.common.growing import Growing
 from streamscdt.common.lanes import LANES, aligned_zeros
 from streamscdt.common.segments import Segments
 from streamscdt.embed import beat_kernels
-from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE
+from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE, SPEED
+from streamscdt.embed.beat_contrast import ContrastTable, contrasts, whole_contexts
 from streamscdt.embed.beat_kernels import PER_LEAD, POINTS, SIZE, VIEWS
-from streamscdt.embed.beat_timing import time_beats, weigh_timing
 from streamscdt.embed.plain import transforms
 from streamscdt.embed.resample import resample_spans
 from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
@@ -22,9 +21,11 @@ from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
 
 @dataclass(frozen=True)
 class BeatShape(Embedder):
-    """The SCDT of a heartbeat's P wave, QRS complex and T wave, with the intervals before it.
+    """The SCDT of a heartbeat's P wave, QRS complex and T wave, and how it stands out in its stream.
 
-    It follows `Heartbeats` alone, which measures those intervals.
+    It follows `Heartbeats` alone, which measures each beat against that stream's usual beat and rhythm. Those
+    contrasts let a model name the beats of a person who did not teach it. In noise it allows a worse fit, and
+    drops a doubtful beat that is like no class.
 
     >>> BeatShape()
     BeatShape()
@@ -63,7 +64,8 @@ _WHITENED_VARIANCE = 0.01  # directions in which one class's beats vary more tha
 def beat_windows(segments: Segments) -> Singles:
     """(beats, leads, POINTS), over the same span about each beat's centre whatever its rate."""
     centres = segments.bounds[:, 1] + 0.5 + segments.contexts[:, CENTRE] * segments.rates
-    spans = centres[:, None] + segments.rates[:, None] * (-BEFORE_S, AFTER_S)
+    speeds = np.fmax(whole_contexts(segments.contexts)[:, SPEED], 1)
+    spans = centres[:, None] + (segments.rates / speeds)[:, None] * (-BEFORE_S, AFTER_S)
     windows = np.empty((len(spans), segments.samples.shape[1], POINTS), np.float32)
     resample_spans(segments.samples, np.ascontiguousarray(segments.bounds[:, ::3]), spans, windows)
     return windows
@@ -102,7 +104,7 @@ class _BeatEmbedding:
         self._paper = paper
         # The plain SCDT moves with the baseline, and has no scale that is known beforehand.
         self.least_threshold, self.margin = (0.0, 60.0) if paper else (0.6, 6.0)
-        self._timings, self._classes = Growing(np.float32, 2), Growing(np.int64)
+        self._table = ContrastTable()
         features = _features(segments)
         leads = features.shape[1]
         self._sizes = np.sort(features[:, :, SIZE], axis=0)[len(features) // 2].astype(np.float64)
@@ -116,22 +118,18 @@ class _BeatEmbedding:
             matrix[:] = axes / np.sqrt(leads * (1 + np.maximum(variances, 0) / _WHITENED_VARIANCE)) @ axes.T
 
     def embed(self, segments: Segments) -> Embedded:
-        timings = np.empty((len(segments.rates), 2), np.float32)
-        time_beats(segments.contexts, timings)
         vectors = transforms(beat_windows(segments)) if self._paper else self._whiten(_features(segments))
-        return Embedded(vectors, timings)
+        return Embedded(vectors, contrasts(segments.contexts))
 
     def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        vectors, timings = self.embed(segments)
-        self._timings.append(timings)
-        self._classes.append(classes)
+        vectors, beats = self.embed(segments)
+        self._table.add(beats, classes)
         return vectors, np.ones(len(classes), np.int64)
 
     def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        scores, classes = residuals.copy(), self._classes.rows
-        if not self._paper:
-            weigh_timing(embedded.details, skip, self._timings.rows, classes, scores)
-        return Evidence(scores, residuals)
+        if self._paper:
+            return Evidence(residuals, residuals)
+        return Evidence(*self._table.weigh(embedded.details, residuals, skip))
 
     def calibrated(self, threshold: float) -> None:
         pass

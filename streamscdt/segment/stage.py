@@ -38,6 +38,8 @@ class Search:
     sensitivity: float = 0.5
     notify: Callable[[str], None] = lambda _: None
     start: float = 0.0  # the time of the first row, for notices
+    poor_stretches: int = 0  # that the finder could not trust
+    poor_seconds: float = 0.0
 
 
 class Segmenter(Stage):

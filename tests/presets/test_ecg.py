@@ -213,9 +213,9 @@ def test_one_event_a_beat(ecg, trouble):
 
 def test_noise_leaves_the_detector_its_size():
     stream, rng = streamscdt.Model.create(None, "ecg", RATE, 1).stream(), np.random.default_rng(0)
-    size = len(pickle.dumps(stream._segmenter))
+    size = len(pickle.dumps(stream._cutter._finder._state))
     found = sum(len(stream.push(rng.normal(size=600 * RATE))) for _ in range(12))
-    assert len(pickle.dumps(stream._segmenter)) == size
+    assert len(pickle.dumps(stream._cutter._finder._state)) == size
     assert found < 240, "over two false beats a minute"
 
 

@@ -7,76 +7,63 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Singles
 from streamscdt.common.jit import inline, kernel
-from streamscdt.segment.qrs.state import BLOCK, LINE, PAST, SLACK, TAP_GROUP
+from streamscdt.common.lanes import LANES, fma, load, load_one, root, splat, store
+from streamscdt.segment.qrs.state import BLOCK, LINE, PAST, SLACK
 
-LEAD_MEMORY = 0.5  # the share of the latest block in a lead's running peak and mean
-
-
-@kernel
-def _convolve(line: Singles, taps: Singles, delay: int, first: int, count: int, result: Singles) -> None:
-    """Filter the `count` values from `first`. Results lie `delay` earlier, level with their cause."""
-    groups = 2 * delay // TAP_GROUP + 1
-    count = (count + SLACK - 1) // SLACK * SLACK
-    out = result[first - delay :]
-    for i in range(count):
-        out[i] = 0
-    for group in range(groups):
-        a, b, c, d, e, f, g, h = taps[group * TAP_GROUP : (group + 1) * TAP_GROUP]
-        x = line[first + 1 - (group + 1) * TAP_GROUP :]
-        for i in range(count):
-            near = (a * x[i + 7] + b * x[i + 6]) + (c * x[i + 5] + d * x[i + 4])
-            far = (e * x[i + 3] + f * x[i + 2]) + (g * x[i + 1] + h * x[i])
-            out[i] += near + far
+LEAD_MEMORY = 0.5  # the share of the latest block in a lead's running peak and mean, so about 4 s count
 
 
 @inline
-def _decimate(heart: Any, lead: Any, samples: Floats, stride: int, first: int, count: int) -> None:
-    slope, before, step = lead.slope[first:], lead.total, heart.step
-    at = np.uint64(0)
-    for i in range(count):
-        total = 0.0
-        for _ in range(step):
-            total += samples[at]
-            at += np.uint64(stride)
-        slope[i] = total - before  # differences keep a large offset out of single precision
-        before = total
-    lead.total = before
-    lost = False
-    for i in range(count):
-        lost |= math.isnan(slope[i])
-    if lost:
-        _mark_holes(heart, slope, samples, stride, first, count)
+def _convolve(line: Singles, taps: Singles, delay: int, at: int) -> Any:
+    """Two vectors of the filtered line, from position `at`. They need `delay` later values."""
+    low = high = splat(0)
+    for k in range(2 * delay + 1):
+        tap = load_one(taps, k)
+        low, high = (
+            fma(tap, load(line, at - delay + k), low),
+            fma(tap, load(line, at - delay + k + LANES), high),
+        )
+    return low, high
 
 
 @kernel
-def _mark_holes(heart: Any, slope: Singles, samples: Floats, stride: int, first: int, count: int) -> None:
-    """A tick with a lost sample is missing. It has no slope, and nor has the tick after it."""
-    for i in range(count):
-        if math.isnan(slope[i]):
-            slope[i] = 0
-            for at in range(i * heart.step, (i + 1) * heart.step):
-                if math.isnan(samples[at * stride]):
-                    heart.missing[first + i], heart.holes = 1, heart.base + first + i
+def _decimate(heart: Any, lead: Any, history: Floats, channel: int, count: int) -> None:
+    """Add to the lead's slope. A tick with a lost sample is missing: neither it nor the next has a slope."""
+    first, before, step, slope = heart.ticks - heart.base, lead.total, heart.step, lead.slope
+    row, one = np.uint64(heart.ticks * step - heart.first_row), np.uint64(1)
+    for at in range(np.uint64(first), np.uint64(first + count)):
+        total = 0.0
+        for _ in range(step):
+            total += history[row, np.uint64(channel)]
+            row += one
+        change = total - before  # differences keep a large offset out of single precision
+        if math.isnan(change):
+            change = 0.0
+            if math.isnan(total):
+                heart.missing[at], heart.holes = 1, heart.base + np.int64(at)
+        slope[at], before = change, total
+    lead.total = before
 
 
 @kernel
 def extend(heart: Any, leads: Any, history: Floats, count: int) -> None:
     """Add `count` ticks to every line."""
-    first = heart.ticks - heart.base
-    samples = history[heart.ticks * heart.step - heart.first_row :].ravel()
-    energy = heart.energy[first - heart.band_delay :]
-    for i in range(count):
-        energy[i] = 0
+    first, power = heart.ticks - heart.base - heart.band_delay, heart.power
     for channel in range(len(leads)):
         lead = leads[channel]
-        _decimate(heart, lead, samples[channel:], len(leads), first, count)
-        _convolve(lead.slope, heart.band_taps, heart.band_delay, first, count, lead.band)
-        band, weight = lead.band[first - heart.band_delay :], np.float32(lead.weight)
-        for i in range(count):
-            energy[i] += weight * band[i] * band[i]
-    _convolve(
-        heart.energy, heart.smooth_taps, heart.smooth_delay, first - heart.band_delay, count, heart.envelope
-    )
+        _decimate(heart, lead, history, channel, count)
+        weight, band = splat(lead.weight), lead.band
+        for at in range(first, first + count, SLACK):
+            low, high = _convolve(lead.slope, heart.band_taps, heart.band_delay, at)
+            store(band, at, low)
+            store(band, at + LANES, high)
+        for at in range(first, first + count, LANES):
+            value = load(band, at)
+            store(power, at, fma(weight * value, value, load(power, at) if channel else splat(0)))
+    for at in range(first - heart.smooth_delay, first - heart.smooth_delay + count, SLACK):
+        low, high = _convolve(power, heart.smooth_taps, heart.smooth_delay, at)
+        store(heart.envelope, at, root(low))
+        store(heart.envelope, at + LANES, root(high))
     heart.ticks += count
 
 
@@ -84,40 +71,36 @@ def extend(heart: Any, leads: Any, history: Floats, count: int) -> None:
 def _weigh(heart: Any, leads: Any) -> None:
     """Give the leads equal say whatever their units, then favour those whose energy comes in bursts."""
     before = after = 0.0
-    for lead in leads:
-        peak = mean = 0.0
+    for channel in range(len(leads)):
+        lead, peak, mean = leads[channel], 0.0, 0.0
         for i in range(PAST - heart.band_delay, LINE - heart.band_delay):
-            energy = np.float64(lead.band[i]) ** 2
-            peak = max(peak, energy)
-            mean += energy / BLOCK
+            value = np.float64(lead.band[i])
+            peak = max(peak, value * value)
+            mean += value * value
         lead.peak += LEAD_MEMORY * (peak - lead.peak)
-        lead.mean += LEAD_MEMORY * (mean - lead.mean)
+        lead.mean += LEAD_MEMORY * (mean / BLOCK - lead.mean)
         lead.live = mean > 0
         if lead.live:
             before += lead.weight * lead.peak
-            lead.weight = lead.peak / lead.mean**2
+            lead.weight = lead.peak / (lead.mean * lead.mean)
             after += lead.weight * lead.peak
-    for lead in leads:
-        if lead.live:
-            lead.weight *= before / after  # beats keep their height
-
-
-@inline
-def _shift(line: Any) -> None:
-    for i in range(PAST):
-        line[i] = line[i + BLOCK]
+    for channel in range(len(leads)):
+        if leads[channel].live:
+            leads[channel].weight *= before / after  # beats keep their height
 
 
 @kernel
 def next_block(heart: Any, leads: Any) -> None:
     if len(leads) > 1:
         _weigh(heart, leads)
-    for lead in leads:
-        _shift(lead.slope)
-        _shift(lead.band)
-    _shift(heart.energy)
-    _shift(heart.envelope)
-    _shift(heart.missing)
-    for i in range(PAST, LINE):
-        heart.missing[i] = 0
+    for at in range(0, PAST, LANES):
+        for channel in range(len(leads)):
+            lead = leads[channel]
+            store(lead.slope, at, load(lead.slope, at + BLOCK))
+            store(lead.band, at, load(lead.band, at + BLOCK))
+        store(heart.power, at, load(heart.power, at + BLOCK))
+        store(heart.envelope, at, load(heart.envelope, at + BLOCK))
+    if heart.holes >= heart.base:
+        for at in range(LINE):
+            heart.missing[at] = heart.missing[at + BLOCK] if at < PAST else 0
     heart.base += BLOCK

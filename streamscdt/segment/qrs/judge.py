@@ -5,29 +5,29 @@ from typing import Any
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
-from streamscdt.segment.qrs.shape import (
-    SHAPE_S,
-    background,
-    beside_hole,
-    dropout,
-    likeness,
-    seen,
-    sharpness,
-    shift,
-)
+from streamscdt.segment.qrs.measure import beside_hole, dropout, floor_of, highest, measure, seen, shift
+from streamscdt.segment.qrs.odds import log_odds
+from streamscdt.segment.qrs.running import ALIKE, CLEARANCE, LOST_S, note_odds, ramp, remember
+from streamscdt.segment.qrs.templates import match
 
 NO_BEAT, BEAT, UNDECIDED = range(3)
 
+# Times come from the physiology of the heart. Shares were chosen on the MIT-BIH arrhythmia records.
+NOISE_S = 1.5  # before a peak, over which the envelope's floor is taken
 REFRACTORY_S = 0.21
 P_WAVE_RATIO = 1.3  # a peak just before one that is this much higher is its P wave
+RIVAL_NOISE = 0.12  # from this much noise, a higher peak nearby may be noise too
+RIVAL_HEIGHT = 0.6  # if this one is so high
+RIVAL_LIKENESS = 0.6  # so like the usual beat
+RIVAL_SHARE = 0.85  # and so late in the running interval
 
-EARLY_HEIGHT = 0.28  # needed by a beat that comes early
+EARLY_HEIGHT = 0.24  # needed by a beat that comes early
 DUE_HEIGHT = 0.15  # and by one that is due
 EARLY_SHARE = 0.8  # of the running interval
 DUE_SHARE = 1.1
-EARLY_CLEARANCE = 2.5  # times the envelope's floor
-DUE_CLEARANCE = 2.0
-NOISE_MARGIN = 0.3
+EARLY_CLEARANCE = 1.75  # times the envelope's floor
+DUE_CLEARANCE = 1.4
+NOISE_MARGIN = 0.2
 DISTRUST_PENALTY = 0.6  # while few beats stand clear, the signal may be noise alone
 SURE_HEIGHT = 0.7  # counts however noisy the signal is
 LIKENESS_BONUS = 0.2
@@ -40,117 +40,98 @@ BLUNT_PENALTY = 2.0
 SHIFT_SHARE = 0.7
 SHIFT_PENALTY = 3.0
 
-LOST_S = 1.6  # without a beat, after which the level is in doubt
 PAUSE_S = 6.0  # for this long, small blunt waves are P waves in a pause
 PAUSE_HEIGHT = 0.15
 FRESH_HEIGHT = 0.45  # of the highest peak nearby
-FRESH_CLEARANCE = 3.2
 SHARP_HZ = 12.0
 SHARP_CLEARANCE = 5.0
 LEAST_SEEN_S = 0.52
 ENOUGH_SEEN_S = 1.3
 
-LEVEL_RISE = 0.15
-LEVEL_FALL = 0.25
-PACE_MEMORY = 0.2
-SHAPE_MEMORY = 0.1
+LEAST_INTERVALS = 4  # before the rhythm and the shapes give odds
+LEAST_ODDS = -1.5  # below even, since a model that knows shapes has a second say
 
 
 @inline
-def _ramp(value: float, low: float, high: float) -> float:
-    return min(1.0, max(0.0, (value - low) / (high - low)))
-
-
-@inline
-def _stands_out(heart: Any, at: int) -> bool:
-    envelope, refractory = heart.envelope, int(REFRACTORY_S * heart.tick_rate)
-    ahead = heart.wait - heart.band_delay - heart.smooth_delay
-    for i in range(1, ahead + 1):
-        if envelope[at + i] > envelope[at] * (1.0 if i < refractory else P_WAVE_RATIO**2):
-            return False
-    for i in range(2, int(SHAPE_S * heart.tick_rate)):  # noqa: SIM110
-        if envelope[at - i] > envelope[at]:
-            return False
-    return True
-
-
-@inline
-def _needed(heart: Any, silence: float, noise: float, sharp: float, like: float) -> float:
+def _needed(heart: Any) -> float:
     """The height that a beat needs while the level is known."""
-    due = _ramp(silence / heart.pace, EARLY_SHARE, DUE_SHARE)
+    due = ramp(heart.silence / heart.pace, EARLY_SHARE, DUE_SHARE)
     needed = heart.level * (EARLY_HEIGHT + due * (DUE_HEIGHT - EARLY_HEIGHT))
-    clear = noise * (EARLY_CLEARANCE + due * (DUE_CLEARANCE - EARLY_CLEARANCE))
-    clear *= 1 + DISTRUST_PENALTY * _ramp(heart.trust, 0.5, 0.25)
-    needed = max(needed, min(clear, heart.level * SURE_HEIGHT / _ramp(heart.trust, -0.01, 0.3)))
-    needed += (1 - due) * NOISE_MARGIN * noise
+    clear = heart.floor * (EARLY_CLEARANCE + due * (DUE_CLEARANCE - EARLY_CLEARANCE))
+    clear *= 1 + DISTRUST_PENALTY * ramp(heart.trust, 0.5, 0.25)
+    needed = max(needed, min(clear, heart.level * SURE_HEIGHT / ramp(heart.trust, -0.01, 0.3)))
+    needed += (1 - due) * NOISE_MARGIN * heart.floor
     t_end = T_END_S * math.sqrt(heart.pace / 0.8)
-    t_wave = _ramp(silence, t_end, t_end - T_FADE_S) * T_HEIGHT * math.sqrt(heart.level * heart.last_height)
-    blunt = _ramp(sharp, min(1.5 * BLUNT_HZ, 0.9 * heart.sharpness), min(BLUNT_HZ, 0.6 * heart.sharpness))
-    return max(needed, t_wave * (1 + blunt * BLUNT_PENALTY)) * (1 - LIKENESS_BONUS * like**4)
+    t_wave = (
+        ramp(heart.silence, t_end, t_end - T_FADE_S) * T_HEIGHT * math.sqrt(heart.level * heart.last_height)
+    )
+    blunt = ramp(
+        heart.sharp, min(1.5 * BLUNT_HZ, 0.9 * heart.sharpness), min(BLUNT_HZ, 0.6 * heart.sharpness)
+    )
+    needed = max(needed, t_wave * (1 + blunt * BLUNT_PENALTY))
+    return needed * (1 - LIKENESS_BONUS * heart.likeness[heart.usual] ** 4)
 
 
 @inline
-def _remember(heart: Any, leads: Any, at: int, height: float, sharp: float, clear: bool) -> None:
-    ratio = min(height / heart.level, 2.0)
-    heart.level *= ratio ** (LEVEL_RISE if ratio > 1 else LEVEL_FALL)
-    heart.last_height = min(height, 3 * heart.level)
-    heart.sharpness += SHAPE_MEMORY * (sharp - heart.sharpness)
-    heart.trust += SHAPE_MEMORY * (clear - heart.trust)
-    reach = int(SHAPE_S * heart.tick_rate)
-    for lead in leads:
-        band = lead.band[at - reach :]
-        for i in range(2 * reach + 1):
-            lead.template[i] += SHAPE_MEMORY * (band[i] / height - lead.template[i])
+def _is_artefact(heart: Any, leads: Any, history: Floats, at: int, needed: float) -> bool:
+    """Whether it is a dropout, a jump in the baseline, or the P or T wave of a beat that a hole hides."""
+    for channel in range(len(leads)):
+        if leads[channel].weight > 0 and dropout(heart, history, channel, at):
+            heart.upset = heart.base + at
+            return True
+    heart.shift = shift(heart, leads, at)
+    jump = ramp(heart.shift, SHIFT_SHARE, 1.0) * (1 - heart.likeness[heart.usual] ** 4)
+    if heart.height < needed * (1 + SHIFT_PENALTY * jump):
+        return True
+    if heart.sharp < 0.75 * heart.sharpness and heart.height < SURE_HEIGHT * heart.level:
+        first, stop = at - int(T_END_S * heart.tick_rate), at + int(0.3 * heart.tick_rate)
+        return heart.upset - heart.base > first or beside_hole(heart, leads, first, stop)
+    return False
 
 
 @kernel
 def judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
     """Judge the local maximum at `at` from the ticks before `now`, and adapt to it if it is a beat."""
-    height, rate = math.sqrt(heart.envelope[at]), heart.tick_rate
+    height, rate, delay = float(heart.envelope[at]), heart.tick_rate, heart.band_delay + heart.smooth_delay
     silence = (heart.base + at - heart.last) / rate
-    lost = silence > LOST_S
-    if not lost and height < heart.level * DUE_HEIGHT * (1 - LIKENESS_BONUS):
+    lost = silence > LOST_S or heart.level == 0
+    if heart.missing[at] or (not lost and height < heart.level * DUE_HEIGHT * (1 - LIKENESS_BONUS)):
         return NO_BEAT
-    if heart.missing[at] or not _stands_out(heart, at):
+    free = at + int(REFRACTORY_S * rate)
+    rival = max(highest(heart, at - heart.reach + 1, at), highest(heart, at + 1, free))
+    rival = max(rival, highest(heart, free, at + 1 + heart.wait - delay) / P_WAVE_RATIO)
+    if rival > height and (lost or heart.noise < RIVAL_NOISE or height < RIVAL_HEIGHT * heart.level):
         return NO_BEAT
 
-    noise, highest = background(heart, at, now - heart.band_delay - heart.smooth_delay)
-    if heart.level == 0 and height < FRESH_CLEARANCE * noise:
+    first = max(0, at - int(NOISE_S * rate))
+    heart.silence, heart.height, heart.floor = silence, height, floor_of(heart, first, now - delay)
+    if heart.level == 0 and height < CLEARANCE * heart.floor:
         return NO_BEAT
-    sharp = sharpness(heart, leads, at)
-    like, aligned = likeness(heart, leads, at)
-    needed = _needed(heart, silence, noise, sharp, like) if heart.level > 0 else math.inf
-    fresh = height < needed
+    measure(heart, leads, at)
+    like = match(heart, leads, at)
+    if rival > height and (
+        heart.likeness[heart.usual] < RIVAL_LIKENESS or silence < RIVAL_SHARE * heart.pace
+    ):
+        return NO_BEAT
+    needed = _needed(heart) if heart.level > 0 else math.inf
+    fresh = height < needed  # it is a beat only if the level is out of date
     if fresh:
-        if not lost or height < FRESH_CLEARANCE * noise or height < FRESH_HEIGHT * highest:
+        if not lost or height < CLEARANCE * heart.floor:
             return NO_BEAT
-        plain = sharp > SHARP_HZ and height > SHARP_CLEARANCE * noise
+        needed = FRESH_HEIGHT * highest(heart, first, now - delay)
+        plain = heart.sharp > SHARP_HZ and height > SHARP_CLEARANCE * heart.floor
         pause = PAUSE_HEIGHT * heart.trust * heart.level * 0.5 ** max(0.0, silence - PAUSE_S)
-        if height < pause and not (plain and like > 0.8):
+        if height < needed or (height < pause and not (plain and like > ALIKE)):
             return NO_BEAT
         if seen(heart, leads, now) < (LEAST_SEEN_S if plain else ENOUGH_SEEN_S):
             return UNDECIDED if heart.level == 0 and now - at < ENOUGH_SEEN_S * rate else NO_BEAT
-        needed = FRESH_HEIGHT * highest
-
-    jump = _ramp(shift(heart, leads, at), SHIFT_SHARE, 1.0) * (1 - like**4)
-    dropped = False
-    for channel in range(len(leads)):
-        dropped |= leads[channel].weight > 0 and dropout(heart, history, channel, at)
-    if dropped or height < needed * (1 + SHIFT_PENALTY * jump):
-        if dropped:
-            heart.upset = heart.base + at
+    if _is_artefact(heart, leads, history, at, needed):
         return NO_BEAT
-    if sharp < 0.75 * heart.sharpness and height < SURE_HEIGHT * heart.level:
-        # A hole may hide the QRS complex to which this P or T wave belongs.
-        first = at - int(T_END_S * rate)
-        hidden = heart.upset - heart.base > first or beside_hole(heart, leads, first, at + int(0.3 * rate))
-        if hidden:
+    heart.odds = math.nan
+    if not fresh and heart.intervals >= LEAST_INTERVALS:
+        heart.odds = log_odds(heart, at, rival)
+        note_odds(heart)
+        if heart.odds < LEAST_ODDS:
             return NO_BEAT
-
-    if fresh:
-        heart.level, heart.sharpness, heart.trust = height, sharp, min(0.5, max(heart.trust, 0.3))
-    else:
-        heart.pace += PACE_MEMORY * (min(silence, 1.5 * heart.pace, 2.0) - heart.pace)
-    _remember(heart, leads, aligned, height, sharp, height > FRESH_CLEARANCE * noise or like > 0.8)
-    heart.last = heart.base + at
+    remember(heart, at, fresh)
     return BEAT

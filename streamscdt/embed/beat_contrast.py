@@ -1,0 +1,176 @@
+"""How a beat stands out from its stream's usual beat and rhythm, and how well each class accounts for that.
+
+Shapes differ more between people than between kinds of beat. These contrasts carry over.
+"""
+
+import math
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.growing import Growing
+from streamscdt.common.jit import inline, kernel
+from streamscdt.common.labels import BACKGROUND_CLASS
+from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, splat, store, total
+from streamscdt.embed import beat_context as known
+
+# A beat's contrasts: five of its rhythm, then three of its shape. The last two values are no contrasts.
+EARLY, SUDDEN, FAST, IRREGULAR, SLOW, UNLIKE, SHARP, HIGH, NOISE, ODDS = range(10)
+CONTRASTS, VALUES = 8, 10
+PRESENT, ROW = CONTRASTS, CONTRASTS + 1  # the last two rows of a panel of examples
+
+# The numbers below were fitted together on the MIT-BIH arrhythmia, supraventricular and noise stress
+# records, for models taught by the same person and by others.
+WEIGHTS = (7.0, 3.1, 2.3, 18.5, 4.5, 11.0, 10.3, 8.5)  # beats are alike within a distance of about 1
+RANGE = 0.5  # of the logarithm of a ratio of intervals, and of the unlikeness
+LATE_WEIGHT = 0.15  # how late a beat is says much less than how early
+NOISE_HALVES = 0.125  # the noise at which the contrasts of shape count half
+UNLIKE_HALVES = 0.3  # the unlikeness at which those of rhythm do: an odd beat is known by its shape
+UNKNOWN_GAP = 0.5  # the squared distance in a contrast that either beat lacks
+LEAST_RESIDUAL = 0.012  # below this, shapes are as good as equal
+LEAST_LIKELIHOOD = 3e-5  # so that shape decides where no class accounts for the contrasts
+LIKELIHOOD_POWER = 0.4
+COUNT_POWER = 0.02  # a common class is a little more likely
+
+EXPECTED_MISFIT = 0.3  # the share of a residual that counts if the beat is no odder than the class's examples
+ODDER = 0.05  # the excess of unlikeness from which that share rises
+ODD_MISFIT = 4.0  # and how steeply
+NOISE_DOUBLES = 0.25  # the noise that doubles the threshold
+
+VETO_NOISE = 0.15  # in a cleaner signal every beat is reported, however strange
+VETO_ODDS = 2.5  # and so is one of which the detector is this sure
+VETO_RESIDUAL = 2.0  # a beat of even odds is false if it is farther from every class
+VETO_SLOPE = 0.6  # by which the odds raise the logarithm of that
+
+
+@inline
+def _squashed(value: float) -> float:
+    return RANGE - 2 * RANGE / (math.exp(2 * value / RANGE) + 1)  # RANGE * tanh(value / RANGE), but quicker
+
+
+@inline
+def _earliness(interval: float, reference: float) -> float:
+    change = _squashed(math.log(interval / reference))
+    return change * LATE_WEIGHT if change > 0 else change
+
+
+@kernel
+def _contrast(contexts: Floats, out: Singles) -> None:
+    for case in range(len(out)):
+        interval = contexts[case, known.INTERVAL]
+        out[case, EARLY] = _earliness(interval, contexts[case, known.USUAL_INTERVAL])
+        out[case, SUDDEN] = _earliness(interval, contexts[case, known.INTERVAL_BEFORE])
+        out[case, FAST] = _earliness(interval, contexts[case, known.LASTING_INTERVAL])
+        out[case, IRREGULAR] = contexts[case, known.IRREGULARITY]
+        out[case, SLOW] = math.log(interval)
+        out[case, UNLIKE] = _squashed(contexts[case, known.UNLIKENESS])
+        out[case, SHARP] = contexts[case, known.SHARPNESS]
+        out[case, HIGH] = _squashed(contexts[case, known.HEIGHT] * RANGE) / RANGE
+        out[case, NOISE] = contexts[case, known.NOISE] if contexts[case, known.NOISE] > 0 else 0.0
+        out[case, ODDS] = contexts[case, known.ODDS]
+
+
+def whole_contexts(contexts: Floats) -> Floats:
+    """With NaN for the values that examples from older versions lack."""
+    if (lacking := known.CONTEXT_SIZE - contexts.shape[1]) > 0:
+        return np.pad(contexts, ((0, 0), (0, lacking)), constant_values=np.nan)
+    return contexts
+
+
+def contrasts(contexts: Floats) -> Singles:
+    """(beats, VALUES), with NaN for what is not known."""
+    out = np.empty((len(contexts), VALUES), np.float32)
+    _contrast(whole_contexts(contexts), out)
+    return out
+
+
+class ContrastTable:
+    """The examples' contrasts, in panels of one class each. One thread may add while others ask."""
+
+    def __init__(self) -> None:
+        self._panels, self._classes = Growing(np.float32, VALUES * LANES), Growing(np.int64)
+        self._open: dict[int, tuple[int, int]] = {}  # a class's last panel, and how many lanes are taken
+        self._count = 0
+
+    def add(self, beats: Singles, classes: Ints) -> None:
+        for beat, class_id in zip(beats, classes.tolist(), strict=True):
+            panel, lane = self._open.get(class_id, (0, LANES))
+            if lane == LANES:
+                panel, lane = len(self._classes), 0
+                self._panels.append(np.zeros((1, VALUES * LANES), np.float32))
+                self._classes.append([class_id])
+            cells = self._panels.rows[panel, lane::LANES]
+            cells[:CONTRASTS], cells[ROW] = beat[:CONTRASTS], self._count
+            cells[PRESENT] = 1
+            self._open[class_id], self._count = (panel, lane + 1), self._count + 1
+
+    def weigh(self, beats: Singles, residuals: Singles, skip: Ints) -> tuple[Singles, Singles]:
+        """The scores and the misfits, each (beats, classes)."""
+        classes, scores, misfits = self._classes.rows, np.empty_like(residuals), np.empty_like(residuals)
+        _weigh(beats, residuals, skip, self._panels.rows, classes, scores, misfits)
+        return scores, misfits
+
+
+@inline
+def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints, sums: Singles) -> None:
+    """Fill sums (classes + 1, 4, LANES): examples, their kernels, their unlikeness, and how many have one."""
+    zero, one, weights = splat(0), splat(1), (len(sums) - 1) * 4 * LANES
+    for at in range(0, weights, LANES):
+        store(sums, at, zero)
+    unlike = beats[beat, UNLIKE] if beats[beat, UNLIKE] > 0 else 0.0
+    of_rhythm = 1 / (1 + (unlike / UNLIKE_HALVES) ** 2)
+    of_shape = 1 / (1 + (beats[beat, NOISE] / NOISE_HALVES) ** 2)
+    for i in range(CONTRASTS):
+        sums[len(sums) - 1, 0, i] = WEIGHTS[i] * WEIGHTS[i] * (of_rhythm if i < UNLIKE else of_shape)
+    for panel in range(len(classes)):
+        if classes[panel] >= len(sums) - 1:  # taught after the residuals were taken
+            continue
+        first, at, spread = panel * VALUES * LANES, classes[panel] * 4 * LANES, one
+        for i in range(CONTRASTS):
+            gap = load(panels, first + i * LANES) - load_one(beats, beat * VALUES + i)
+            gap = gap * gap * load_one(sums, weights + i)
+            spread += if_above(gap, splat(-1), gap, splat(UNKNOWN_GAP))  # NaN is above nothing
+        used = load(panels, first + PRESENT * LANES)
+        if len(skip):
+            row = load(panels, first + ROW * LANES)
+            used = if_above(splat(skip[beat, 0]), row, used, if_above(splat(skip[beat, 1]), row, zero, used))
+        theirs = load(panels, first + UNLIKE * LANES)
+        store(sums, at, load(sums, at) + used)
+        # Heavy tails let a class of one example speak for beats that are not very near it.
+        store(sums, at + LANES, load(sums, at + LANES) + used / (spread * spread * spread))
+        store(sums, at + 2 * LANES, fma(used, max(theirs, zero), load(sums, at + 2 * LANES)))
+        store(sums, at + 3 * LANES, load(sums, at + 3 * LANES) + if_above(theirs, splat(-1), used, zero))
+
+
+@kernel
+def _weigh(
+    beats: Singles,
+    residuals: Singles,
+    skip: Ints,
+    panels: Singles,
+    classes: Ints,
+    scores: Singles,
+    misfits: Singles,
+) -> None:
+    sums = np.empty((residuals.shape[1] + 1, 4, LANES), np.float32)
+    for beat in range(len(beats)):
+        _tally(beats, beat, skip, panels, classes, sums)
+        noise, nearest = beats[beat, NOISE], math.inf
+        for class_id in range(residuals.shape[1]):
+            at, residual = class_id * 4 * LANES, residuals[beat, class_id]
+            scores[beat, class_id] = misfits[beat, class_id] = residual
+            count = total(load(sums, at))
+            if count == 0 or residual == math.inf:
+                continue
+            likelihood = total(load(sums, at + LANES)) / count + LEAST_LIKELIHOOD
+            support = LIKELIHOOD_POWER * math.log(likelihood) + COUNT_POWER * math.log(count)
+            scores[beat, class_id] = (residual + LEAST_RESIDUAL) * math.exp(-support)
+            odder = beats[beat, UNLIKE] - total(load(sums, at + 2 * LANES)) / total(
+                load(sums, at + 3 * LANES)
+            )
+            share = 1.0 if math.isnan(odder) else EXPECTED_MISFIT + ODD_MISFIT * max(odder - ODDER, 0.0)
+            misfits[beat, class_id] = residual * share / (1 + (noise / NOISE_DOUBLES) ** 2)
+            nearest = min(nearest, residual)
+        odds = beats[beat, ODDS]
+        if noise > VETO_NOISE and odds < VETO_ODDS and VETO_RESIDUAL * math.exp(VETO_SLOPE * odds) < nearest:
+            scores[beat, BACKGROUND_CLASS] = misfits[beat, BACKGROUND_CLASS] = 0
