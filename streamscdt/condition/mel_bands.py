@@ -57,12 +57,17 @@ class MelBands(Condition):
 
         def run(chunk: Floats) -> Floats:
             nonlocal before
-            if len(chunk) and not len(before):  # mirrored, since silence would pass for the noise floor
-                before = np.pad(chunk[:step], ((overlap, 0), (0, 0)), "symmetric")[:overlap]
             samples = np.concatenate([before, chunk])
-            before = samples[len(chunk) :].copy()
+            before = samples[max(len(samples) - overlap, 0) :].copy()
             power = np.zeros((len(chunk) // step, self.bands))
-            _add_band_powers(samples, step, *plan, power)
+            # The first rows stay silent until a frame is full: a hum that was cut off would click.
+            full = min(max(len(samples) - overlap, 0) // step, len(power))
+            _add_band_powers(
+                samples[max(len(samples) - overlap - full * step, 0) :],
+                step,
+                *plan,
+                power[len(power) - full :],
+            )
             return np.sqrt(power)
 
         return run

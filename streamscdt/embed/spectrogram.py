@@ -23,7 +23,9 @@ _PAD_SECONDS = 0.08  # kept around what is plainly heard, since a faint consonan
 _SUBTRACTED, _MASKED = 1.3, 0.13  # times the noise: what is taken from the power, and what is then hidden
 _NOISE_IN_A_CLIP = 0.01  # of its peak, at most: with no margins, its ends may be all sound
 _SCDT_CEPSTRA, _SCDT_POINTS = 6, 32
-_SCDT_SHARE = 0.15  # in the choice between classes
+_FREE_STRETCH, _STRETCH_COST = 0.6, 0.1  # the log ratio of durations that is free, and the cost of more
+_NOISE_EXCUSE, _MOST_EXCUSE = 3.0, 0.7  # a misfit is excused by so many times noise over sound, up to this
+_SCDT_SHARE = 0.25  # in the choice between classes
 
 
 @dataclass(frozen=True)
@@ -46,26 +48,28 @@ class Spectrogram(Embedder):
 
 class _SpectrogramEmbedding:
     extra_weights: Sequence[float] | None = ()
-    least_threshold, margin = 0.3, 1.5
+    least_threshold, margin = 0.23, 1.5
 
     def __init__(self, bands: int, paper: bool) -> None:
         self._paper, self._basis, self._classes = paper, cepstral_basis(bands), Growing(np.int64)
+        self._durations = Growing(np.float64)
         self._held = aligned_zeros(1, ROWS, bands, LANES), np.zeros(1, np.int64)  # replaced whole
 
     def embed(self, segments: Segments) -> Embedded:
         sketches = np.zeros((len(segments.bounds), ROWS, segments.samples.shape[1]), np.float32)
-        lengths = np.array(
+        lengths, seconds = np.array(
             [
                 sketch(segments.samples[first:stop], start - first, end - first, rate, out)
                 for (first, start, end, stop), rate, out in zip(
                     segments.bounds.tolist(), segments.rates.tolist(), sketches, strict=True
                 )
             ]
-        )
-        return Embedded(self._vectors(sketches, lengths), (sketches, lengths))
+        ).T
+        lengths = lengths.astype(np.int64)
+        return Embedded(self._vectors(sketches, lengths), (sketches, lengths, np.log(seconds)))
 
     def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        vectors, (sketches, lengths) = self.embed(segments)
+        vectors, (sketches, lengths, durations) = self.embed(segments)
         (blocks, longest), places = self._held, len(self._classes) + np.arange(len(classes))
         if (last := places[-1] // LANES) >= len(blocks):
             wider = aligned_zeros(last + last // 2 + 1, *blocks.shape[1:])
@@ -74,18 +78,24 @@ class _SpectrogramEmbedding:
         blocks[places // LANES, :, :, places % LANES] = sketches
         np.maximum.at(longest, places // LANES, lengths)
         self._held = blocks, longest
+        self._durations.append(durations)
         self._classes.append(classes)  # last, since `weigh` counts the examples by it
         return vectors, np.ones(len(classes), np.int64)
 
     def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
         classes, (blocks, longest) = self._classes.rows, self._held
         table = np.empty((len(residuals), -(-len(classes) // LANES), LANES), np.float32)
-        for one, length, out in zip(*embedded.details, table, strict=True):
+        sketches, lengths, durations = embedded.details
+        for one, length, out in zip(sketches, lengths, table, strict=True):
             compare(one, length, blocks, longest, self._basis, out)
         distances, examples = table.reshape(len(table), -1)[:, : len(classes)], np.arange(len(classes))
+        stretches = np.abs(durations[:, None] - self._durations.rows[: len(classes)])
+        distances += _STRETCH_COST * np.maximum(stretches - _FREE_STRETCH, 0) ** 2
+        noise = np.sqrt(sketches[:, MASK].sum(axis=1, keepdims=True) / _MASKED)
+        distances /= 1 + np.minimum(_NOISE_EXCUSE * noise, _MOST_EXCUSE)
         if len(skip):
             distances[(skip[:, :1] <= examples) & (examples < skip[:, 1:])] = np.inf
-        # A row for each class: the distances to its two closest examples.
+        # The distances to the two closest examples of each class.
         closest = np.full((2, *residuals.shape), np.inf, np.float32)
         for class_id in range(residuals.shape[1]):
             nearest = np.sort(distances[:, classes == class_id], axis=1)[:, :2]
@@ -115,8 +125,8 @@ def cepstral_basis(bands: int) -> Singles:
     return (weights * np.cos(np.pi * orders * (np.arange(bands) + 0.5) / bands)).astype(np.float32)
 
 
-def sketch(rows: Floats, start: int, end: int, rate: float, out: Singles) -> int:
-    """Fill `out`, which holds zeros, for the event in rows start:end. Returns its number of frames."""
+def sketch(rows: Floats, start: int, end: int, rate: float, out: Singles) -> tuple[int, float]:
+    """Fill `out`, which holds zeros, for the event in rows start:end. Returns its frames and its seconds."""
     power, least = np.square(rows), max(1, round(_LEAST_MARGIN_SECONDS * rate))
     margins = [margin for margin in (power[:start], power[end:]) if len(margin) >= least]
     ends = [part.sum(axis=0) / len(part) for part in margins or (power[:least], power[-least:])]
@@ -142,4 +152,4 @@ def sketch(rows: Floats, start: int, end: int, rate: float, out: Singles) -> int
         out[1 : count + 1], out[SHARE] = frames / loudness, shares / loudness
         out[MASK] = np.minimum(_MASKED * noise / loudness, 1)
     out[SHOWN] = power.any(axis=0)
-    return count + 2
+    return count + 2, len(event) / rate

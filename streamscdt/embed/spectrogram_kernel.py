@@ -4,6 +4,8 @@ A sound's *sketch* is (ROWS, bands): up to FRAMES frames of power, then silence,
 Taught sketches are held as (blocks, ROWS, bands, LANES), so that one vector compares with sixteen of them.
 """
 
+from typing import Any
+
 import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
@@ -18,6 +20,7 @@ MASK, SHARE, SHOWN, ROWS = range(FRAMES, FRAMES + 4)
 RANGE = 10**-4.8  # of the loudness: what is fainter is silence
 _EVEN_STEP = 1.25  # times the cost of a step in one sound alone
 _BEND_COST = 0.15  # of the two frames' energy, for such a step
+_LEVEL_GAIN = 3.0  # a clap has little but its level, so in the whole energy that counts for more
 _FAR = 1e30
 
 
@@ -37,6 +40,12 @@ def _cepstra(gains: Singles, basis: Singles, powers: Singles, out: Singles, fram
         store(out, (frame * (count + 1) + one) * LANES, value)
         energy = fma(value, value, energy)
     store(out, (frame * (count + 1) + count) * LANES, energy)
+
+
+@inline
+def _whole_energy(cepstra: Singles, at: int, count: int) -> Any:
+    level = load(cepstra, at)
+    return fma(level * level, splat(_LEVEL_GAIN), load(cepstra, at + count * LANES))
 
 
 @kernel
@@ -74,12 +83,12 @@ def compare(
             for band in range(bands):
                 store(powers, band * LANES, load_one(sketch, frame * bands + band))
             _cepstra(our_gains, basis, powers, ours, frame)
-            energy += load(ours, frame * width + count * LANES)
+            energy += _whole_energy(ours, frame * width, count)
         for frame in range(lengths[block]):
             for band in range(bands):
                 store(powers, band * LANES, load(blocks, (first + frame * bands + band) * LANES))
             _cepstra(their_gains, basis, powers, theirs, frame)
-            energy += load(theirs, frame * width + count * LANES)
+            energy += _whole_energy(theirs, frame * width, count)
             store(path, frame * LANES, splat(_FAR))
         # Both end in silence, so the silence that pads a block's shorter sketches costs nothing.
         cost = splat(0)
