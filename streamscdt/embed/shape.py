@@ -18,7 +18,9 @@ from streamscdt.embed.templates import Templates, sketch, trait
 
 # These were chosen on public recordings of gestures, arm activities and changes of posture.
 _POINTS = 48  # to which a span is resampled
-_SHIFTS = np.array([0.0, -0.08, 0.08])  # examples are also held moved a little, since spans are never exact
+# Each example is also held as other tries might be, so that few or alike examples still have some spread.
+# A row is a delay as a share of the length, a stretch, and a gain. The first is the example itself.
+_TRIES = np.array([[0.0, 1.0, 1.0], [-0.08, 0.9, 0.8], [0.08, 1.11, 1.25]])
 _OPENINGS = (0.4, 0.55, 0.7, 0.85)  # shares of an example by which it is known before it ends
 _SHORTEST_OPENING_SECONDS = 1.0
 _STILL_TO_COME = 0.55  # of an example's peak to peak: with less left, there is nothing to wait for
@@ -45,7 +47,7 @@ class ShapeEmbedding:
     """Besides embedding, it tells `Spans` what to look for."""
 
     extra_weights: Sequence[float] | None = (_DURATION_WEIGHT,)
-    least_threshold, margin = 0.27, 2.4
+    least_threshold, margin = 0.27, 2.0
 
     def __init__(self, segments: Segments, classes: Ints, paper: bool) -> None:
         self._paper = paper
@@ -59,7 +61,7 @@ class ShapeEmbedding:
 
     def embed(self, segments: Segments) -> Embedded:
         sketches = self._sketch(segments)
-        return Embedded(self._vectors(segments, sketches, _SHIFTS[:1]), sketches)
+        return Embedded(self._vectors(segments, sketches, _TRIES[:1]), sketches)
 
     def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
         sketches = self._sketch(segments)
@@ -72,7 +74,7 @@ class ShapeEmbedding:
             count, mean = self._lengths.get(class_id, (0, 0.0))
             self._lengths[class_id] = count + 1, mean + (seconds - mean) / (count + 1)
         self.templates.append(sketches[classes != BACKGROUND_CLASS])
-        return self._vectors(segments, sketches, _SHIFTS), np.full(len(classes), len(_SHIFTS))
+        return self._vectors(segments, sketches, _TRIES), np.full(len(classes), len(_TRIES))
 
     def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
         distances, misfits = self._all.distances(embedded.details), np.empty_like(residuals)
@@ -116,16 +118,16 @@ class ShapeEmbedding:
         self._opening_classes.append(classes[named][kept])
         self._openings.append(sketch(segments._replace(bounds=bounds[kept], rates=rates[kept]), self._units))
 
-    def _vectors(self, segments: Segments, sketches: Singles, shifts: Floats) -> Singles:
-        """A row for each shift of each segment."""
-        windows = np.empty((len(sketches) * len(shifts), len(self._units), _POINTS), np.float32)
+    def _vectors(self, segments: Segments, sketches: Singles, tries: Floats) -> Singles:
+        """A row for each try of each segment."""
+        windows = np.empty((len(sketches) * len(tries), len(self._units), _POINTS), np.float32)
         samples, bounds, rates, _ = segments
         # The level tells which way is down; the plain SCDT would be swamped by it.
-        cut_windows(samples, bounds, rates, shifts, self._units, sketches, not self._paper, windows)
+        cut_windows(samples, bounds, rates, tries, self._units, sketches, not self._paper, windows)
         if self._paper:
             return transforms(windows)
-        durations = trait(sketches, LOG_SECONDS).repeat(len(shifts))
-        return np.concatenate([features_of(windows), durations[:, None]], axis=1)
+        durations = trait(sketches, LOG_SECONDS)[:, None] + np.log(tries[:, 1])
+        return np.concatenate([features_of(windows), durations.reshape(-1, 1)], axis=1, dtype=np.float32)
 
 
 def _sampled(rows: Ints) -> Ints:

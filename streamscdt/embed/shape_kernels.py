@@ -21,28 +21,28 @@ def cut_windows(
     samples: Floats,
     bounds: Ints,
     rates: Floats,
-    shifts: Floats,
+    tries: Floats,
     units: Floats,
     sketches: Singles,
     with_level: bool,
     windows: Singles,
 ) -> None:
-    """Fill a window for each shift of each segment. A shift is a share of the segment's length."""
+    """Fill a window for each try of each segment. A try is a delay, a stretch and a gain."""
     limits, spans = np.empty((len(windows), 2), np.int64), np.empty((len(windows), 2), np.float64)
     for at in range(len(windows)):
-        case = at // len(shifts)
+        case, delay, stretch = at // len(tries), tries[at % len(tries), 0], tries[at % len(tries), 1]
         length = bounds[case, 2] - bounds[case, 1]
-        shift = shifts[at % len(shifts)] * length
+        start, length = bounds[case, 1] + (delay + (1 - stretch) / 2) * length, stretch * length
         limits[at, 0], limits[at, 1] = bounds[case, 0], bounds[case, 3]
-        spans[at, 0] = bounds[case, 1] + shift - LEAD * length
-        spans[at, 1] = bounds[case, 2] + shift + min(LEAD * length, TRAIL_SECONDS * rates[case])
+        spans[at, 0] = start - LEAD * length
+        spans[at, 1] = start + length + min(LEAD * length, TRAIL_SECONDS * rates[case])
     resample_spans(samples, limits, spans, windows)
     levels = sketches.shape[1] - len(units)
     for at in range(len(windows)):
         for channel in range(len(units)):
-            level = sketches[at // len(shifts), levels + channel] if with_level else 0.0
+            level = sketches[at // len(tries), levels + channel] if with_level else 0.0
             for point in range(windows.shape[2]):
-                value = windows[at, channel, point] * units[channel, 0] + level
+                value = windows[at, channel, point] * units[channel, 0] * tries[at % len(tries), 2] + level
                 windows[at, channel, point] = min(max(value, -1e6), 1e6)
 
 

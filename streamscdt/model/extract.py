@@ -22,7 +22,8 @@ from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording
 
 _FAINT = 0.25  # of the median event's peak to peak: picking the sensor up, say, and no try
-_LEAST_BACKGROUND = 12  # examples a recording, if it has that many likely false alarms
+_LEAST_BACKGROUND, _MOST_BACKGROUND = 12, 256  # examples a recording, if it has that many
+_NEARLY_NAMED = 0.15  # the confidence from which a stretch of background is worth keeping
 _EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
 _MOMENT_SECONDS = 1.0  # either side of a labelled moment, which is no background
 _OVERLAP = 0.1  # of a background example, that may lie in a label at either end
@@ -68,6 +69,11 @@ class Extractor:
                 f"{len(records) - len(kept)} of the {len(records)} events were passed over as far too faint."
             )
         return kept
+
+    def background(self, taught: Sequence[Record]) -> list[Record]:
+        """A recording with no event in it: what would be taken for one of the `taught` examples."""
+        found = self._background([], taught) if taught and self._segmenter.learns_background else []
+        return found or self.everything(BACKGROUND)
 
     def labelled(self, source: Any, partial: bool) -> list[Record]:
         """Unless `partial`, what lies between the labels is no event. A label with no name is left alone."""
@@ -162,10 +168,9 @@ class Extractor:
                     if earlier == 0 or reach[earlier - 1] <= start + slack:
                         yield confidences[at], self._record(found, at, BACKGROUND)
 
-        closest = heapq.nlargest(
-            max(_LEAST_BACKGROUND, len(events)), between_labels(), key=lambda pair: pair[0]
-        )
-        return sorted((record for _, record in closest), key=lambda record: record.time or 0.0)
+        closest = heapq.nlargest(_MOST_BACKGROUND, between_labels(), key=lambda pair: pair[0])
+        count = max(_LEAST_BACKGROUND, sum(confidence >= _NEARLY_NAMED for confidence, _ in closest))
+        return sorted((record for _, record in closest[:count]), key=lambda record: record.time or 0.0)
 
     def _detections(
         self, search: Search, finder: Callable[[History], Finder] | None = None

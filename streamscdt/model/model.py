@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 LabelSource = str | os.PathLike[str] | Iterable[tuple[float, float, str] | tuple[float, str]] | None
 
+_SAMPLED_A_CLASS = 32  # examples that show what background could be taken for
+
 
 class Example(NamedTuple):
     """A stored event. `time` is its start in `source`, or None for one that was given already cut."""
@@ -220,6 +222,8 @@ class Model:
             with self._choosing(Lesson.of(recording, known or [], partial_labels)):
                 return self.learn(recording, known, label=label, partial_labels=partial_labels)
         extractor = Extractor(self._sync.pipeline(), recording)
+        if label == BACKGROUND:
+            return self._keep(extractor.background(self._sampled()), correct=True)
         if label is not None:
             return self._keep(extractor.everything(checked_name(label)), correct=True)
         return self._keep(extractor.labelled(labels, partial_labels), correct=True)
@@ -356,6 +360,13 @@ class Model:
                 ids[newest := self._store.add(record, correct=correct, apart=ids)] = None
             dropped = self._prune({record.label for record in records}, newest=newest)
         return [id_ for id_ in ids if id_ not in dropped]
+
+    def _sampled(self) -> list[Record]:
+        """Labelled examples of every class, evenly spread over each."""
+        with self._sync.lock:
+            classes = [self._store.ids(label) for label in self._counts()]
+            ids = sorted(id_ for ids in classes for id_ in ids[:: -(-len(ids) // _SAMPLED_A_CLASS)])
+            return [record for id_ in ids if (record := self._store.record(id_))]
 
     def _counts(self) -> dict[str, int]:
         with self._sync.lock:
