@@ -96,25 +96,34 @@ def _lesson(item: Item, take: Recording, request: Request, model: Model | None) 
 def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:
     with Progress(count) as progress, model.transaction():
         _, before, newest, _ = contents_of(model)
-        cut_labels = set()
+        cut_labels, found = set(), 0
         if request.max_examples is not None:
             model.max_examples = request.max_examples
         for done, item in enumerate(items):
             progress.show(done, item.path.name)
-            _store_item(model, item, request)
+            found += _store_item(model, item, request)
             cut_labels.add(item.cut_label)
         after = contents_of(model).counts
         added = {label: sum(id_ > newest for id_ in ids_of(model, label)) for label in after}
     _warn_of_lookalikes(before, after, cut_labels)
-    return _summary(model, before, after, {label: number for label, number in added.items() if number})
+    summary = _summary(model, before, after, {label: number for label, number in added.items() if number})
+    if found and request.label is not None and model.recipe.segment.splits_sets:
+        return f"Found {counted(found, 'repetition')}. {summary}"
+    return summary
 
 
-def _store_item(model: Model, item: Item, request: Request) -> None:
+def _store_item(model: Model, item: Item, request: Request) -> int:
+    """Return how many events were taken from recordings, whether or not they were new."""
+    found = 0
     for number, take in enumerate(item.takes, 1):
         take = request.reading.fit(take, model)
         try:
             if item.cut_label is None:
-                model.learn(take, request.labels, label=request.label, partial_labels=request.partial_labels)
+                found += len(
+                    model.learn(
+                        take, request.labels, label=request.label, partial_labels=request.partial_labels
+                    )
+                )
             else:
                 model.add(take.samples, item.cut_label, take.rate)
         except InputError as error:
@@ -122,6 +131,7 @@ def _store_item(model: Model, item: Item, request: Request) -> None:
                 raise
             where = f"{item.path}, take {number}" if len(item.takes) > 1 else item.path
             raise InputError(f"{where}: {error}") from None
+    return found
 
 
 def _warn_of_lookalikes(before: dict[str, int], after: dict[str, int], cut_labels: set[str | None]) -> None:

@@ -42,9 +42,7 @@ class Cutter:
         self.history = History(keep, chain.channels, chain.rate) if chain.stages else self._raw
         """The conditioned rows."""
         self._filter: Filter | None = None
-        self._holes = HoleWatch(
-            self._raw, search.start, segmenter.bridge(rate), segmenter.flat_seconds, search.notify
-        )
+        self._holes = HoleWatch(self._raw, segmenter, search)
         self._finder = finder(self.history) if finder else segmenter.start(self.history, search)
 
     def push(self, chunk: Floats) -> Detections | None:

@@ -1,32 +1,29 @@
 """The one place that decides which samples are lost, bridges short gaps, and tells the user of the rest."""
 
 from collections import Counter
-from collections.abc import Callable
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.segment import hole_kernel as cells
 from streamscdt.segment.history import History
+from streamscdt.segment.stage import Search, Segmenter
 
 LEVEL_SECONDS = 2.0  # over which a level is judged: longer than a movement
-_ZERO_SECONDS = 0.25  # no live sensor gives exact zeros on every channel for this long
 _TOLD_SINGLY = {"hole": 100, "flat": 10}  # from then on, one in so many is told
 
 
 class HoleWatch:
     """Holds the state of the kernel `admit`, and turns its findings into notices."""
 
-    def __init__(
-        self, history: History, start: float, bridge: int, flat_seconds: float, notify: Callable[[str], None]
-    ) -> None:
-        self._history, self._start, self._notify = history, start, notify
+    def __init__(self, history: History, segmenter: Segmenter, search: Search) -> None:
+        self._history, self._start, self._notify = history, search.start, search.notify
         self._counts: Counter[str] = Counter()
         rate = history.rate
         self.state = np.zeros(cells.LAST_ROW + history.rows.shape[1])
-        self.state[cells.FLAT_LIMIT] = max(16, round(flat_seconds * rate))
-        self.state[cells.ZERO_LIMIT] = max(8, round(_ZERO_SECONDS * rate))
-        self.state[cells.BRIDGE] = bridge
+        self.state[cells.FLAT_LIMIT] = max(16, round(segmenter.flat_seconds * rate))
+        self.state[cells.ZERO_LIMIT] = max(8, round(segmenter.zero_seconds * rate))
+        self.state[cells.BRIDGE] = segmenter.bridge(rate)
         self.state[cells.LEVEL_STRIDE] = max(1, int(LEVEL_SECONDS * rate / cells.LEVEL_ROWS))
 
     def go_on(self, chunk: Floats, row: int) -> None:

@@ -47,6 +47,8 @@ class Segmenter(Stage):
 
     events: ClassVar[Literal["moments", "spans", "windows"]]
     flat_seconds: ClassVar[float] = 2.0  # a still accelerometer may repeat a value for a while
+    zero_seconds: ClassVar[float] = 0.25  # no live sensor gives exact zeros on every channel for this long
+    splits_sets: ClassVar[bool] = False  # whether its events are the repetitions of a movement
     learns_background: ClassVar[bool] = True  # whether what it finds between labels is no event
     tolerance: ClassVar[float] = 0.0  # seconds from a labelled moment to the anchor of its event
 

@@ -100,7 +100,7 @@ class CycleFinder:
         """Keep the clearest period that has been seen since the last run."""
         now, lengths = self._ticks.now, self._lengths
         first, least_seen = max(self._free_from, now - 3 * lengths[-1]), _LEAST_SEEN * lengths[0]
-        if now - first >= least_seen:
+        if now - first >= least_seen and not self._ticks.is_still(min(now - first, lengths[-1])):
             signal = self._ticks.between(first, now)
             weights = weights_of(signal[-lengths[-1] :])
             period = latest_period(signal * weights, lengths, least_seen)

@@ -11,6 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from streamscdt.common.arrays import Floats, Ints
 
 _NEARLY_AS_GOOD = 0.85  # of the best likeness: every multiple of a period is one too, so the first is taken
+_ABOVE_NOISE = 3.0  # in variance; a few seconds of noise hardly ever reach it
+_SMOOTHING_GAIN = 3 / 8  # of `ticks_of`, on the variance of white noise
 _SENSOR = 3  # channels
 
 
@@ -36,6 +38,12 @@ def weights_of(ticks: Floats) -> Floats:
     return np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
 
 
+def is_noise(rows: Floats, step: int) -> bool:
+    """Whether every channel's ticks vary little more than the white noise in its rows would make them."""
+    noise = np.square(np.diff(rows, 2, axis=0)).mean(axis=0) / 6  # its variance in a row
+    return bool((ticks_of(rows, step).var(axis=0) <= _ABOVE_NOISE * _SMOOTHING_GAIN * noise / step).all())
+
+
 def latest_period(ticks: Floats, lengths: range, least_seen: int) -> Period:
     """The period of the last three cycles, or of the last `least_seen` ticks if those are more."""
     recent, count = ticks[::-1], len(ticks)
@@ -44,9 +52,12 @@ def latest_period(ticks: Floats, lengths: range, least_seen: int) -> Period:
         return Period(0.0, 0)
     seen = np.minimum(np.maximum(3 * lags, least_seen), count)
     pairs, most = seen - lags, int((seen - lags).max())
-    padded = np.concatenate([recent, np.zeros((most + len(lags) + 1 - min(count, most), ticks.shape[1]))])
-    earlier = sliding_window_view(padded[1 : most + len(lags)], len(lags), axis=0)
-    products = (recent[:most, None] @ earlier)[:, 0].cumsum(axis=0)[pairs - 1, lags - 1]
+    # Row r of the products, from column r + 1 on, holds each lag. Reshaping lines those up.
+    width = most + len(lags)
+    table = np.zeros((most + 1, width))
+    table[:most, : min(width, count)] = recent[:most] @ recent[:width].T
+    by_lag = table.ravel()[: most * (width + 1)].reshape(most, width + 1)[:, 1 : len(lags) + 1]
+    products = by_lag.cumsum(axis=0)[pairs - 1, lags - 1]
     sums, squares = recent.cumsum(axis=0), np.square(recent).sum(axis=1).cumsum()
     energy = squares[pairs - 1] + squares[seen - 1] - squares[lags - 1]
     level = np.square(sums[pairs - 1] + sums[seen - 1] - sums[lags - 1]).sum(axis=1) / (2 * pairs)

@@ -34,6 +34,8 @@ class Cycles(Spans):
     longest: float = 8.0
     shortest: float = 0.4
 
+    splits_sets = True
+
     def __post_init__(self) -> None:
         check_positive(self, "shortest", "longest")
         if not 4 * self.shortest <= self.longest <= _WIDEST_RANGE * self.shortest:
@@ -42,13 +44,18 @@ class Cycles(Spans):
                 f"shortest ({self.shortest:g} s)."
             )
 
+    @property
+    def least_rate(self) -> float:
+        """In Hz: four samples to the shortest repetition."""
+        return 4 / self.shortest
+
     def embedder(self) -> Embedder:
         return CycleShape()
 
     def check(self, rate: float, model_rate: float) -> None:
-        if rate * self.shortest < 4:
+        if rate < self.least_rate:
             raise InputError(
-                f"it needs at least {4 / self.shortest:.3g} Hz, "
+                f"it needs at least {self.least_rate:.3g} Hz, "
                 f"to show the shape of a repetition of {self.shortest:g} s."
             )
 

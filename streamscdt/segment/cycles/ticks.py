@@ -4,7 +4,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segments
-from streamscdt.segment.cycles.period import ticks_of
+from streamscdt.segment.cycles.period import is_noise, ticks_of
 from streamscdt.segment.history import History
 
 _NO_CONTEXTS = np.empty((0, 0))
@@ -25,6 +25,12 @@ class Ticks:
             rows = self._history.between(low * self.step, high * self.step)
             ticks[low - first : high - first] = ticks_of(rows, self.step)
         return ticks
+
+    def is_still(self, count: int) -> bool:
+        """Whether the last ticks, which are whole, hold nothing but the sensor's noise."""
+        return is_noise(
+            self._history.between((self.now - count) * self.step, self.now * self.step), self.step
+        )
 
     def span(self, length: int, centre: int) -> tuple[int, int]:
         """What there is of a cycle."""

@@ -8,22 +8,26 @@ chosen on finger pulses and chest impedance from intensive care, and one set ser
 import math
 from typing import Any
 
+import numpy as np
+
 from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
 from streamscdt.embed.peak_context import INTERVAL, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
 from streamscdt.segment.peaks.measure import (
     level_at,
     lowest,
-    median,
     middle_of_rise,
     middle_of_top,
+    remember,
     skew,
     value_at,
 )
 from streamscdt.segment.peaks.state import PLAIN, RECENT, ROUGH, SMOOTH
 
+SPARE = 3  # events that one tick and the end of input may add
+
 # Shares of the usual height.
-_TURN = 0.06  # by which the wave must turn back; a smaller wiggle is no peak
+_TURN = 0.05  # by which the wave must turn back; a smaller wiggle is no peak
 _STRONG = 0.45  # counts whenever it comes. A pulse's second wave is smaller.
 _OVERDUE = 0.3  # needed once the rhythm has stopped, so that a pause stays empty
 _SHOULDER = 0.8  # of its own rise, below which the signal must fall for a top to count
@@ -32,7 +36,7 @@ _OF_RANGE = 0.8  # the first guess at it, from the range of the warm-up
 # Shares of the usual interval.
 _EARLY, _LATE = 0.6, 1.5  # between these a peak is due
 _WAIT, _WEAK_WAIT = 0.35, 0.55  # for a higher peak to take the place of a strong one, or a weak one
-_LAG, _DRIFT = 0.05, 0.2  # the time constants of a smoother, and of the baseline
+_LAG, _DRIFT = 0.05, 0.25  # the time constants of a smoother, and of the baseline
 
 # Multiples of the shortest interval.
 _FIRST_INTERVAL = 3.0  # a resting heart or chest has about a third of its top rate
@@ -46,7 +50,7 @@ _APART = 6  # ticks. The lesser of two third differences so far apart sees noise
 _ROUGHNESS = 2.09  # the mean of that, for white noise of deviation 1
 
 # The sign turns when the skews of the cycles, each with this added, sum to below -1.
-_DOUBT_AT_FIRST, _DOUBT_LATER = 0.2, 0.5
+_DOUBT_AT_FIRST, _DOUBT_LATER = 0.15, 0.5
 _MOST_UPRIGHT = 6.0  # so that a sensor that is put on anew is followed within about twenty cycles
 
 
@@ -59,9 +63,9 @@ def _tune(now: Any) -> None:
 @inline
 def _mean_of(rows: Floats, first: int, step: int, channel: int) -> float:
     total = 0.0
-    for row in range(first, first + step):
+    for row in range(np.uint64(first), np.uint64(first + step)):  # unsigned, so never checked for wrapping
         total += rows[row, channel]
-    return total / step
+    return total * (1 / step)
 
 
 @inline
@@ -74,6 +78,13 @@ def _filter(now: Any, value: float, afresh: bool) -> float:
     now.level += now.smoothing * (now.second - now.level)
     now.baseline += now.following * (now.level - now.baseline)
     return float(now.sign * (now.level - now.baseline))
+
+
+@kernel
+def _expect(height: float, now: Any) -> None:
+    now.height = height
+    for at in range(RECENT):
+        now.heights[at] = now.ranked_heights[at] = height
 
 
 @kernel
@@ -91,9 +102,7 @@ def _begin(now: Any, rows: Floats, base: int, stop: int) -> None:
             afresh = math.isnan(value)
         if high - low > widest:
             now.channel, widest = channel, high - low
-    now.height = _OF_RANGE * widest
-    for at in range(RECENT):
-        now.heights[at] = now.height
+    _expect(_OF_RANGE * widest, now)
 
 
 @inline
@@ -113,6 +122,11 @@ def _clarity(rise: float, now: Any) -> float:
 def _is_clear(now: Any) -> bool:
     """Whether the pending peak stands out of the noise, alone or with those before it."""
     clarity = _clarity(now.rise, now)
+    if clarity >= _CLEAR and now.clarity <= _CLEAR_IN_A_RUN and _clarity(now.height, now) < _CLEAR_IF_WEAK:
+        # What was usual was noise, whose many peaks would go on outvoting the few true ones.
+        _expect(_OF_RANGE * now.rise, now)
+        now.interval, now.intervals_seen, now.strong_at = _FIRST_INTERVAL * now.shortest, 0, -1
+        _tune(now)
     now.clarity += (clarity - now.clarity) / 8
     return bool(clarity >= _CLEAR or now.clarity > _CLEAR_IN_A_RUN)
 
@@ -122,20 +136,35 @@ def _learn(now: Any, ring: Floats) -> None:
     """Take the pending peak into what is usual."""
     if now.rise > _STRONG * now.height:  # weak peaks must not set the rhythm that admits them
         if now.strong_at >= now.whole_from and now.peak_at - now.strong_at <= now.longest:
-            now.intervals[now.intervals_seen % RECENT] = now.peak_at - now.strong_at
+            interval = float(now.peak_at - now.strong_at)
+            now.interval = remember(now.intervals, now.ranked_intervals, now.intervals_seen, interval)
             now.intervals_seen += 1
-            now.interval = median(now.intervals, min(now.intervals_seen, RECENT))
             _tune(now)
             if now.either_way:
                 doubt = _DOUBT_AT_FIRST if now.intervals_seen < RECENT else _DOUBT_LATER
                 evidence = min(max(skew(ring, now.strong_at, now.peak_at, now), -1.0), 1.0)
                 now.upright = min(now.upright + evidence + doubt, _MOST_UPRIGHT)
         now.strong_at = now.peak_at
-    now.heights[now.events % RECENT] = now.rise
+    now.height = remember(now.heights, now.ranked_heights, RECENT + now.events, now.rise)
     now.events += 1
-    now.height = median(now.heights, RECENT)
     now.event_at, now.pending, now.silences = now.peak_at, 0, 0
     now.due = now.tick + now.longest
+
+
+@inline
+def _report(now: Any, first: int, last: int, anchor: float, found: Floats, at: int) -> None:
+    """From ticks to rows, and in the context to seconds."""
+    step = now.step
+    found[at, 0], found[at, 1], found[at, 2] = (
+        first * step,
+        (last + 1) * step - 1,
+        (anchor + 0.5) * step - 0.5,
+    )
+    found[at, 3] = min(max(now.tick + 1, now.warm_up) * step - 1, now.last_row)
+    found[at, 4 + SIGN], found[at, 4 + USUAL_HEIGHT] = now.sign, now.height
+    follows = now.anchor >= now.whole_from
+    found[at, 4 + INTERVAL] = (anchor - now.anchor) * now.tick_seconds if follows else math.nan
+    found[at, 4 + USUAL_INTERVAL] = now.interval * now.tick_seconds if now.intervals_seen else math.nan
 
 
 @kernel
@@ -146,11 +175,7 @@ def _settle(now: Any, ring: Floats, last: int, found: Floats, count: int) -> int
     height = value_at(ring, now.top_at, SMOOTH, now) - value_at(ring, now.foot_at, SMOOTH, now)
     if _is_clear(now) and height >= now.least_height and anchor - now.anchor > now.shortest / 2:
         start = max(min(now.foot_at - int(now.lag), int(anchor) - 1), now.whole_from)
-        event = found[count]
-        event[0], event[1], event[2], event[3] = start, last, anchor, now.tick
-        event[4 + SIGN], event[4 + USUAL_HEIGHT] = now.sign, now.height
-        event[4 + INTERVAL] = anchor - now.anchor if now.anchor >= now.whole_from else math.nan
-        event[4 + USUAL_INTERVAL] = now.interval if now.intervals_seen else math.nan
+        _report(now, start, last, anchor, found, count)
         now.anchor, count = anchor, count + 1
     _learn(now, ring)
     return count
@@ -174,10 +199,13 @@ def _weigh(now: Any, ring: Floats, found: Floats, count: int) -> int:
         if rise <= now.rise:
             return count
     else:
+        # After a spike the wave swings back though the signal does not rise, and noise makes that a peak.
+        climb = value_at(ring, now.turn_at, SMOOTH, now) - value_at(ring, foot, SMOOTH, now)
+        climb = rise if now.by_rise else min(rise, climb)
         is_early = now.pending or since < _EARLY * now.interval
         least = _STRONG if is_early else _OVERDUE if since > _LATE * now.interval else 0.0
         if rise <= least * now.height or (
-            rise < _STRONG * now.height and _clarity(rise, now) < _CLEAR_IF_WEAK
+            rise < _STRONG * now.height and _clarity(climb, now) < _CLEAR_IF_WEAK
         ):
             return count
         # A top from which the signal has not come down is the shoulder of this one.
@@ -207,9 +235,7 @@ def _is_over(now: Any, ring: Floats) -> bool:
 def _lower(now: Any) -> None:
     """Nothing has come for long: perhaps the signal has become weaker."""
     now.silences = min(now.silences + 1, 8)
-    now.height *= 0.5**now.silences
-    for at in range(RECENT):
-        now.heights[at] *= 0.5**now.silences
+    _expect(now.height / (1 << now.silences), now)
     now.clarity, now.due = 0.0, now.tick + now.longest
 
 
@@ -217,15 +243,15 @@ def _lower(now: Any) -> None:
 def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bool, found: Floats) -> int:
     """Go on toward the row `end`, until `found` is nearly full. Return how many events it was given.
 
-    Each is its first tick, its last, its anchor, the tick that decided it, and its context in ticks.
+    Each is a row of `Marks`, followed by its context.
     """
     now, count, mask = state[0], 0, len(ring) - 1
-    stop = end // now.step
+    stop, now.last_row = end // now.step, end - 1
     if now.channel < 0:
         if stop < now.warm_up and not (ending and stop):
             return 0
         _begin(now, rows, base, min(stop, now.warm_up))
-    while now.tick < stop and count + 3 < len(found):
+    while now.tick < stop and count + SPARE < len(found):
         tick = now.tick
         value = _mean_of(rows, tick * now.step - base, now.step, now.channel)
         if math.isnan(value):

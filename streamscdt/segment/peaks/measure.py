@@ -78,13 +78,16 @@ def skew(ring: Floats, first: int, stop: int, now: Any) -> float:
 
 
 @kernel
-def median(values: Floats, count: int) -> float:
-    """Of the first `count` values; the upper one of two."""
-    best = math.inf
-    for at in range(count):
-        above = 0
-        for other in range(count):
-            above += values[other] > values[at]
-        if 2 * above < count:
-            best = min(best, values[at])
-    return best
+def remember(recent: Floats, ranked: Floats, seen: int, value: float) -> float:
+    """Put a value in a ring that has seen so many, and in its sorted copy. Return the upper median."""
+    size, at = min(seen + 1, len(recent)), min(seen, len(recent) - 1)
+    if seen >= len(recent):
+        while at and ranked[at] != recent[seen % len(recent)]:
+            at -= 1
+    recent[seen % len(recent)] = value
+    while at + 1 < size and ranked[at + 1] < value:
+        ranked[at], at = ranked[at + 1], at + 1
+    while at and ranked[at - 1] > value:
+        ranked[at], at = ranked[at - 1], at - 1
+    ranked[at] = value
+    return float(ranked[size // 2])

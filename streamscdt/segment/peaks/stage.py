@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
-from streamscdt.embed.peak_context import CONTEXT_SIZE, INTERVAL, SIGN, USUAL_INTERVAL
+from streamscdt.embed.peak_context import CONTEXT_SIZE, SIGN
 from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.history import History
-from streamscdt.segment.peaks.detect import scan
+from streamscdt.segment.peaks.detect import SPARE, scan
 from streamscdt.segment.peaks.state import STATE
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
@@ -23,7 +25,7 @@ _WARM_UP = 10  # shortest intervals, which hold a cycle or more of a resting hea
 _AROUND = {"top": (1.2, 1.5), "rise": (0.5, 1.6)}  # shortest intervals of a usual event, about its anchor
 _BRIDGE = 0.4  # of the shortest interval: too little to hide a peak
 _WIDEST_RANGE = 10_000  # longest over shortest; it bounds the memory
-_ROOM = 1024  # events that one call of the kernel may find
+_ROOM = 256  # events that one call of the kernel may find
 _LONG_AGO = -(2**40)
 
 
@@ -74,6 +76,11 @@ class Peaks(Segmenter):
         return self.longest
 
     @property
+    def zero_seconds(self) -> float:  # type: ignore[override]
+        """A converter clips at zero, and a signal of spikes may rest there."""
+        return self.longest
+
+    @property
     def tolerance(self) -> float:  # type: ignore[override]
         return self.shortest
 
@@ -120,32 +127,27 @@ class Peaks(Segmenter):
         return tuple(context)
 
 
+@lru_cache(maxsize=16)
+def _initial_state(stage: Peaks, rate: float) -> Any:
+    state = np.zeros(1, STATE).view(np.recarray)
+    now = state[0]
+    now.step = max(1, int(stage.shortest * rate / _TICKS))
+    now.tick_seconds = now.step / rate
+    now.shortest, now.longest = stage.shortest / now.tick_seconds, math.ceil(stage.longest / now.tick_seconds)
+    now.warm_up = math.ceil(_WARM_UP * now.shortest)
+    now.by_rise, now.either_way = stage.mark == "rise", stage.direction == "either"
+    now.sign, now.least_height = -1 if stage.direction == "down" else 1, stage.height or 0
+    now.channel = -1
+    now.event_at = now.strong_at = now.anchor = _LONG_AGO
+    return state.view(STATE, np.ndarray)
+
+
 class _PeakFinder:
     def __init__(self, stage: Peaks, history: History) -> None:
-        self._history, self._state = history, np.zeros(1, STATE)
-        self._step = step = max(1, int(stage.shortest * history.rate / _TICKS))
-        shortest, longest = (seconds * history.rate / step for seconds in (stage.shortest, stage.longest))
-        self._warm_up = math.ceil(_WARM_UP * shortest)
-        settings = {
-            "step": step,
-            "shortest": shortest,
-            "longest": math.ceil(longest),
-            "warm_up": self._warm_up,
-            "by_rise": stage.mark == "rise",
-            "either_way": stage.direction == "either",
-            "sign": -1 if stage.direction == "down" else 1,
-            "least_height": stage.height or 0,
-            "channel": -1,
-            **dict.fromkeys(("event_at", "strong_at", "anchor"), _LONG_AGO),
-        }
-        for name, value in settings.items():
-            self._state[name] = value
-        self._ring = np.empty((1 << int(3 * longest + 2).bit_length(), 3))
+        self._history, self._state = history, _initial_state(stage, float(history.rate)).copy()
+        # It holds a whole interval, and the top that follows.
+        self._ring = np.empty((1 << int(3 * self._state["longest"][0]).bit_length(), 3))
         self._found = np.empty((_ROOM, 4 + CONTEXT_SIZE))
-        # From ticks to rows, and in the context to seconds.
-        self._scales, self._offsets = np.ones((2, 4 + CONTEXT_SIZE)) * [[1], [0]]
-        self._scales[:4], self._offsets[:4] = step, np.multiply((0, 1, 0.5, 1), step - 1)
-        self._scales[4:][[INTERVAL, USUAL_INTERVAL]] = step / history.rate
 
     def advance(self) -> Marks | None:
         return self._scan(False)
@@ -154,13 +156,12 @@ class _PeakFinder:
         return self._scan(True)
 
     def _scan(self, ending: bool) -> Marks | None:
-        history, parts = self._history, []
-        while count := scan(
-            self._state, self._ring, history.rows, history.base, history.end, ending, self._found
-        ):
-            parts.append(self._found[:count] * self._scales + self._offsets)
+        history, found, parts = self._history, self._found, []
+        while count := scan(self._state, self._ring, history.rows, history.base, history.end, ending, found):
+            parts.append(found[:count].copy())
+            if count + SPARE < _ROOM:
+                break
         if not parts:
             return None
-        found = np.concatenate(parts)
-        found[:, 3] = np.minimum(np.maximum(found[:, 3], self._warm_up * self._step - 1), history.end - 1)
+        found = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return Marks(found[:, :4], np.ascontiguousarray(found[:, 4:]))

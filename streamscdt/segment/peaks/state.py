@@ -13,6 +13,7 @@ _COUNTS = (
     "either_way",  # whether the sign may change
     "channel",  # -1 until the warm-up is over
     "tick",  # the next to be made
+    "last_row",  # that has come
     "whole_from",  # the first since the last hole
     "rising",
     "turn_at",  # the highest tick of this rise, or the lowest of this fall
@@ -29,6 +30,7 @@ _COUNTS = (
     "intervals_seen",
 )
 _AMOUNTS = (
+    "tick_seconds",
     "shortest",
     "least_height",
     "sign",
@@ -54,5 +56,5 @@ _AMOUNTS = (
 STATE = np.dtype(
     [(name, np.int64) for name in _COUNTS]
     + [(name, np.float64) for name in _AMOUNTS]
-    + [("heights", np.float64, RECENT), ("intervals", np.float64, RECENT)]
+    + [(name, np.float64, RECENT) for name in ("heights", "ranked_heights", "intervals", "ranked_intervals")]
 )

@@ -82,5 +82,5 @@ class Spans(Segmenter):
         if seconds > self.longest:
             raise InputError(
                 f"It lasts {seconds:.1f} s, but an event lasts at most {self.longest:g} s: "
-                "label single ones, or use a preset for lasting states."
+                "label single ones, or use the reps preset for a set, or one for lasting states."
             )
