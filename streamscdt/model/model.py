@@ -208,6 +208,7 @@ class Model:
             partial_labels: What lies between the labels may hold events, and is not background.
         """
         from streamscdt.model.extract import Extractor, as_recording
+        from streamscdt.model.repeats import warn_of_repetitions
 
         recording = as_recording(recording, self.rate)
         if labels is not None and label is not None:
@@ -225,12 +226,16 @@ class Model:
         if label == BACKGROUND:
             return self._keep(extractor.background(self._sampled()), correct=True)
         if label is not None:
-            return self._keep(extractor.everything(checked_name(label)), correct=True)
-        return self._keep(extractor.labelled(labels, partial_labels), correct=True)
+            records = extractor.everything(checked_name(label))
+        else:
+            records = extractor.labelled(labels, partial_labels)
+        warn_of_repetitions(self.recipe, records)
+        return self._keep(records, correct=True)
 
     def add(self, samples: ArrayLike, label: str, rate: float | None = None) -> int:
         """Store one event that is already cut out, (time, channels), and return its id."""
         from streamscdt.model.fitted import given_record
+        from streamscdt.model.repeats import warn_of_repetitions
 
         event = checked_samples(samples, self._settings.channels)
         if len(event) < 2:
@@ -244,7 +249,9 @@ class Model:
 
             with self._choosing(Lesson.cut(Recording(event, rate, self.channels), label)):
                 return self.add(event, label, rate)
-        return self._keep([given_record(self._sync.pipeline(), event, rate, label)], correct=False)[0]
+        records = [given_record(self._sync.pipeline(), event, rate, label)]
+        warn_of_repetitions(self.recipe, records)
+        return self._keep(records, correct=False)[0]
 
     def forget(self, examples: int | Iterable[int] | str) -> None:
         """Remove an example by its id, several, or every example of a label."""

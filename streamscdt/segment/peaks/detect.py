@@ -38,6 +38,8 @@ _EARLY, _LATE = 0.6, 1.5  # between these a peak is due
 _WAIT, _WEAK_WAIT = 0.35, 0.55  # for a higher peak to take the place of a strong one, or a weak one
 _LAG, _DRIFT = 0.05, 0.25  # the time constants of a smoother, and of the baseline
 
+_MOST_DRIFT = 0.12  # of the longest interval, or a wandering baseline could pass for a slow rhythm
+
 # Multiples of the shortest interval.
 _FIRST_INTERVAL = 3.0  # a resting heart or chest has about a third of its top rate
 _LEAST_LAG, _MOST_LAG = 0.1, 0.3  # the quickest rhythm must still get through
@@ -57,7 +59,8 @@ _MOST_UPRIGHT = 6.0  # so that a sensor that is put on anew is followed within a
 @kernel
 def _tune(now: Any) -> None:
     now.lag = min(max(_LAG * now.interval, _LEAST_LAG * now.shortest), _MOST_LAG * now.shortest)
-    now.smoothing, now.following = 1 / (1 + now.lag), 1 / (1 + _DRIFT * now.interval)
+    now.smoothing = 1 / (1 + now.lag)
+    now.following = 1 / (1 + min(_DRIFT * now.interval, _MOST_DRIFT * now.longest))
 
 
 @inline
