@@ -5,23 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.growing import Growing
 from streamscdt.common.lanes import LANES, aligned_zeros
 from streamscdt.common.segments import Segments
 from streamscdt.embed.filter_bank import features_of
 from streamscdt.embed.plain import transforms
-from streamscdt.embed.spectrogram_kernel import FRAMES, MASK, RANGE, ROWS, SHARE, SHOWN, compare
+from streamscdt.embed.spectrogram_kernel import MASKED, compare
+from streamscdt.embed.spectrogram_sketch import NOISE, RANGE, ROWS, sketch
 from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
 
 _CEPSTRA = 13  # the usual number in speech recognition
-_FRAME_SECONDS = 0.02  # longer in a sound that would not fit otherwise
-_LEAST_MARGIN_SECONDS = 0.05  # from which noise is measured
 # These were chosen on three speakers' digits, clean and in noise.
 _LEVEL_WEIGHT = 0.35  # of the first cepstrum; the others weigh as the root of their order
-_PAD_SECONDS = 0.08  # kept around what is plainly heard, since a faint consonant may lie there
-_SUBTRACTED, _MASKED = 1.3, 0.13  # times the noise: what is taken from the power, and what is then hidden
-_NOISE_IN_A_CLIP = 0.01  # of its peak, at most: with no margins, its ends may be all sound
 _SCDT_CEPSTRA, _SCDT_POINTS = 6, 32
 _FREE_STRETCH, _STRETCH_COST = 0.6, 0.1  # the log ratio of durations that is free, and the cost of more
 _NOISE_EXCUSE, _MOST_EXCUSE = 3.0, 0.7  # a misfit is excused by so many times noise over sound, up to this
@@ -57,15 +53,8 @@ class _SpectrogramEmbedding:
 
     def embed(self, segments: Segments) -> Embedded:
         sketches = np.zeros((len(segments.bounds), ROWS, segments.samples.shape[1]), np.float32)
-        lengths, seconds = np.array(
-            [
-                sketch(segments.samples[first:stop], start - first, end - first, rate, out)
-                for (first, start, end, stop), rate, out in zip(
-                    segments.bounds.tolist(), segments.rates.tolist(), sketches, strict=True
-                )
-            ]
-        ).T
-        lengths = lengths.astype(np.int64)
+        lengths, seconds = np.empty(len(sketches), np.int64), np.empty(len(sketches))
+        sketch(segments.samples, segments.bounds, segments.rates, sketches, lengths, seconds)
         return Embedded(self._vectors(sketches, lengths), (sketches, lengths, np.log(seconds)))
 
     def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
@@ -91,7 +80,7 @@ class _SpectrogramEmbedding:
         distances, examples = table.reshape(len(table), -1)[:, : len(classes)], np.arange(len(classes))
         stretches = np.abs(durations[:, None] - self._durations.rows[: len(classes)])
         distances += _STRETCH_COST * np.maximum(stretches - _FREE_STRETCH, 0) ** 2
-        noise = np.sqrt(sketches[:, MASK].sum(axis=1, keepdims=True) / _MASKED)
+        noise = np.sqrt(sketches[:, NOISE].sum(axis=1, keepdims=True))
         distances /= 1 + np.minimum(_NOISE_EXCUSE * noise, _MOST_EXCUSE)
         if len(skip):
             distances[(skip[:, :1] <= examples) & (examples < skip[:, 1:])] = np.inf
@@ -113,8 +102,8 @@ class _SpectrogramEmbedding:
         """The first cepstra, stretched to a fixed length."""
         frames = (lengths[:, None] * (np.arange(_SCDT_POINTS) + 0.5) / _SCDT_POINTS).astype(np.int64)
         powers = sketches[np.arange(len(sketches))[:, None], frames]
-        levels = np.log1p(powers / np.maximum(sketches[:, MASK, None], np.float32(RANGE)))
-        cepstra = np.einsum("cb,ntb->nct", self._basis[:_SCDT_CEPSTRA], levels)
+        levels = np.log1p(powers / np.maximum(MASKED * sketches[:, NOISE, None], np.float32(RANGE)))
+        cepstra = self._basis[:_SCDT_CEPSTRA] @ levels.transpose(0, 2, 1)
         return transforms(cepstra) if self._paper else features_of(cepstra)
 
 
@@ -123,33 +112,3 @@ def cepstral_basis(bands: int) -> Singles:
     orders = np.arange(min(_CEPSTRA, bands))[:, None]
     weights = np.where(orders, np.sqrt(orders), _LEVEL_WEIGHT / np.sqrt(2))
     return (weights * np.cos(np.pi * orders * (np.arange(bands) + 0.5) / bands)).astype(np.float32)
-
-
-def sketch(rows: Floats, start: int, end: int, rate: float, out: Singles) -> tuple[int, float]:
-    """Fill `out`, which holds zeros, for the event in rows start:end. Returns its frames and its seconds."""
-    power, least = np.square(rows), max(1, round(_LEAST_MARGIN_SECONDS * rate))
-    margins = [margin for margin in (power[:start], power[end:]) if len(margin) >= least]
-    ends = [part.sum(axis=0) / len(part) for part in margins or (power[:least], power[-least:])]
-    noise = np.minimum(ends[0], ends[-1])
-    totals = power[start:end].sum(axis=1)
-    if not margins:
-        noise *= min(1, _NOISE_IN_A_CLIP * totals.max() / (noise.sum() + 1e-300))
-    # A label may be loose, so the sound is cut to what is heard.
-    heard = np.flatnonzero(
-        (power[start:end] > 4 * noise + RANGE * totals.max()).sum(axis=1) > len(noise) // 8
-    )
-    if len(heard):
-        start, end = start + int(heard[0]), start + int(heard[-1]) + 1
-    pad = round(_PAD_SECONDS * rate)
-    event = power[max(start - pad, 0) : end + pad]
-    count = min(max(1, len(event) // max(1, round(_FRAME_SECONDS * rate))), FRAMES - 2)
-    edges = np.arange(count + 1) * len(event) // count
-    frames = np.add.reduceat(event, edges[:-1]) / (edges[1:] - edges[:-1])[:, None]
-    frames = np.maximum(frames - _SUBTRACTED * noise, 0)
-    totals = frames.sum(axis=1, keepdims=True)
-    shares = (totals / (totals.sum() + 1e-300) * frames).sum(axis=0)  # loud frames count most
-    if loudness := shares.sum():
-        out[1 : count + 1], out[SHARE] = frames / loudness, shares / loudness
-        out[MASK] = np.minimum(_MASKED * noise / loudness, 1)
-    out[SHOWN] = power.any(axis=0)
-    return count + 2, len(event) / rate

@@ -1,6 +1,5 @@
 """The DTW distance between sounds, each heard through the other's noise.
 
-A sound's *sketch* is (ROWS, bands): up to FRAMES frames of power, then silence, then the rows named below.
 Taught sketches are held as (blocks, ROWS, bands, LANES), so that one vector compares with sixteen of them.
 """
 
@@ -11,13 +10,10 @@ import numpy as np
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.jit import inline, kernel
 from streamscdt.common.lanes import LANES, fma, load, load_one, root, splat, store
-
-FRAMES = 64
-# For each band: the power that its noise hides, its share of the loudness, and 1 if the rate shows it.
-MASK, SHARE, SHOWN, ROWS = range(FRAMES, FRAMES + 4)
+from streamscdt.embed.spectrogram_sketch import FRAMES, NOISE, RANGE, ROWS, SHARE, SHOWN
 
 # These were chosen on three speakers' digits, clean and in noise.
-RANGE = 10**-4.8  # of the loudness: what is fainter is silence
+MASKED = 0.13  # times the noise: what stays hidden after it is subtracted
 _EVEN_STEP = 1.25  # times the cost of a step in one sound alone
 _BEND_COST = 0.15  # of the two frames' energy, for such a step
 _LEVEL_GAIN = 3.0  # a clap has little but its level, so in the whole energy that counts for more
@@ -70,12 +66,12 @@ def compare(
             our_loudness += load_one(sketch, SHARE * bands + band) * load(blocks, shown)
             their_loudness += load_one(sketch, SHOWN * bands + band) * load(blocks, share)
         for band in range(bands):
-            our_mask = load_one(sketch, MASK * bands + band) / our_loudness
-            their_mask = load(blocks, (first + MASK * bands + band) * LANES) / their_loudness
+            our_mask = load_one(sketch, NOISE * bands + band) / our_loudness
+            their_mask = load(blocks, (first + NOISE * bands + band) * LANES) / their_loudness
             both = load_one(sketch, SHOWN * bands + band) * load(
                 blocks, (first + SHOWN * bands + band) * LANES
             )
-            gain = both / max(max(our_mask, their_mask), splat(RANGE))
+            gain = both / max(max(our_mask, their_mask) * splat(MASKED), splat(RANGE))
             store(our_gains, band * LANES, gain / our_loudness)
             store(their_gains, band * LANES, gain / their_loudness)
         energy = splat(1e-12)

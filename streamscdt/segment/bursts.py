@@ -142,8 +142,9 @@ def _count_block(rows: Floats, first: int, stop: int, count: int, blocks: Floats
     held, total, live = min(count + 1, _BLOCKS), 0.0, 0
     for channel in range(len(gains)):
         power, at = 0.0, held - 1
-        for row in range(first, stop):
-            power += rows[row, channel] * rows[row, channel] / (stop - first)
+        for row in range(np.uint64(first), np.uint64(stop)):
+            power += rows[row, channel] * rows[row, channel]
+        power /= stop - first
         while count >= _BLOCKS and blocks[1, channel, at] != blocks[0, channel, count % _BLOCKS]:
             at -= 1
         while at < held - 1 and blocks[1, channel, at + 1] < power:
@@ -198,9 +199,9 @@ def _judge(
             for stop in range(at if at else min(block, end), max(at, opening) + 1, block):
                 first = max(stop - block, 0) - base
                 state[_COUNTED] += _count_block(rows, first, stop - base, state[_COUNTED], blocks, gains)
-        level = 0.0
+        level, row = 0.0, np.uint64(at - base)
         for channel in range(len(gains)):
-            level += rows[at - base, channel] * rows[at - base, channel] * gains[channel]
+            level += rows[row, channel] * rows[row, channel] * gains[channel]
         if level > loud:
             if state[_START] < 0 and not state[_SPENT]:
                 state[_START] = at
