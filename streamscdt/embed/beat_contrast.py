@@ -17,30 +17,32 @@ from streamscdt.embed import beat_context as known
 # A beat's contrasts: five of its rhythm, then three of its shape. The last two values are no contrasts.
 EARLY, SUDDEN, FAST, IRREGULAR, SLOW, UNLIKE, SHARP, HIGH, NOISE, ODDS = range(10)
 CONTRASTS, VALUES = 8, 10
-PRESENT, ROW = CONTRASTS, CONTRASTS + 1  # the last two rows of a panel of examples
+SAY, ROW = CONTRASTS, CONTRASTS + 1  # the last two rows of a panel of examples
 
 # The numbers below were fitted together on the MIT-BIH arrhythmia, supraventricular and noise stress
 # records, for models taught by the same person and by others.
-WEIGHTS = (7.0, 3.1, 2.3, 18.5, 4.5, 11.0, 10.3, 8.5)  # beats are alike within a distance of about 1
+WEIGHTS = (6.2, 3.0, 3.7, 19.6, 4.4, 17.0, 14.0, 8.5)  # beats are alike within a distance of about 1
 RANGE = 0.5  # of the logarithm of a ratio of intervals, and of the unlikeness
 LATE_WEIGHT = 0.15  # how late a beat is says much less than how early
-NOISE_HALVES = 0.125  # the noise at which the contrasts of shape count half
-UNLIKE_HALVES = 0.3  # the unlikeness at which those of rhythm do: an odd beat is known by its shape
-UNKNOWN_GAP = 0.5  # the squared distance in a contrast that either beat lacks
-LEAST_RESIDUAL = 0.012  # below this, shapes are as good as equal
-LEAST_LIKELIHOOD = 3e-5  # so that shape decides where no class accounts for the contrasts
-LIKELIHOOD_POWER = 0.4
-COUNT_POWER = 0.02  # a common class is a little more likely
+NOISE_HALVES = 0.07  # the noise at which the contrasts of shape count half
+UNLIKE_HALVES = 0.24  # the unlikeness at which those of rhythm do: an odd beat is known by its shape
+LACKING = 0.5  # multiplies an example's say, and its likeness to any beat, for each contrast that it lacks
+LEAST_RESIDUAL = 0.02  # below this, shapes are as good as equal
+MOST_RESIDUAL = 0.5  # and above this, equally strange, as another person's are
+LEAST_LIKELIHOOD = 4e-5  # so that shape decides where no class accounts for the contrasts
+LIKELIHOOD_POWER = 0.28
+COUNT_POWER = 0.033  # a common class is a little more likely
 
 EXPECTED_MISFIT = 0.3  # the share of a residual that counts if the beat is no odder than the class's examples
 ODDER = 0.05  # the excess of unlikeness from which that share rises
 ODD_MISFIT = 4.0  # and how steeply
-NOISE_DOUBLES = 0.25  # the noise that doubles the threshold
+NOISE_DOUBLES = 0.17  # the noise that doubles the threshold
 
-VETO_NOISE = 0.15  # in a cleaner signal every beat is reported, however strange
+VETO_NOISE = 0.12  # in a cleaner signal every beat is reported, however strange
 VETO_ODDS = 2.5  # and so is one of which the detector is this sure
-VETO_RESIDUAL = 2.0  # a beat of even odds is false if it is farther from every class
-VETO_SLOPE = 0.6  # by which the odds raise the logarithm of that
+VETO_RESIDUAL = 1.7  # a beat of even odds is false if it is farther from every class
+VETO_SLOPE = 0.8  # by which the odds raise the logarithm of that
+DOUBTED_ODDS = 2.5  # at which a beat in noise must fit twice as well to be named
 
 
 @inline
@@ -93,7 +95,8 @@ class ContrastTable:
         self._count = 0
 
     def add(self, beats: Singles, classes: Ints) -> None:
-        for beat, class_id in zip(beats, classes.tolist(), strict=True):
+        says = LACKING ** np.isnan(beats[:, :CONTRASTS]).sum(axis=1)
+        for beat, say, class_id in zip(beats, says, classes.tolist(), strict=True):
             panel, lane = self._open.get(class_id, (0, LANES))
             if lane == LANES:
                 panel, lane = len(self._classes), 0
@@ -101,7 +104,7 @@ class ContrastTable:
                 self._classes.append([class_id])
             cells = self._panels.rows[panel, lane::LANES]
             cells[:CONTRASTS], cells[ROW] = beat[:CONTRASTS], self._count
-            cells[PRESENT] = 1
+            cells[SAY] = say
             self._open[class_id], self._count = (panel, lane + 1), self._count + 1
 
     def weigh(self, beats: Singles, residuals: Singles, skip: Ints) -> tuple[Singles, Singles]:
@@ -128,16 +131,15 @@ def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints
         first, at, spread = panel * VALUES * LANES, classes[panel] * 4 * LANES, one
         for i in range(CONTRASTS):
             gap = load(panels, first + i * LANES) - load_one(beats, beat * VALUES + i)
-            gap = gap * gap * load_one(sums, weights + i)
-            spread += if_above(gap, splat(-1), gap, splat(UNKNOWN_GAP))  # NaN is above nothing
-        used = load(panels, first + PRESENT * LANES)
+            spread = fma(max(gap * gap, zero), load_one(sums, weights + i), spread)  # NaN becomes zero
+        used = load(panels, first + SAY * LANES)
         if len(skip):
             row = load(panels, first + ROW * LANES)
             used = if_above(splat(skip[beat, 0]), row, used, if_above(splat(skip[beat, 1]), row, zero, used))
         theirs = load(panels, first + UNLIKE * LANES)
         store(sums, at, load(sums, at) + used)
         # Heavy tails let a class of one example speak for beats that are not very near it.
-        store(sums, at + LANES, load(sums, at + LANES) + used / (spread * spread * spread))
+        store(sums, at + LANES, load(sums, at + LANES) + used * used / (spread * spread * spread))
         store(sums, at + 2 * LANES, fma(used, max(theirs, zero), load(sums, at + 2 * LANES)))
         store(sums, at + 3 * LANES, load(sums, at + 3 * LANES) + if_above(theirs, splat(-1), used, zero))
 
@@ -155,7 +157,10 @@ def _weigh(
     sums = np.empty((residuals.shape[1] + 1, 4, LANES), np.float32)
     for beat in range(len(beats)):
         _tally(beats, beat, skip, panels, classes, sums)
-        noise, nearest = beats[beat, NOISE], math.inf
+        noise, odds, nearest = beats[beat, NOISE], beats[beat, ODDS], math.inf
+        doubted = noise > VETO_NOISE and not math.isnan(odds)
+        strictness = 1 + math.exp(VETO_SLOPE * (DOUBTED_ODDS - odds)) if doubted else 1.0
+        strictness /= 1 + (noise / NOISE_DOUBLES) ** 2
         for class_id in range(residuals.shape[1]):
             at, residual = class_id * 4 * LANES, residuals[beat, class_id]
             scores[beat, class_id] = misfits[beat, class_id] = residual
@@ -164,13 +169,14 @@ def _weigh(
                 continue
             likelihood = total(load(sums, at + LANES)) / count + LEAST_LIKELIHOOD
             support = LIKELIHOOD_POWER * math.log(likelihood) + COUNT_POWER * math.log(count)
-            scores[beat, class_id] = (residual + LEAST_RESIDUAL) * math.exp(-support)
+            scores[beat, class_id] = (residual / (1 + residual / MOST_RESIDUAL) + LEAST_RESIDUAL) * math.exp(
+                -support
+            )
             odder = beats[beat, UNLIKE] - total(load(sums, at + 2 * LANES)) / total(
                 load(sums, at + 3 * LANES)
             )
             share = 1.0 if math.isnan(odder) else EXPECTED_MISFIT + ODD_MISFIT * max(odder - ODDER, 0.0)
-            misfits[beat, class_id] = residual * share / (1 + (noise / NOISE_DOUBLES) ** 2)
+            misfits[beat, class_id] = residual * share * strictness
             nearest = min(nearest, residual)
-        odds = beats[beat, ODDS]
-        if noise > VETO_NOISE and odds < VETO_ODDS and VETO_RESIDUAL * math.exp(VETO_SLOPE * odds) < nearest:
+        if doubted and odds < VETO_ODDS and VETO_RESIDUAL * math.exp(VETO_SLOPE * odds) < nearest:
             scores[beat, BACKGROUND_CLASS] = misfits[beat, BACKGROUND_CLASS] = 0

@@ -28,7 +28,7 @@ IRREGULAR_BEATS = 24
 NOISE_BEATS = 8
 SETTLING_BEATS = 8
 MOST_PULL = 0.15  # the most that one interval counts, so that a fast run stays early
-EARLY = -0.16  # the logarithm of an interval over the usual one
+EARLY = -0.16  # the logarithm of an interval over the lasting one
 USUAL = math.sqrt(1 - SAME_SHAPE)  # the unlikeness up to which a beat has the usual shape
 USUAL_IN_NOISE = 0.55
 COUNTED_ODDS = 1.0  # a false beat would make the next one seem early, and a lost one only late
@@ -73,7 +73,7 @@ def describe(heart: Any, leads: Any, at: int, centre: float, context: Floats) ->
     if heart.odds < COUNTED_ODDS:
         return
     if heart.sure > 0.5:
-        learn(heart, leads, at, interval - heart.usual_interval < EARLY)
+        learn(heart, leads, at, interval - heart.lasting_interval < EARLY)
     if unlikeness < USUAL_IN_NOISE:
         heart.noise += (unlikeness - heart.noise) / NOISE_BEATS
     if not math.isnan(interval):

@@ -22,7 +22,7 @@ RIVAL_LIKENESS = 0.6  # so like the usual beat
 RIVAL_SHARE = 0.85  # and so late in the running interval
 
 EARLY_HEIGHT = 0.24  # needed by a beat that comes early
-DUE_HEIGHT = 0.15  # and by one that is due
+DUE_HEIGHT = 0.12  # and by one that is due
 EARLY_SHARE = 0.8  # of the running interval
 DUE_SHARE = 1.1
 EARLY_CLEARANCE = 1.75  # times the envelope's floor
@@ -32,7 +32,7 @@ DISTRUST_PENALTY = 0.6  # while few beats stand clear, the signal may be noise a
 SURE_HEIGHT = 0.7  # counts however noisy the signal is
 LIKENESS_BONUS = 0.2
 
-T_HEIGHT = 0.6  # needed where the T wave lies
+T_HEIGHT = 0.5  # needed where the T wave lies
 T_END_S = 0.48  # at 75 beats a minute
 T_FADE_S = 0.19
 BLUNT_HZ = 7.0
@@ -41,7 +41,7 @@ SHIFT_SHARE = 0.7
 SHIFT_PENALTY = 3.0
 
 PAUSE_S = 6.0  # for this long, small blunt waves are P waves in a pause
-PAUSE_HEIGHT = 0.15
+PAUSE_HEIGHT = 0.12
 FRESH_HEIGHT = 0.45  # of the highest peak nearby
 SHARP_HZ = 12.0
 SHARP_CLEARANCE = 5.0

@@ -15,7 +15,7 @@ PLAIN_LIKENESS = 0.93  # to the usual beat, from which no other template is trie
 LEAST_MEMBERS = 3  # before a template is taken for a real shape
 SHAPE_BEATS = 16  # the memory of a template
 VOTE_BEATS = 300  # the memory of the votes: a new shape becomes the usual one after about 200 beats
-EARLY_VOTE = 0.2  # of a beat that comes early, so that in bigeminy the beats on time are the usual ones
+EARLY_VOTE = 0.2  # of an early beat, so that neither bigeminy nor a fast run becomes the usual shape
 RECENTRING = 0.1  # keeps a template from wandering off the centres of its beats
 
 
@@ -83,9 +83,10 @@ def learn(heart: Any, leads: Any, at: int, early: bool) -> None:
     centre = _near_centre(heart, at)
     if heart.likeness[own] >= SAME_SHAPE:
         centre += (1 - RECENTRING) * (heart.aligned[own] - centre)
+        vote = EARLY_VOTE if early else 1.0
         for template in range(TEMPLATES):
-            heart.votes[template] *= 1 - 1 / VOTE_BEATS
-        heart.votes[own] += EARLY_VOTE if early else 1.0
+            heart.votes[template] *= 1 - vote / VOTE_BEATS
+        heart.votes[own] += vote
     else:
         own, heart.members[weakest], heart.votes[weakest] = weakest, 0, EARLY_VOTE
     heart.members[own] += 1
