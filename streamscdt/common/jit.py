@@ -27,14 +27,14 @@ def _compile(function: Function, fastmath: set[str] | bool = False, forceinline:
         return interpreted(function)
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "forceinline": forceinline}
     options |= {"nopython": True, "no_cfunc_wrapper": True}
-    if numba.version_info.short <= _NEWEST_KNOWN:
+    if quick := numba.version_info.short <= _NEWEST_KNOWN:
         from streamscdt.common.compiler.pipeline import Kernel
 
         dispatcher: Any = Kernel(function, targetoptions=options)
     else:
         dispatcher = numba.jit(**options)(function)
     try:
-        dispatcher._cache = KernelCache(function)
+        dispatcher._cache = KernelCache(function, quick)
     except RuntimeError:
         dispatcher._cache = NoCache()
     return cast(Function, dispatcher)

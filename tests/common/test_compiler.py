@@ -145,3 +145,21 @@ def test_events_are_found_and_named_without_the_compiler():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     told = subprocess.check_output([sys.executable, "-c", WITHOUT_JIT], env=environment, text=True)
     assert told.split() == ["N", "rise"]
+
+
+@kernel
+def squares(single, double, whole):
+    return single**2, double**2, whole**2, double**3
+
+
+def test_powers():
+    assert squares(np.float32(-1.5), 0.1, 7) == pytest.approx((2.25, 0.01, 49, 0.001), rel=1e-15)
+
+
+def test_a_terminal_shows_progress_and_is_left_clean(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    made = {"__name__": __name__}
+    exec("def uncached(x): return x", made)
+    assert kernel(made["uncached"])(1) == 1
+    *_, line, blank, rest = capsys.readouterr().err.split("\r")
+    assert line.endswith(": uncached") and (blank, rest) == (" " * len(line), "")

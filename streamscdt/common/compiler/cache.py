@@ -6,7 +6,6 @@ that the file imports. It also fails on a damaged index, and two processes can r
 
 import ast
 import hashlib
-import logging
 import os
 import pickle
 import re
@@ -21,7 +20,10 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from streamscdt.common.compiler import progress
 
 # An import statement at the top level. Parsing whole files would slow every start.
 _IMPORT = re.compile(r"^(?:from [\w.]+ import (?:\([^)]*\)|.*)|import [\w.]+)", re.MULTILINE)
@@ -31,15 +33,21 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 class KernelCache(FunctionCache):
     """Numba's choice of folder and its serialisation, over files that check themselves."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], quick: bool) -> None:
         super().__init__(function)
+        self._quick = quick
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
         self._cache_file = _Files(Path(self.cache_path), name, function.__module__)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = super().load_overload(sig, target_context)
+        if self._quick:
+            # Numba would first import all that it can compile, which is a third of a short command's time.
+            rtsys.initialize(target_context)
+            found = self._load_overload(sig, target_context)
+        else:
+            found = super().load_overload(sig, target_context)
         if found is None:
-            _announce("It takes some seconds; later runs reuse them.")
+            progress.announce("It takes some seconds; later runs reuse them.")
         return found
 
 
@@ -47,7 +55,7 @@ class NoCache(NullCache):
     """For an install with no writable folder, which compiles in each process."""
 
     def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce("No folder can keep them for later runs; set NUMBA_CACHE_DIR to one.")
+        progress.announce("No folder can keep them for later runs; set NUMBA_CACHE_DIR to one.")
 
 
 class _Files:
@@ -84,11 +92,6 @@ class _Files:
 
     def _digest(self, code: bytes) -> bytes:
         return hashlib.sha256(self._stamp + code).digest()
-
-
-@cache
-def _announce(outlook: str) -> None:
-    logging.getLogger("streamscdt").warning("Compiling kernels for this machine. %s", outlook)
 
 
 @cache

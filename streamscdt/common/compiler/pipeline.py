@@ -7,17 +7,19 @@ Here only a kernel that Python calls is optimised and assembled, once, with all 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from types import CodeType
 from typing import Any
 
 from llvmlite import binding
 from numba import types
-from numba.core import compiler, ir, typed_passes, typing
+from numba.core import compiler, config, ir, typed_passes, typing
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 
+from streamscdt.common.compiler import progress
 from streamscdt.common.compiler.lowering import QuickLower
 from streamscdt.common.compiler.typing import quick
 
@@ -29,18 +31,22 @@ _UNUSED_PASSES = {
     "InlineInlinables",
     "NopythonRewrites",
 }
+_LEVEL = 2  # of optimisation: at 3, kernels take a sixth longer to build and run no faster
 
 
 class Kernel(CPUDispatcher):
     """Python calls it as any Numba function. Other kernels call its *parts*: its unoptimised code."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options, pipeline_class=_Pipeline)
+        super().__init__(*arguments, **options | {"pipeline_class": _Pipeline})
         self._parts: dict[tuple[Any, ...], Any] = {}
 
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, _no_collection():
-            return super().compile(sig)
+            try:
+                return super().compile(sig)
+            finally:
+                progress.clear()
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         pysig, args = self.fold_argument_types(args, kws)
@@ -54,7 +60,8 @@ class Kernel(CPUDispatcher):
             )
             self.targetctx.insert_user_function(part.fndesc, part.fndesc, [part.library])
             self._parts[args] = part
-        template = typing.make_concrete_template(self.__name__, self.__name__, [self._parts[args].signature])
+        name = self.py_func.__name__
+        template = typing.make_concrete_template(name, name, [self._parts[args].signature])
         return template, pysig, args, {}
 
     def get_overload(self, sig: Any) -> Any:
@@ -73,9 +80,26 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
+@cache
+def _load_numba(context: Any) -> None:
+    """Numba imports scipy.linalg only to see that SciPy is there, and we know that it is."""
+    from numba.np import linalg
+
+    check, linalg.ensure_blas = linalg.ensure_blas, lambda: None
+    try:
+        context.refresh()
+    finally:
+        linalg.ensure_blas = check
+
+
 class _Pipeline(compiler.CompilerBase):
+    def __init__(self, *arguments: Any) -> None:
+        _load_numba(cpu_target.target_context)
+        super().__init__(*arguments)
+
     def define_pipelines(self) -> list[Any]:
         state = self.state
+        progress.show(state.func_id.func_qualname)
         kind = _Part if state.flags.no_compile else _Whole
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
@@ -102,7 +126,7 @@ class _Whole(JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"
-        made = self._codegen._module_pass_manager()  # from LLVM 20, a pair: the passes and their builder
+        made = self._codegen._module_pass_manager(opt=min(config.OPT, _LEVEL))  # from LLVM 20, with a builder
         passes, *builder = made if isinstance(made, tuple) else [made]
         passes.run(self._final_module, *builder)
 
