@@ -27,6 +27,7 @@ from streamscdt.common.compiler import progress
 
 # An import statement at the top level. Parsing whole files would slow every start.
 _IMPORT = re.compile(r"^(?:from [\w.]+ import (?:\([^)]*\)|.*)|import [\w.]+)", re.MULTILINE)
+_COMPILER = "streamscdt.common.compiler.pipeline"  # jit.py imports it inside a function
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -97,7 +98,8 @@ class _Files:
 @cache
 def _stamp(module: str) -> bytes:
     """A digest of a module's source, and of all in its own package that it imports, however indirectly."""
-    reached, waiting = {module}, [module]
+    waiting = [module, _COMPILER]
+    reached = set(waiting)
     while waiting:
         new = set(_imports(waiting.pop())) - reached
         reached |= new
