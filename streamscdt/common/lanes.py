@@ -159,6 +159,17 @@ def with_negatives(_: Any, half: Any) -> Any:
 
 
 @_intrinsic
+def shifted(_: Any, before: Any, vector: Any) -> Any:
+    """`vector` moved up by a lane, with the last lane of `before` as its first."""
+
+    def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        lanes = list(range(vector.width - 1, 2 * vector.width - 1))
+        return builder.shuffle_vector(*arguments, ir.VectorType(ir.IntType(32), vector.width)(lanes))
+
+    return (vector(vector, vector), build) if _alike(before, vector) else None
+
+
+@_intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
     return (

@@ -1,5 +1,6 @@
 """What the scikit-learn estimators share: the forms of input, and classes that arrive at any time."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -70,7 +71,7 @@ def _from_array(array: Floats) -> Cases:
         empty = "feature(s)" if len(array) else "sample(s)"
         raise InputError(f"X has 0 {empty} (shape={array.shape}) while a minimum of 1 is required. {_FORMS}")
     array = np.ascontiguousarray(array if array.ndim == 3 else array[:, None])
-    if np.isfinite(array).all():
+    if math.isfinite(np.vdot(array, array)):  # a third of the time that np.isfinite takes
         return array
     return _from_list([_unpadded(case, number) for number, case in enumerate(array)])
 
@@ -149,6 +150,10 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
         """(cases, class numbers), finite; the highest wins."""
         raise NotImplementedError
 
+    def _winners(self, cases: Cases) -> Ints:
+        """Each case's place in `classes_`."""
+        return self._scores(cases).take(self._columns, axis=1).argmax(axis=1)
+
     def fit(self, X: Any, y: Any) -> Self:
         """Learn these examples, and forget any others."""
         columns = names_of(X)
@@ -189,24 +194,21 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """The label of each case."""
-        best = self._scores_by_label(X).argmax(axis=1)
+        best = self._winners(self._like_taught(X))
         return self.classes_[best]
 
     def decision_function(self, X: Any) -> np.ndarray:
         """(cases, classes), highest for the predicted class. With two classes, the second's lead."""
-        scores = self._scores_by_label(X).astype(np.float64)
+        scores = self._scores(self._like_taught(X)).take(self._columns, axis=1).astype(np.float64)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
     def _set_classes(self, names: np.ndarray, numbers: dict[Any, int]) -> None:
         self.classes_, self._numbers = names, numbers
         self._columns = np.array([numbers[name] for name in names.tolist()], np.int64)
 
-    def _scores_by_label(self, X: Any) -> np.ndarray:
+    def _like_taught(self, X: Any) -> Cases:
         if not hasattr(self, "classes_"):
             raise NotTaughtError(f"This {type(self).__name__} is not fitted yet. Call fit or partial_fit.")
-        return self._scores(self._like_taught(X)).take(self._columns, axis=1)
-
-    def _like_taught(self, X: Any) -> Cases:
         cases = as_cases(X if type(X) is np.ndarray and X.ndim > 1 else in_order(X, self._names))
         channels, length = cases[0].shape
         if channels != self.n_channels_in_:

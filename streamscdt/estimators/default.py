@@ -55,6 +55,11 @@ class SCDTClassifier(CaseClassifier):
         bases = self._examples.bases()
         return -np.log(on_all_cores(lambda some: bases.match(features_of(some)).residuals, cases))
 
+    def _winners(self, cases: Cases) -> Ints:
+        bases = self._examples.bases()
+        ranks = on_all_cores(lambda some: bases.ranks(features_of(some)), cases)
+        return ranks.take(self._columns, 1).argmin(1)
+
 
 class _Examples:
     """Adding never pays for statistics: once they are stale, the next prediction takes them afresh."""

@@ -7,13 +7,16 @@ import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros
-from streamscdt.project.hull_kernels import PANEL, SPACES, match, shelve
+from streamscdt.project.hull_kernels import match
 from streamscdt.project.matches import Matches
 from streamscdt.project.metric import Metric, fit_metric
+from streamscdt.project.point_kernels import SPACES, shelve
+from streamscdt.project.product_kernel import PANEL
 
 NEIGHBOURS = 6
 RIDGE = 0.05  # times the neighbours' mean squared distance
 
+_BOUNDS_PAY_FROM = 3  # classes: a bound costs a third of a residual
 _NO_SKIP = np.zeros((0, 2), np.int64)
 
 
@@ -47,13 +50,20 @@ class FilterBankHulls:
         self._held = _appended(self._held, _plain(features, np.float32), classes)
 
     def match(self, features: Singles, skip: Ints | None = None) -> Matches:
+        skip = _NO_SKIP if skip is None else _plain(skip, np.int64)
+        return Matches(*self._match(_plain(features, np.float32), skip, False))
+
+    def ranks(self, features: Singles) -> Singles:
+        """(cases, classes), least where the residual is. Quicker than `match`, which finds every residual."""
+        return self._match(features, _NO_SKIP, self._held.classes >= _BOUNDS_PAY_FROM)[0]
+
+    def _match(self, features: Singles, skip: Ints, least_only: bool) -> tuple[Singles, Ints]:
         metric, points, shelves, norms, kinds, size, classes = self._held
-        features, skip = _plain(features, np.float32), _NO_SKIP if skip is None else _plain(skip, np.int64)
         shape = len(features), classes
-        residuals, closest = np.empty(shape, np.float32), np.empty(shape, np.int64)
+        found = np.empty(shape, np.float32), np.empty(shape, np.int64)
         held, neighbours = (points, shelves, norms, kinds[:size]), min(self._neighbours, size)
-        match(features, skip, *metric, *held, neighbours, RIDGE, residuals, closest)
-        return Matches(residuals, closest)
+        match(features, skip, *metric, *held, neighbours, RIDGE, least_only, *found)
+        return found
 
     def __getstate__(self) -> dict[str, Any]:
         held = getattr(self, "_held", None)

@@ -8,7 +8,8 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros, whole
 from streamscdt.embed.filter_bank import CHANNEL_FAMILIES
-from streamscdt.project.hull_kernels import PANEL, SPACES, standardise
+from streamscdt.project.point_kernels import SPACES, standardise
+from streamscdt.project.product_kernel import PANEL
 
 WEIGHTS = (
     # When things happen.
@@ -61,10 +62,10 @@ def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metri
     scale = np.divide(1, SQUASH * spread, out=np.zeros_like(spread), where=spread > 1e-30)
     scaling = aligned(np.array([centre[columns], scale[columns], SQUASH * weights], np.float32))
     points = aligned_zeros(len(sample), len(columns))
-    standardise(sample, columns, scaling, points)
+    standardise(sample, columns, scaling, bounds, points)
 
     axes, gains = [], []
-    for start, stop, _ in bounds.tolist():
+    for start, stop, *_ in bounds.tolist():
         space = points[:, start:stop]
         means = averaging.astype(np.float32) @ space
         relevance = _relevance(space, means, members.mean(axis=1))
@@ -90,11 +91,11 @@ def _layout(channels: int, extra_weights: Floats, rank: int) -> tuple[Ints, Floa
         each = np.concatenate([*[of_channel] * channels, [table.get("length", 0)], extra_weights])
         used = np.flatnonzero(each)
         width = whole(len(used))
-        padding = np.zeros(width + rank - len(used), np.int64)
+        padding = np.zeros(width + 2 * rank - len(used), np.int64)
         columns += [used, padding]
         weights += [each[used], padding]
-        bounds.append((start, start + width, start + width + rank))
-        start += width + rank
+        bounds.append((start, start + width, start + width + rank, start + width + 2 * rank))
+        start += width + 2 * rank
     return np.concatenate(columns), np.concatenate(weights), np.array(bounds, np.int64)
 
 

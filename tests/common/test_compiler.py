@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from streamscdt.common import jit, lanes
 from streamscdt.common.compiler import interpreted
 from streamscdt.common.jit import inline, kernel
-from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, root, splat, store, total
+from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, root, shifted, splat, store, total
 
 
 @kernel
@@ -106,7 +106,7 @@ def every_operation(values, out):
     a, b = load(values, 1), load(values, LANES + 1)
     c = a
     c += fma(a, b, load_one(values, 3)) / root(max(b * b, splat(0.5))) - min(a, b)
-    store(out, 0, if_above(a, b, c, a + a))
+    store(out, 0, if_above(a, b, c, shifted(b, a)))
     return total(c)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from streamscdt.embed.filter_bank import features_of
 from streamscdt.project.affine_hull import RIDGE, FilterBankHulls
 from streamscdt.project.exact_hull import ExactHulls
-from streamscdt.project.hull_kernels import PANEL
+from streamscdt.project.product_kernel import PANEL
 
 
 def hull_distance(point, neighbours, ridge_share):
@@ -24,7 +24,7 @@ def plain_spaces(metric, features):
     centre, scale, weight = metric.scaling.astype(float)
     scaled = (features[:, metric.columns] - centre) * scale
     points, used = weight * scaled / np.hypot(scaled, 1), 0
-    for (start, stop, _), gains in zip(metric.bounds, metric.gains.astype(float), strict=True):
+    for (start, stop, *_), gains in zip(metric.bounds, metric.gains.astype(float), strict=True):
         panels = metric.axes[used:][: (stop - start) * len(gains)].reshape(-1, stop - start, PANEL)
         used += panels.size
         heads = points[:, start:stop] @ np.concatenate(panels, axis=1)
@@ -33,7 +33,7 @@ def plain_spaces(metric, features):
         yield heads, points[:, start:stop] - (heads * (stretch - 1)) @ unit_axes.T
 
 
-@given(st.integers(0, 999), st.integers(3, 90), st.integers(1, 8))
+@given(st.integers(0, 999), st.integers(3, 90), st.integers(1, 20))
 def test_residuals_are_distances_to_whitened_hulls(seed, count, k):
     rng = np.random.default_rng(seed)
     features, classes = features_of(rng.normal(size=(count + 5, 1, 40)).cumsum(2)), np.arange(count) % 3
@@ -47,6 +47,20 @@ def test_residuals_are_distances_to_whitened_hulls(seed, count, k):
             rows = rows[np.square(heads[rows] - heads[count + case]).sum(axis=1).argsort()[:k]]
             logs[case, kind] += np.log(hull_distance(points[count + case], points[rows], RIDGE)) / 2
     np.testing.assert_allclose(bases.match(features[count:]).residuals, np.exp(logs), rtol=2e-3)
+
+
+@given(st.integers(0, 999), st.integers(3, 200), st.integers(3, 9))
+def test_ranks_are_lower_bounds_that_keep_the_winner(seed, count, kinds):
+    rng = np.random.default_rng(seed)
+    classes = rng.integers(kinds, size=count + 40)
+    signals = rng.normal(size=(kinds, 1, 40)).cumsum(2)[classes] + rng.normal(
+        0, seed / 300, (count + 40, 1, 40)
+    )
+    features, bases = features_of(signals), FilterBankHulls()
+    bases.fit(features[:count], classes[:count])
+    residuals, ranks = bases.match(features).residuals, bases.ranks(features)
+    np.testing.assert_array_equal(ranks.argmin(axis=1), residuals.argmin(axis=1))
+    assert (ranks <= 1.01 * residuals).all()
 
 
 def test_skipped_examples_and_empty_classes_are_not_used():

@@ -80,6 +80,10 @@ def with_negatives(half: Singles) -> Singles:
     return np.concatenate([half, -half]).view(_Value)
 
 
+def shifted(before: Singles, vector: Singles) -> Singles:
+    return np.concatenate([before[-1:], vector[:-1]]).view(_Value)
+
+
 def fma(a: Singles, b: Singles, c: Singles) -> Singles:
     return (a.astype(np.float64) * b + c).astype(np.float32)
 
