@@ -68,6 +68,7 @@ class Stream:
         self._notify = on_notice or (lambda message: warn(f"{source}: {message}" if source else message))
         pipeline, scale = fitted().pipeline, fitted().scale
         preset, chain = pipeline.preset, pipeline.chain(rate)
+        self._signal = preset.signal
         self._search = Search(
             pipeline.model_rate, lambda: fitted().classifier, 0.5, self._notify, self._start
         )
@@ -117,16 +118,16 @@ class Stream:
         """Take the next samples, (time, channels), and return the events that they decide.
 
         Give NaN for samples that were lost, so that later times stay right. A DataFrame's columns are
-        matched to the model's channels by name.
+        matched to the model's channels by name. A model of sound takes mono and stereo alike.
         """
         # Most pushes end no event and take a microsecond, so every call that is saved here counts.
         samples: Any = chunk
         if type(samples) is not np.ndarray or samples.dtype is not _FLOAT or not samples.flags.carray:
-            samples = checked_samples(chunk, self._channels)
+            samples = checked_samples(chunk, self._channels, self._signal)
         elif samples.ndim == 1 == self._width:
             samples = samples[:, None]
         elif samples.ndim != 2 or samples.shape[1] != self._width:
-            samples = checked_samples(chunk, self._channels)
+            samples = checked_samples(chunk, self._channels, self._signal)
         if self._watched:
             return self._push_watched(samples)
         found = self._cutter.push(samples)

@@ -76,7 +76,17 @@ def _listed(names: Iterable[Any]) -> str:
     return str(names) if len(names) <= _MOST_LISTED else f"{names[:_MOST_LISTED]} and more"
 
 
-def checked_samples(samples: Any, channels: Sequence[str]) -> Floats:
+def is_remix(given: int, wanted: int, signal: str | None) -> bool:
+    """Whether these counts of channels are mono and stereo sound, of which each can stand for the other."""
+    return signal == "sound" and {given, wanted} == {1, 2}
+
+
+def remixed(samples: Floats, channels: int) -> Floats:
+    """Stereo as mono, or mono as stereo."""
+    return samples.mean(axis=1, keepdims=True).repeat(channels, axis=1)
+
+
+def checked_samples(samples: Any, channels: Sequence[str], signal: str | None = None) -> Floats:
     """As (time, channels), in the one layout for which the kernels are compiled."""
     if hasattr(samples, "columns"):
         samples = by_column_name(samples, channels)
@@ -90,6 +100,9 @@ def checked_samples(samples: Any, channels: Sequence[str]) -> Floats:
         raise InputError(f"Samples must be real numbers, not {array.dtype}.")
     if type(samples) is not np.ndarray and hasattr(samples, "filled"):  # masked samples are a hole
         array = samples.astype(np.float64).filled(np.nan)
+    width = 1 if array.ndim == 1 else array.shape[1] if array.ndim == 2 else 0
+    if is_remix(width, len(channels), signal):
+        array = remixed(array.reshape(len(array), width), len(channels))
     if array.ndim == 1 and (len(channels) == 1 or array.size == 0):
         array = array.reshape(-1, len(channels))
     if array.ndim != 2 or array.shape[1] != len(channels):

@@ -97,7 +97,7 @@ def _plan(stage: MelBands, rate: float) -> tuple[Floats, Ints, Singles, Ints, Si
     hertz = np.arange(half) * rate / (2 * half)
     weights = np.array([np.interp(hertz, edges[at : at + 3], (0, 1, 0)) for at in range(stage.bands)])
     weights[edges[2:] > rate / 2 + 1e-6] = 0
-    ranges = np.searchsorted(hertz, np.c_[edges[:-2], edges[2:]])
+    ranges = np.stack([hertz.searchsorted(edges[:-2]), hertz.searchsorted(edges[2:])], axis=1)
     turns = np.array([np.cos(angles), np.sin(angles)], np.float32)
     return window, order, turns, ranges, weights.astype(np.float32)
 

@@ -9,6 +9,7 @@ from streamscdt.event import Event, bare
 from streamscdt.model.model import LabelSource, Model
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording
+from streamscdt.sources.remix import for_model
 
 
 class Evaluation:
@@ -82,7 +83,7 @@ def evaluate(
             "evaluate takes a Model and then a recording: streamscdt.read(path), "
             "or streamscdt.Recording(samples, rate)."
         )
-    recording = recording.select(model.channels)
+    recording = for_model(recording, model.channels, model.recipe.signal)
     given = read_labels(labels, recording, allow_none=True)
     judge = Judge(model, recording, recording.name or "the recording", given, partial_labels)
     stream = model.stream(

@@ -209,12 +209,13 @@ class Model:
         """
         from streamscdt.model.extract import Extractor, as_recording
         from streamscdt.model.repeats import warn_of_repetitions
+        from streamscdt.sources.remix import for_model
 
         recording = as_recording(recording, self.rate)
         if labels is not None and label is not None:
             raise InputError("Give either labels, or one label for every event, not both.")
         checked_rate(recording.rate)
-        recording = recording.select(self._settings.channels)
+        recording = for_model(recording, self._settings.channels, self.recipe.signal)
         if self._undecided():
             from streamscdt.model.auto.lessons import Lesson
             from streamscdt.sources.labels import read_labels
@@ -237,7 +238,7 @@ class Model:
         from streamscdt.model.fitted import given_record
         from streamscdt.model.repeats import warn_of_repetitions
 
-        event = checked_samples(samples, self._settings.channels)
+        event = checked_samples(samples, self._settings.channels, self.recipe.signal)
         if len(event) < 2:
             raise InputError(f"An example needs at least 2 samples; this one has {len(event)}.")
         if not np.isfinite(event).all():

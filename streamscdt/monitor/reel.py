@@ -15,6 +15,7 @@ from streamscdt.monitor.board import Board
 from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.survey import Survey, blocks_from, row_count
 from streamscdt.sources.recording import Recording
+from streamscdt.sources.remix import for_model
 from streamscdt.stream import Stream
 
 Emit = Callable[[Sequence[Event], float], None]
@@ -26,7 +27,7 @@ _LEAD_SECONDS, _LEAD_VALUES = 60.0, 1 << 20  # played at once before a place tha
 class Reel:
     def __init__(self, model: Model, board: Board, recording: Recording, emit: Emit) -> None:
         self._model, self._board, self._emit = model, board, emit
-        self.recording = recording.select(model.channels)
+        self.recording = for_model(recording, model.channels, model.recipe.signal)
         self._rows = row_count(self.recording)
         self._block_rows = max(1, _BLOCK_VALUES // len(model.channels))
         self._stride = Insight(model).stride(self.recording.rate)

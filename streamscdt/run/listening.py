@@ -166,7 +166,7 @@ class _Session:
             self._stack.enter_context(model)
             tell(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
         self._model = self._outlet.model = model
-        self._request.adopt(model.rate, channels)
+        self._request.adopt(model.rate, channels, model.recipe.signal)
         self._serve()
 
     def _open_model(self) -> Model:

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from streamscdt.common.checks import is_remix
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
 from streamscdt.model.model import Model
 from streamscdt.sources.channels import by_name, listed
 from streamscdt.sources.files.reading import NoRateError, read
 from streamscdt.sources.recording import Recording
+from streamscdt.sources.remix import for_model
 
 
 class Reading(NamedTuple):
@@ -58,10 +60,11 @@ class Reading(NamedTuple):
 
     def fit(self, recording: Recording, model: Model) -> Recording:
         """The recording with the model's channels."""
-        if self.channels is not None and len(recording.channels) != len(model.channels):
+        given, wanted = len(recording.channels), len(model.channels)
+        if self.channels is not None and given != wanted and not is_remix(given, wanted, model.recipe.signal):
             raise InputError(
                 f"--channels picks {counted(len(recording.channels), 'channel')} of {recording.name}, but "
                 f"the model has {len(model.channels)} ({printable(', '.join(model.channels))}). "
                 "Pick as many, or leave the option out."
             )
-        return recording.select(model.channels)
+        return for_model(recording, model.channels, model.recipe.signal)

@@ -47,6 +47,7 @@ class Bursts(Segmenter):
     rise: float = 6.0
 
     events = "spans"
+    flat_seconds = zero_seconds = 30.0  # a noise gate gives exact zeros between sounds
     tolerance = 1.0  # a key is pressed a moment before or after the sound
 
     def __post_init__(self) -> None:

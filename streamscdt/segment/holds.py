@@ -41,7 +41,7 @@ _FAINTER = 0.7  # than the faintest example, in level: half its strength may be 
 class Holds(Segmenter):
     """Finds poses that are held, such as a fist in EMG. A hold of any length is one event, when it ends.
 
-    It learns what rest looks like from the two seconds before each example, and from the quietest part of
+    It learns what rest looks like from the seconds before each example, and from the quietest part of
     the stream. Activity that is like neither rest nor an example is reported as unknown.
 
     >>> Holds(shortest=1)

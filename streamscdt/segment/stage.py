@@ -68,7 +68,10 @@ class Segmenter(Stage):
         raise NotImplementedError
 
     def margins(self, lengths: Ints, rate: float) -> tuple[Ints | int, Ints | int]:
-        """The rows that a segment keeps before and after an event of each length."""
+        """The rows that a segment keeps before and after an event of each length.
+
+        Below zero, the first leaves out the start of an event that may outlast the memory.
+        """
         return 0, 0
 
     def pace(self, rate: float, model_rate: float) -> tuple[int, int]:

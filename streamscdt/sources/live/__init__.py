@@ -66,7 +66,8 @@ def checked_request(rate: float | None, channels: Wanted | None, model: Model | 
         raise InputError(f"The rate must be above 0 and at most {limits.RATE:,} Hz, not {rate}.")
     request = Request(rate and float(rate), None if channels is None else requested((), channels))
     if model is not None:
-        request.adopt(model.rate, model.channels)
+        recipe = getattr(model, "recipe", None)  # anything with a rate and channels will do
+        request.adopt(model.rate, model.channels, recipe and recipe.signal)
     return request
 
 

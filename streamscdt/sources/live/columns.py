@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats
+from streamscdt.common.checks import is_remix
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as named
 from streamscdt.sources.clock.pace import Pace, measure
@@ -38,7 +39,7 @@ class Request:
     channels: Sequence[str | int] | None = None
     model_rate: float | None = None
     model_channels: Sequence[str] | None = None
-    signal: str | None = None  # the kind of channels that a model yet to be made wants
+    signal: str | None = None  # the kind of channels that the model wants, or will once it is made
     _chosen: dict[tuple[str, ...], tuple[list[int], list[str]]] = field(default_factory=dict, init=False)
 
     @property
@@ -67,7 +68,9 @@ class Request:
             places = named.choose(names, self.channels or self._suitable(names))
             names = [names[place] for place in places]
             if self.model_channels is not None:
-                places = [places[order] for order in named.match(names, self.model_channels)]
+                doubled = len(names) == 1 and is_remix(1, len(self.model_channels), self.signal)
+                orders = [0, 0] if doubled else named.match(names, self.model_channels)
+                places = [places[order] for order in orders]
                 names = list(self.model_channels)
             if len(self._chosen) > 256:
                 self._chosen.clear()
@@ -83,9 +86,9 @@ class Request:
             warn(f"Leaving out {named.listed(others)}: not {self.signal}. To choose, use --channels.")
         return suitable
 
-    def adopt(self, rate: float, channels: Sequence[str]) -> None:
+    def adopt(self, rate: float, channels: Sequence[str], signal: str | None) -> None:
         """From now on, streams must suit this model."""
-        self.model_rate, self.model_channels = rate, channels
+        self.model_rate, self.model_channels, self.signal = rate, channels, signal
         self._chosen.clear()
 
     def settle_rate(self, told: float | None, hint: str = "") -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from streamscdt.common.checks import is_remix
 from streamscdt.common.extras import require
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError
@@ -41,6 +42,8 @@ class Microphone(Reconnecting):
         request = self._request
         positions = [int(item) for item in request.channels or () if str(item).isdecimal()]
         self._channels = max(positions) + 1 if positions else len(request.expected) or 1
+        if not request.channels and most == 1 and is_remix(most, self._channels, request.signal):
+            self._channels = 1
         if self._channels > most:
             raise InputError(f"{self.name} has {counted(most, 'channel')}, but {self._channels} are needed.")
         own = device["default_samplerate"]
