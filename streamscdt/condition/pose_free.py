@@ -18,9 +18,10 @@ _OF_ACCELEROMETER, _OF_OTHER = 6, 3  # channels that each sensor gives
 class PoseFree(Condition):
     """Turns x, y and z of an accelerometer into channels that do not depend on which way it points.
 
-    They are the magnitude, the parts along and across gravity, the size of the jerk, and how the
-    acceleration turns: about gravity, which tells clockwise from anticlockwise, and in all. The accelerometer
-    comes first. Each further triple, such as a gyroscope's, gives its magnitude and the same two parts.
+    They are the magnitude, the parts along and across gravity, the size of the jerk, the turn about gravity,
+    which tells clockwise from anticlockwise, and how restless the last second was, which tells a gesture from
+    a moment of everyday movement. The accelerometer comes first. Each further triple, such as a gyroscope's,
+    gives its magnitude and the same two parts.
 
     >>> PoseFree()
     PoseFree()
@@ -36,7 +37,7 @@ class PoseFree(Condition):
                 f"it takes x, y and z of each sensor, but there are {channels} channels, so choose whole "
                 "triples with the accelerometer's first, or use the motion preset."
             )
-        state, width = np.zeros(10), _OF_ACCELEROMETER + _OF_OTHER * (channels // 3 - 1)
+        state, width = np.zeros(11), _OF_ACCELEROMETER + _OF_OTHER * (channels // 3 - 1)
         slow, quick = (-math.expm1(-1 / (seconds * rate)) for seconds in (_GRAVITY_SECONDS, _JERK_SECONDS))
 
         def run(chunk: Floats) -> Floats:
@@ -58,7 +59,7 @@ def _split(
 
 @kernel
 def _free(chunk: Floats, slow: float, quick: float, state: Floats, out: Floats) -> None:
-    """`state` holds gravity, the acceleration smoothed once and twice, and the count of rows seen."""
+    """`state` holds gravity, the acceleration smoothed once and twice, the rows seen, and the mean jerk."""
     for row in range(len(chunk)):
         state[9] += 1
         for axis in range(3):
@@ -70,10 +71,10 @@ def _free(chunk: Floats, slow: float, quick: float, state: Floats, out: Floats) 
         _split(chunk[row, 0], chunk[row, 1], chunk[row, 2], up, out, row, 0)
         x, y, z = state[3] - state[0], state[4] - state[1], state[5] - state[2]
         dx, dy, dz = state[3] - state[6], state[4] - state[7], state[5] - state[8]
-        turn = y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
-        about_up = turn[0] * up[0] + turn[1] * up[1] + turn[2] * up[2]
+        turn = (y * dz - z * dy) * up[0] + (z * dx - x * dz) * up[1] + (x * dy - y * dx) * up[2]
         out[row, 3] = math.sqrt(dx * dx + dy * dy + dz * dz)
-        out[row, 4] = math.copysign(math.sqrt(abs(about_up)), about_up)
-        out[row, 5] = math.sqrt(math.sqrt(turn[0] ** 2 + turn[1] ** 2 + turn[2] ** 2))
+        out[row, 4] = math.copysign(math.sqrt(abs(turn)), turn)
+        state[10] += max(slow, 1 / state[9]) * (out[row, 3] - state[10])
+        out[row, 5] = state[10]
         for first in range(3, chunk.shape[1], 3):
             _split(chunk[row, first], chunk[row, first + 1], chunk[row, first + 2], up, out, row, first + 3)
