@@ -20,6 +20,7 @@ CHANNELS = PROPOSALS + 3 * _MAX_PROPOSALS
 _MEAN, _STILL_AT, CHANNEL_CELLS = range(3)
 
 CAUGHT_UP, DUE, BURST_OVER, HOLE = range(4)  # why `advance` stopped
+FINISH = -1
 
 _TICKS_A_SECOND = 25
 _HOPS = 7  # candidates within a window's length
@@ -147,8 +148,14 @@ def _follow_burst(activity: float, state: Floats, plan: Floats) -> bool:
 def advance(
     history: Floats, base: int, end: int, state: Floats, templates: Singles, plan: Floats, units: Floats
 ) -> int:
-    """Go on toward position `end` until a decision is needed, and return why, or CAUGHT_UP."""
+    """Go on toward position `end` until a decision is needed, and return why, or CAUGHT_UP.
+
+    If `end` is FINISH, propose the windows that end with the last sample instead. Calling `scan` from Python
+    would compile it a second time, at a stream's end.
+    """
     rate, state[BASE] = state[RATE], base
+    if end == FINISH:
+        scan(int(state[SEEN]), 0, history, state, templates, plan, units)
     tick_rows, trail = max(1, int(rate / _TICKS_A_SECOND)), math.ceil(TRAIL_SECONDS * rate)
     for at in range(int(state[SEEN]) - base, end - base):
         if math.isnan(history[at, 0]):

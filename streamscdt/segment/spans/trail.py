@@ -39,7 +39,9 @@ class Trail:
         """Propose the windows that end with the last sample."""
         self._read_state()
         if len(templates) and self.seen > self.valid_from + 1:
-            follow.scan(self.seen, 0, self._history.rows, self._state, *templates.held)
+            follow.advance(
+                self._history.rows, self._history.base, follow.FINISH, self._state, *templates.held
+            )
 
     def restart(self, skipped: int) -> None:
         """What follows is not continuous with what went before."""
