@@ -1,41 +1,42 @@
-"""Peak memory of `replay`, on a recording and on the same repeated to fill a day."""
+"""Every preset on a day of simulated signal: its peak memory, and whether its time grows in step."""
 
-import subprocess
+import resource
 import sys
-import tempfile
-from pathlib import Path
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 
-import streamscdt
-from demos.paper.datasets import DATA
+from benchmarks.timing import cpu_seconds, table_row
+from streamscdt import Model, Preset, recipes
+from tests.signals import simulated
 
-_RECORDINGS = {"ecg": DATA / "beats" / "119.hea", "motion": DATA / "gestures" / "adxl335_01.csv"}
-# A go-between with little memory of its own: a child's peak starts from its parent's size.
-_WATCHER = (
-    "import resource, subprocess, sys;"
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
+_DAY = 24 * 3600
+_CHUNK_SECONDS = 10
+_MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # in the units of ru_maxrss
 
 
-def _peak_megabytes(*arguments: object) -> float:
-    command = [sys.executable, "-c", _WATCHER, sys.executable, "-m", "streamscdt", *map(str, arguments)]
-    peak = int(subprocess.run(command, check=True, capture_output=True).stdout)
-    return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+def _a_day(name: str) -> str:
+    preset = Preset.load(name)
+    recording, labels = simulated(preset, 1)
+    model = Model.create(None, preset, recording.rate, recording.channels)
+    model.learn(recording, labels)
+    samples, stream = simulated(preset, 2)[0].samples, model.stream(on_notice=len)
+    seconds = len(samples) / recording.rate
+    chunks = np.array_split(samples, max(round(seconds / _CHUNK_SECONDS), 1))
+    times, peaks = [cpu_seconds()], []
+    for _ in range(10):
+        for _ in range(round(_DAY / 10 / seconds)):
+            for chunk in chunks:
+                stream.push(chunk)
+        times.append(cpu_seconds())
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _MEGABYTE)
+    tenth, day = times[1] - times[0], times[-1] - times[0]
+    memory = (f"{peak:.0f} MB" for peak in (peaks[0], peaks[-1]))
+    return table_row(f"`{name}`", f"{recording.rate:g} Hz", *memory, f"{day:.1f} s", f"{day / tenth:.1f}")
 
 
 def report() -> list[str]:
-    lines = ["| Peak memory of `replay` | 30 minutes | 24 hours |", "| --- | --- | --- |"]
-    for preset, source in _RECORDINGS.items():
-        recording = streamscdt.read(source)
-        with tempfile.TemporaryDirectory() as folder:
-            path, signal, peaks = Path(folder, "model.scdt"), Path(folder, "signal.npy"), []
-            with streamscdt.Model.create(path, preset, recording.rate, recording.channels) as model:
-                model.learn(streamscdt.read(source, end=300), partial_labels=True)
-            for hours in (0.01, 0.5, 24):  # the first may have to compile
-                shape = round(hours * 3600 * recording.rate), len(recording.channels)
-                np.save(signal, np.resize(recording.samples.astype(np.float32), shape))
-                peaks.append(_peak_megabytes("replay", path, signal, "--rate", recording.rate))
-        lines.append(f"| {preset} | {peaks[1]:.0f} MB | {peaks[2]:.0f} MB |")
-    return lines
+    head = ("Preset", "Rate", "Peak memory, 2.4 hours", "24 hours", "CPU, 24 hours", "Over that of 2.4 hours")
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
+        return [table_row(*head), table_row(*["---"] * len(head)), *fresh.map(_a_day, recipes.NAMES)]

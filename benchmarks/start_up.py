@@ -1,55 +1,53 @@
-"""Whole processes: a short replay, --help, and the first run's compiling."""
+"""Whole processes beside version 0.1.0: the first `learn` and `replay`, which compile, and later ones."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.timing import best_seconds, row, spell
+from benchmarks.timing import cpu_seconds, row
 from demos.paper.datasets import DATA
 
-_COMMAND = ("-m", "streamscdt")
-_PEER = "import numba\n\n@numba.njit(cache=True)\ndef one(x):\n    return x + 1\n\none(1.0)\n"
+_ROOT = Path(__file__).resolve().parent.parent
+_FIRST_RELEASE = "5ff9ff0"
 _LESSONS = {
     "ecg": (DATA / "beats" / "119.hea", "--channels", 0, "--end", 60),
     "motion": (DATA / "gestures" / "adxl335_01.csv", "--partial-labels", "--end", 70),
 }
 
 
-def _python(*arguments: object, **environment: str) -> None:
-    command = [sys.executable, *map(str, arguments)]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+def _learn_and_replay(source: Path, preset: str, cache: str, scratch: str) -> float:
+    recording, *options = _LESSONS[preset]
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(source)}
+    folder, began = tempfile.mkdtemp(dir=scratch), cpu_seconds()
+    for words in (
+        ("learn", "a.scdt", recording, "--preset", preset, *options),
+        ("replay", "a.scdt", recording, "--end", 30),
+    ):
+        command = [sys.executable, "-m", "streamscdt", *map(str, words)]
+        subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
+    return cpu_seconds() - began
 
 
-def _learn_and_replay(preset: str, folder: str) -> tuple[tuple[object, ...], tuple[object, ...]]:
-    model, (recording, *options) = Path(folder, f"{preset}.scdt"), _LESSONS[preset]
-    learn = (*_COMMAND, "learn", model, recording, "--preset", preset, *options)
-    return learn, (*_COMMAND, "replay", model, recording, "--end", 30)
+def _rows(old: Path, scratch: str) -> Iterator[dict[str, Any]]:
+    for first, second in (("ecg", "motion"), ("motion", "ecg")):
+        sides = [(source, tempfile.mkdtemp(dir=scratch)) for source in (_ROOT, old)]
+        for preset, work in (
+            (first, f"First `learn` and `replay`, `{first}`"),
+            (first, "the same again"),
+            (second, f"`{second}` after that"),
+        ):
+            seconds = (_learn_and_replay(source, preset, cache, scratch) for source, cache in sides)
+            yield row(work, "version 0.1.0", *seconds)
 
 
 def run() -> list[dict[str, Any]]:
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        (peer := Path(folder, "peer.py")).write_text(_PEER)
-        for preset in _LESSONS:
-            learn, replay = _learn_and_replay(preset, folder)
-            _python(*learn)
-            seconds = (best_seconds(partial(_python, *command)) for command in (replay, [peer]))
-            against = "a process that loads one cached Numba function"
-            rows.append(row(f"`replay` of 30 s, whole process, {preset}", against, *seconds))
-    return rows
-
-
-def report() -> list[str]:
-    lines = [f"- `--help`: {spell(best_seconds(partial(_python, *_COMMAND, '--help')))}"]
-    for preset in _LESSONS:
-        with tempfile.TemporaryDirectory() as folder:
-            began = time.perf_counter()
-            for command in _learn_and_replay(preset, folder):
-                _python(*command, NUMBA_CACHE_DIR=folder)
-            lines.append(f"- The first `learn` and `replay`, {preset}: {spell(time.perf_counter() - began)}")
-    return lines
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE, "streamscdt"], cwd=_ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=scratch, check=True)
+        for source in (_ROOT, Path(scratch)):  # an installed package has its bytecode
+            subprocess.run([sys.executable, "-m", "compileall", "-q", source / "streamscdt"], check=True)
+        return list(_rows(Path(scratch), scratch))

@@ -1,24 +1,35 @@
 """What the speed benchmarks share."""
 
+import resource
 import time
 from collections.abc import Callable
 from typing import Any
 
 
+def cpu_seconds() -> float:
+    """Of this process, and of its children that have ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def best_seconds(work: Callable[[], object], repeats: int = 7, calls: int = 1) -> float:
-    """The least time of one call, after a call to warm up. Other work on the machine only adds to it."""
+    """The least CPU time of one call, after a call to warm up. Other work on the machine only adds to it."""
     work()
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = cpu_seconds()
         for _ in range(calls):
             work()
-        times.append((time.perf_counter() - began) / calls)
+        times.append((cpu_seconds() - began) / calls)
     return min(times)
 
 
 def row(work: str, against: str, ours: float, peer: float) -> dict[str, Any]:
     return {"work": work, "against": against, "ours_seconds": ours, "peer_seconds": peer}
+
+
+def table_row(*cells: object) -> str:
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def spell(seconds: float) -> str:
