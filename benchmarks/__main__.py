@@ -20,7 +20,7 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(NAMES):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(NAMES)}.")
     if not DATA.is_dir():
-        sys.exit("The benchmarks need the public recordings in ../shared/data.")
+        sys.exit("The benchmarks need the public recordings. Set STREAMSCDT_DATA to their folder.")
     for name in names or NAMES:
         module = import_module(f"benchmarks.{name}")
         print(f"\n## {name}\n", flush=True)

@@ -171,15 +171,27 @@ def kernels_first_met_live(name):
     return sorted(kernel for kernel, _ in loaded_kernels() - ready)
 
 
-def meet_each_preset_in_a_new_process():
+def kernels_first_met_in_a_push(name):
+    """The same for a program that only opens a stream on a taught model."""
+    model = teach(empty(name), name)
+    stream, ready = model.stream(on_notice=lambda _: None), loaded_kernels()
+    samples = simulated(PRESETS[name], 2)[0].samples
+    hole = np.full((round(3 * model.rate), samples.shape[1]), np.nan)
+    chunks = (samples[:1], samples[1:9].astype("f4"), samples[9:], hole, np.asfortranarray(samples))
+    assert [event for chunk in chunks for event in stream.push(chunk)] + stream.flush()
+    return sorted(kernel for kernel, _ in loaded_kernels() - ready)
+
+
+def meet_each_preset_in_a_new_process(how):
     with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
-        late = dict(zip(PRESETS, pool.map(kernels_first_met_live, PRESETS, 1), strict=True))
+        late = dict(zip(PRESETS, pool.map(globals()[how], PRESETS, 1), strict=True))
     print({name: kernels for name, kernels in late.items() if kernels})
 
 
 @pytest.mark.skipif(not hasattr(os, "fork") or numba.config.DISABLE_JIT, reason="needs fork and the compiler")
-def test_no_kernel_is_compiled_while_live_samples_wait():
-    assert finish(start(meet_each_preset_in_a_new_process)).strip() == "{}"
+@pytest.mark.parametrize("how", ["kernels_first_met_live", "kernels_first_met_in_a_push"])
+def test_no_kernel_is_compiled_while_live_samples_wait(how):
+    assert finish(start(meet_each_preset_in_a_new_process, how)).strip() == "{}"
 
 
 @pytest.fixture
