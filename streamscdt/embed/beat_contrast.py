@@ -28,14 +28,15 @@ NOISE_HALVES = 0.07  # the noise at which the contrasts of shape count half
 UNLIKE_HALVES = 0.24  # the unlikeness at which those of rhythm do: an odd beat is known by its shape
 LACKING = 0.5  # multiplies an example's say, and its likeness to any beat, for each contrast that it lacks
 LEAST_RESIDUAL = 0.02  # below this, shapes are as good as equal
-MOST_RESIDUAL = 0.5  # and above this, equally strange, as another person's are
+MOST_RESIDUAL = 0.7  # and above this, equally strange, as another person's are
 LEAST_LIKELIHOOD = 4e-5  # so that shape decides where no class accounts for the contrasts
-LIKELIHOOD_POWER = 0.28
+LIKELIHOOD_POWER = 0.3  # and half of that for a beat that is wholly unlike the usual one
 COUNT_POWER = 0.033  # a common class is a little more likely
 
 EXPECTED_MISFIT = 0.3  # the share of a residual that counts if the beat is no odder than the class's examples
 ODDER = 0.05  # the excess of unlikeness from which that share rises
 ODD_MISFIT = 4.0  # and how steeply
+SURPRISE_MISFIT = 0.0036  # times the squared log-likelihood: it lowers confidence, but alone rejects nothing
 NOISE_DOUBLES = 0.17  # the noise that doubles the threshold
 
 VETO_NOISE = 0.12  # in a cleaner signal every beat is reported, however strange
@@ -158,6 +159,8 @@ def _weigh(
     for beat in range(len(beats)):
         _tally(beats, beat, skip, panels, classes, sums)
         noise, odds, nearest = beats[beat, NOISE], beats[beat, ODDS], math.inf
+        unlike = beats[beat, UNLIKE] / RANGE
+        power = LIKELIHOOD_POWER / (1 + unlike * unlike if unlike > 0 else 1.0)
         doubted = noise > VETO_NOISE and not math.isnan(odds)
         strictness = 1 + math.exp(VETO_SLOPE * (DOUBTED_ODDS - odds)) if doubted else 1.0
         strictness /= 1 + (noise / NOISE_DOUBLES) ** 2
@@ -167,8 +170,8 @@ def _weigh(
             count = total(load(sums, at))
             if count == 0 or residual == math.inf:
                 continue
-            likelihood = total(load(sums, at + LANES)) / count + LEAST_LIKELIHOOD
-            support = LIKELIHOOD_POWER * math.log(likelihood) + COUNT_POWER * math.log(count)
+            surprise = -math.log(total(load(sums, at + LANES)) / count + LEAST_LIKELIHOOD)
+            support = -power * surprise + COUNT_POWER * math.log(count)
             scores[beat, class_id] = (residual / (1 + residual / MOST_RESIDUAL) + LEAST_RESIDUAL) * math.exp(
                 -support
             )
@@ -176,7 +179,7 @@ def _weigh(
                 load(sums, at + 3 * LANES)
             )
             share = 1.0 if math.isnan(odder) else EXPECTED_MISFIT + ODD_MISFIT * max(odder - ODDER, 0.0)
-            misfits[beat, class_id] = residual * share * strictness
+            misfits[beat, class_id] = residual * share * strictness + SURPRISE_MISFIT * surprise**2
             nearest = min(nearest, residual)
         if doubted and odds < VETO_ODDS and VETO_RESIDUAL * math.exp(VETO_SLOPE * odds) < nearest:
             scores[beat, BACKGROUND_CLASS] = misfits[beat, BACKGROUND_CLASS] = 0

@@ -61,6 +61,7 @@ def describe(heart: Any, leads: Any, at: int, centre: float, context: Floats) ->
     usual, interval = heart.usual, _interval(heart, at, centre)
     known = 1.0 if heart.members[usual] else math.nan
     unlikeness = known * math.sqrt(1 - heart.likeness[usual])
+    own_unlikeness = math.sqrt(1 - heart.likeness[heart.closest])
     context[INTERVAL], context[INTERVAL_BEFORE] = math.exp(interval), math.exp(heart.interval)
     context[USUAL_INTERVAL] = math.exp(heart.usual_interval)
     context[LASTING_INTERVAL] = math.exp(heart.lasting_interval)
@@ -74,8 +75,9 @@ def describe(heart: Any, leads: Any, at: int, centre: float, context: Floats) ->
         return
     if heart.sure > 0.5:
         learn(heart, leads, at, interval - heart.lasting_interval < EARLY)
-    if unlikeness < USUAL_IN_NOISE:
-        heart.noise += (unlikeness - heart.noise) / NOISE_BEATS
+    # A beat of another shape says only that the noise is no more than its own unlikeness.
+    noise = unlikeness if unlikeness < USUAL_IN_NOISE else min(heart.noise, own_unlikeness)
+    heart.noise += (noise - heart.noise) / NOISE_BEATS
     if not math.isnan(interval):
         heart.intervals += 1
         heart.usual_interval = _followed(heart.usual_interval, interval, heart.intervals, USUAL_BEATS)
