@@ -6,7 +6,18 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Singles
 from streamscdt.common.jit import kernel
-from streamscdt.common.lanes import LANES, fma, load, load_one, root, splat, store
+from streamscdt.common.lanes import (
+    LANES,
+    fma,
+    load,
+    load_half,
+    load_one_half,
+    root,
+    splat,
+    splat_half,
+    store,
+    with_negatives,
+)
 
 POINTS = 64
 QUANTILES = 4
@@ -30,13 +41,19 @@ def embed(windows: Singles, taps: Singles, tapers: Singles, settings: Singles, o
                 signal[t] = windows[case, lead, min(max(t - reach, 0), POINTS - 1)]
             mass = zero
             for t in range(0, POINTS, 4):
-                a = b = c = d = zero
+                a = b = c = d = splat_half(0)
                 for k in range(len(taps)):
-                    tap = load(taps, k * LANES)
-                    a, b = fma(tap, load_one(signal, t + k), a), fma(tap, load_one(signal, t + k + 1), b)
-                    c, d = fma(tap, load_one(signal, t + k + 2), c), fma(tap, load_one(signal, t + k + 3), d)
+                    tap = load_half(taps, k * LANES)
+                    a, b = (
+                        fma(tap, load_one_half(signal, t + k), a),
+                        fma(tap, load_one_half(signal, t + k + 1), b),
+                    )
+                    c, d = (
+                        fma(tap, load_one_half(signal, t + k + 2), c),
+                        fma(tap, load_one_half(signal, t + k + 3), d),
+                    )
                 for i, view in enumerate((a, b, c, d)):
-                    mass = fma(max(view, zero), load(tapers, (t + i) * LANES), mass)
+                    mass = fma(max(with_negatives(view), zero), load(tapers, (t + i) * LANES), mass)
                     store(sums, (t + i) * LANES, mass)
             size = sums[POINTS - 1, 0] + sums[POINTS - 1, VIEWS] + np.float32(1e-30)
             at, share = (case * windows.shape[1] + lead) * PER_LEAD, root(mass / splat(size))

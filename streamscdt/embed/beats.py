@@ -82,7 +82,6 @@ def _bank() -> tuple[Singles, Singles, Singles]:
         for _ in range(order):
             bell = -np.gradient(bell)
         taps[:, lane] = bell - bell.mean()
-        taps[:, lane + VIEWS] = -taps[:, lane]
         taper = np.clip(np.minimum(times - first, last - times) / _TAPER_S + 0.5, 0, 1)
         tapers[:, lane::VIEWS] = taper[:, None]
         middle = taper @ np.arange(POINTS) / taper.sum()

@@ -1,7 +1,17 @@
 """Events of any length and rate as windows of a fixed length."""
 
+import math
+
+import numpy as np
+
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.jit import kernel
+from streamscdt.common.jit import inline, kernel
+
+
+@inline
+def _area(sums: Floats, place: float) -> float:
+    row = np.uint64(place)
+    return sums[row] + (place - row) * (sums[row + np.uint64(1)] - sums[row])
 
 
 @kernel
@@ -11,22 +21,26 @@ def resample_spans(samples: Floats, limits: Ints, spans: Floats, windows: Single
     spans (cases, 2) are fractional rows, where row r covers r to r + 1. Past limits (cases, 2), the first
     or last row within them repeats. A part is at least a row wide, which interpolates linearly.
     """
-    points = windows.shape[2]
+    points, longest = windows.shape[2], 0.0
+    for case in range(len(spans)):
+        longest = max(longest, spans[case, 1] - spans[case, 0])
+    sums = np.empty(int(longest) + 6)  # running sums of a span's rows, with one to spare at either end
     for case in range(windows.shape[0]):
         low, high = limits[case, 0], limits[case, 1] - 1
-        step = (spans[case, 1] - spans[case, 0]) / points
+        step, first = (spans[case, 1] - spans[case, 0]) / points, math.floor(spans[case, 0]) - 1
         width = max(step, 1.0)
+        start, scale = spans[case, 0] - first + 0.5 * (step - width), 1 / width
         for channel in range(windows.shape[1]):
             # Taken off in double precision, so that a large offset costs no digits.
-            origin, mean = samples[low, channel], 0.0
+            origin, total, mean = samples[low, channel], 0.0, 0.0
+            for row in range(int(spans[case, 1] - spans[case, 0]) + 5):
+                sums[np.uint64(row)] = total
+                total += samples[np.uint64(min(max(first + row, low), high)), np.uint64(channel)] - origin
+            right = _area(sums, start)
             for point in range(points):
-                left = spans[case, 0] + (point + 0.5) * step - 0.5 * width
-                right, row, total = left + width, int(left + 2.0**20) - 2**20, 0.0
-                while row < right:
-                    share = min(right, row + 1.0) - max(left, float(row))
-                    total += share * (samples[min(max(row, low), high), channel] - origin)
-                    row += 1
-                windows[case, channel, point] = total / width
-                mean += total / width
+                left = right if width == step else _area(sums, start + point * step)
+                right = _area(sums, start + point * step + width)
+                windows[case, channel, np.uint64(point)] = (right - left) * scale
+                mean += (right - left) * scale
             for point in range(points):
-                windows[case, channel, point] -= mean / points
+                windows[case, channel, np.uint64(point)] -= mean / points

@@ -4,42 +4,63 @@ Beats need this in place of the filter bank's learnt metric, which took F1 for e
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.growing import Growing
 from streamscdt.common.jit import inline, kernel
-from streamscdt.common.lanes import LANES, fma, load, splat, total
+from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, splat, store, total
 from streamscdt.project.affine_hull import RIDGE
 from streamscdt.project.hull import hull_distance
 from streamscdt.project.matches import Matches
+from streamscdt.project.product_kernel import PANEL, multiply
 
 _NO_SKIP = np.zeros((0, 2), np.int64)
+_FAR = 3e38  # beyond every example, but short of an empty column
+_TILE = 32  # cases whose products stay in the cache together
 
 
 class ExactHulls:
-    """The width of a vector is a multiple of LANES."""
+    """The width of a vector is a multiple of LANES. Examples are also held in panels, of one class each."""
 
     def __init__(self, neighbours: int) -> None:
         self._neighbours = neighbours
 
     def fit(self, features: Singles, classes: Ints) -> None:
-        self._vectors, self._classes = Growing(np.float32, features.shape[1]), Growing(np.int64)
-        self._class_count = 0
+        width = features.shape[1]
+        self._centre = features.mean(axis=0)  # products of small vectors lose fewer digits
+        self._vectors, self._panels = Growing(np.float32, width), Growing(np.float32, width * PANEL)
+        self._norms, self._rows = Growing(np.float32, PANEL), Growing(np.int64, PANEL)
+        self._classes, self._class_count = Growing(np.int64), 0
+        self._open: dict[int, tuple[int, int]] = {}  # a class's last panel, and how many columns are taken
         self.append(features, classes)
 
     def append(self, features: Singles, classes: Ints) -> None:
-        # `match` reads these in the opposite order, so it never meets a class without its vector.
-        self._vectors.append(features)
+        # A column counts once its norm is finite, so that is written last.
+        first, vectors = len(self._vectors), features - self._centre
+        self._vectors.append(vectors)
         self._class_count = max(self._class_count, int(classes.max()) + 1)
-        self._classes.append(classes)
+        for row, (vector, class_id) in enumerate(zip(vectors, classes.tolist(), strict=True), first):
+            panel, column = self._open.get(class_id, (0, PANEL))
+            if column == PANEL:
+                panel, column = len(self._classes), 0
+                self._panels.append(np.zeros((1, len(vector) * PANEL)))
+                self._norms.append(np.full((1, PANEL), np.inf))
+                self._rows.append(np.full((1, PANEL), -1))
+                self._classes.append([class_id])
+            self._panels.rows[panel, column::PANEL], self._rows.rows[panel, column] = vector, row
+            self._norms.rows[panel, column] = vector @ vector / 2
+            self._open[class_id] = panel, column + 1
 
     def match(self, features: Singles, skip: Ints | None = None) -> Matches:
-        classes, skip = self._classes.rows, _NO_SKIP if skip is None else skip
+        # The vectors are read after the norms, so that no column is met without its vector.
+        classes = self._classes.rows
+        held = classes, self._norms.rows.copy(), self._rows.rows, self._panels.rows, self._vectors.rows
         shape = len(features), self._class_count
         matches = Matches(np.empty(shape, np.float32), np.empty(shape, np.int64))
-        _match(features, skip, self._vectors.rows, classes, self._neighbours, *matches)
+        _match(features - self._centre, _NO_SKIP if skip is None else skip, *held, self._neighbours, *matches)
         return matches
 
 
@@ -53,48 +74,81 @@ def _distance(left: Singles, i: int, right: Singles, j: int) -> float:
 
 
 @inline
-def _residual(vectors: Singles, rows: Ints, near: Singles, class_id: int, count: int, gram: Floats) -> float:
-    """The squared distance to the affine hull of a class's nearest examples."""
+def _bound(lowest: Any, most: int, scratch: Singles) -> float:
+    """The `most`-th least of the lanes: at least so many examples lie within it."""
+    store(scratch, 0, lowest)
+    rank = splat(0)
+    for lane in range(LANES):
+        rank += if_above(load_one(scratch, lane), lowest, splat(0), splat(1))
+    store(scratch, 0, if_above(splat(most), rank, splat(_FAR), lowest))
+    bound = np.float32(_FAR)
+    for lane in range(LANES):
+        bound = min(bound, scratch[lane])
+    return bound
+
+
+@inline
+def _nearest(gaps: Singles, class_id: int, classes: Ints, rows: Ints, found: Ints, near: Singles) -> int:
+    """Fill `found` with the class's nearest examples, in order, and return how many there are."""
+    lowest, most, count = splat(math.inf), len(found), 0
+    for panel in range(len(classes)):
+        if classes[panel] == class_id:
+            lowest = min(lowest, min(load(gaps, panel * PANEL), load(gaps, panel * PANEL + LANES)))
+    bound = _bound(lowest, most, near)  # sorting only what lies within it saves most of the branches
+    for panel in range(len(classes)):
+        for column in range(PANEL if classes[panel] == class_id else 0):
+            gap = gaps[np.uint64(panel * PANEL + column)]
+            if gap <= bound and (count < most or gap < near[most - 1]):
+                count = min(count + 1, most)
+                place = count - 1
+                while place and gap < near[place - 1]:
+                    near[place], found[place] = near[place - 1], found[place - 1]
+                    place -= 1
+                near[place], found[place] = gap, rows[panel, column]
+    return count
+
+
+@inline
+def _residual(cases: Singles, case: int, vectors: Singles, found: Ints, count: int, gram: Floats) -> float:
+    """The squared distance to the affine hull of the examples that were found."""
     ridge = 1e-9
     for i in range(count):
-        ridge += RIDGE * near[class_id, i] / count
-        gram[i, i] = near[class_id, i]
+        gram[i, i] = _distance(cases, case, vectors, found[i])
+        ridge += RIDGE * gram[i, i] / count
         for j in range(i):
-            between = _distance(vectors, rows[class_id, i], vectors, rows[class_id, j])
-            gram[i, j] = 0.5 * (near[class_id, i] + near[class_id, j] - between)
+            gram[i, j] = 0.5 * (gram[i, i] + gram[j, j] - _distance(vectors, found[i], vectors, found[j]))
     return hull_distance(gram, count, ridge)
 
 
 @kernel
 def _match(
-    cases: Singles, skip: Ints, vectors: Singles, classes: Ints, most: int, residuals: Singles, closest: Ints
+    cases: Singles,
+    skip: Ints,
+    classes: Ints,
+    norms: Singles,
+    rows: Ints,
+    panels: Singles,
+    vectors: Singles,
+    most: int,
+    residuals: Singles,
+    closest: Ints,
 ) -> None:
     """Fill the last two, each (cases, classes)."""
-    width = residuals.shape[1]
-    rows, near = np.empty((width, most), np.int64), np.empty((width, most), np.float32)
+    columns = len(classes) * PANEL
+    products, gaps = np.empty((min(_TILE, len(cases)), columns), np.float32), np.empty(columns, np.float32)
+    found, near = np.empty(most, np.int64), np.empty(max(most, LANES), np.float32)
     gram = np.empty((most + 1, most), np.float64)
     for case in range(len(cases)):
-        for class_id in range(width):
-            for place in range(most):
-                rows[class_id, place], near[class_id, place] = -1, np.inf
-        first_skipped, stop_skipped = (skip[case, 0], skip[case, 1]) if len(skip) else (0, 0)
-        for row in range(len(classes)):
-            if first_skipped <= row < stop_skipped:
-                continue
-            class_id, place, distance = classes[row], most - 1, _distance(cases, case, vectors, row)
-            if distance < near[class_id, place]:
-                while place and distance < near[class_id, place - 1]:
-                    near[class_id, place], rows[class_id, place] = (
-                        near[class_id, place - 1],
-                        rows[class_id, place - 1],
-                    )
-                    place -= 1
-                near[class_id, place], rows[class_id, place] = distance, row
-        for class_id in range(width):
-            count = 0
-            while count < most and rows[class_id, count] >= 0:
-                count += 1
-            closest[case, class_id] = rows[class_id, 0]
+        if case % _TILE == 0:
+            multiply(cases[case : case + _TILE], 0, panels, 0, len(classes), cases.shape[1], products, 0)
+        for at in range(0, columns, LANES):  # half the squared distance, less a constant
+            store(gaps, at, load(norms, at) - load(products, case % _TILE * columns + at))
+        for at in range(columns if len(skip) else 0):
+            if skip[case, 0] <= rows[at // PANEL, at % PANEL] < skip[case, 1]:
+                gaps[at] = math.inf
+        for class_id in range(residuals.shape[1]):
+            count = _nearest(gaps, class_id, classes, rows, found, near)
+            closest[case, class_id] = found[0] if count else -1
             residuals[case, class_id] = (
-                _residual(vectors, rows, near, class_id, count, gram) if count else math.inf
+                _residual(cases, case, vectors, found, count, gram) if count else math.inf
             )

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
 from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE
@@ -66,7 +68,8 @@ def _decide(heart: Any, leads: Any, history: Floats, since: int, found: Floats, 
     envelope, at, last = heart.envelope, heart.judged - heart.base, heart.ticks - heart.base
     now = since + 1
     while at + heart.wait < last and now <= last:
-        if envelope[at] > envelope[at - 1] and envelope[at] >= envelope[at + 1]:
+        height = envelope[np.uint64(at)]
+        if (height > envelope[np.uint64(at - 1)]) & (height >= envelope[np.uint64(at + 1)]):
             now = max(now, at + heart.wait + 1)
             verdict = judge(heart, leads, history, at, now)
             if verdict == UNDECIDED:

@@ -7,7 +7,7 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
 from streamscdt.segment.qrs.measure import beside_hole, dropout, floor_of, highest, measure, seen, shift
 from streamscdt.segment.qrs.odds import log_odds
-from streamscdt.segment.qrs.running import ALIKE, CLEARANCE, LOST_S, note_odds, ramp, remember
+from streamscdt.segment.qrs.running import ALIKE, CLEARANCE, LOST_S, SAME, note_odds, ramp, remember
 from streamscdt.segment.qrs.templates import match
 
 NO_BEAT, BEAT, UNDECIDED = range(3)
@@ -53,29 +53,36 @@ LEAST_ODDS = -1.5  # below even, since a model that knows shapes has a second sa
 
 
 @inline
+def _due(heart: Any) -> float:
+    return ramp(heart.silence / heart.pace, EARLY_SHARE, DUE_SHARE)
+
+
+@inline
+def _least(heart: Any, blunt: float) -> float:
+    """The height that a beat needs at this moment, even with no noise."""
+    t_end = T_END_S * math.sqrt(heart.pace / 0.8)
+    t_wave = ramp(heart.silence, t_end, t_end - T_FADE_S) * math.sqrt(heart.level * heart.last_height)
+    share = EARLY_HEIGHT + _due(heart) * (DUE_HEIGHT - EARLY_HEIGHT)
+    return max(share * heart.level, T_HEIGHT * t_wave * (1 + blunt * BLUNT_PENALTY))
+
+
+@inline
 def _needed(heart: Any) -> float:
-    """The height that a beat needs while the level is known."""
-    due = ramp(heart.silence / heart.pace, EARLY_SHARE, DUE_SHARE)
+    """The height that the measured peak needs while the level is known."""
+    due, sharpness = _due(heart), heart.sharpness
     needed = heart.level * (EARLY_HEIGHT + due * (DUE_HEIGHT - EARLY_HEIGHT))
     clear = heart.floor * (EARLY_CLEARANCE + due * (DUE_CLEARANCE - EARLY_CLEARANCE))
     clear *= 1 + DISTRUST_PENALTY * ramp(heart.trust, 0.5, 0.25)
     needed = max(needed, min(clear, heart.level * SURE_HEIGHT / ramp(heart.trust, -0.01, 0.3)))
     needed += (1 - due) * NOISE_MARGIN * heart.floor
-    t_end = T_END_S * math.sqrt(heart.pace / 0.8)
-    t_wave = (
-        ramp(heart.silence, t_end, t_end - T_FADE_S) * T_HEIGHT * math.sqrt(heart.level * heart.last_height)
-    )
-    blunt = ramp(
-        heart.sharp, min(1.5 * BLUNT_HZ, 0.9 * heart.sharpness), min(BLUNT_HZ, 0.6 * heart.sharpness)
-    )
-    needed = max(needed, t_wave * (1 + blunt * BLUNT_PENALTY))
-    return needed * (1 - LIKENESS_BONUS * heart.likeness[heart.usual] ** 4)
+    blunt = ramp(heart.sharp, min(1.5 * BLUNT_HZ, 0.9 * sharpness), min(BLUNT_HZ, 0.6 * sharpness))
+    return max(needed, _least(heart, blunt)) * (1 - LIKENESS_BONUS * heart.likeness[heart.usual] ** 4)
 
 
 @inline
 def _is_artefact(heart: Any, leads: Any, history: Floats, at: int, needed: float) -> bool:
     """Whether it is a dropout, a jump in the baseline, or the P or T wave of a beat that a hole hides."""
-    for channel in range(len(leads)):
+    for channel in range(len(leads) if heart.likeness[heart.usual] < SAME else 0):
         if leads[channel].weight > 0 and dropout(heart, history, channel, at):
             heart.upset = heart.base + at
             return True
@@ -93,9 +100,9 @@ def _is_artefact(heart: Any, leads: Any, history: Floats, at: int, needed: float
 def judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
     """Judge the local maximum at `at` from the ticks before `now`, and adapt to it if it is a beat."""
     height, rate, delay = float(heart.envelope[at]), heart.tick_rate, heart.band_delay + heart.smooth_delay
-    silence = (heart.base + at - heart.last) / rate
+    heart.silence = silence = (heart.base + at - heart.last) / rate
     lost = silence > LOST_S or heart.level == 0
-    if heart.missing[at] or (not lost and height < heart.level * DUE_HEIGHT * (1 - LIKENESS_BONUS)):
+    if heart.missing[at] or (not lost and height < _least(heart, 0.0) * (1 - LIKENESS_BONUS)):
         return NO_BEAT
     free = at + int(REFRACTORY_S * rate)
     rival = max(highest(heart, at - heart.reach + 1, at), highest(heart, at + 1, free))
@@ -104,7 +111,7 @@ def judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
         return NO_BEAT
 
     first = max(0, at - int(NOISE_S * rate))
-    heart.silence, heart.height, heart.floor = silence, height, floor_of(heart, first, now - delay)
+    heart.height, heart.floor = height, floor_of(heart, first, now - delay)
     if heart.level == 0 and height < CLEARANCE * heart.floor:
         return NO_BEAT
     measure(heart, leads, at)
