@@ -114,6 +114,16 @@ class Stream:
             raise InputError(f"The sensitivity must be from 0 to 1, not {value}.")
         self._search.sensitivity = float(value)
 
+    @property
+    def poor_stretches(self) -> int:
+        """How many stretches of an ECG have been too poor to trust. Each gives a notice."""
+        return self._search.poor_stretches
+
+    @property
+    def poor_seconds(self) -> float:
+        """Their length in all. One that still goes on is counted up to the last `flush`."""
+        return self._search.poor_seconds
+
     def push(self, chunk: ArrayLike) -> list[Event]:
         """Take the next samples, (time, channels), and return the events that they decide.
 

@@ -24,6 +24,8 @@ class Evaluation:
         false_alarms: How many named events match no label.
         false_alarms_an_hour: The same for an hour of signal; None with partial labels.
         delay: The median seconds from a label's end to the decision.
+        poor_stretches, poor_seconds: How many stretches of an ECG were too poor to trust, and their length
+            in all. They are scored like the rest.
         classes: For each class, its counts `labels`, `events` and `right`, and its `sensitivity`,
             `precision` and `f1`.
         confusion: How often each (truth, answer) came. Besides the classes, the truth may be "(no label)",
@@ -39,6 +41,7 @@ class Evaluation:
         self.false_alarms = tally.false_alarms
         self.false_alarms_an_hour = self._summary.false_alarms_an_hour()
         self.delay = tally.delay(0.5)
+        self.poor_stretches, self.poor_seconds = tally.poor_stretches, tally.poor_seconds
         self.classes: dict[str, Score] = {name: tally.score(name) for name in tally.classes}
         self.confusion = {(shown(truth), shown(answer)): n for (truth, answer), n in tally.confusion.items()}
         self.events = events
@@ -95,4 +98,4 @@ def evaluate(
     )
     events = [bare(event) for chunk in recording.chunks() for event in stream.push(chunk)]
     events += map(bare, stream.flush())
-    return Evaluation(judge.result(events, with_mistakes=True), events, model, partial_labels)
+    return Evaluation(judge.result(stream, events, with_mistakes=True), events, model, partial_labels)

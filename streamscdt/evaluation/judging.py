@@ -11,6 +11,7 @@ from streamscdt.evaluation.tally import Tally
 from streamscdt.event import Event
 from streamscdt.model.model import Model
 from streamscdt.sources.recording import Recording
+from streamscdt.stream import Stream
 
 
 class Result(NamedTuple):
@@ -33,11 +34,13 @@ class Judge:
         if partial and not any(label.name for label in self._labels):
             raise InputError(f"{source} has no label in the part that is read, so there is nothing to judge.")
 
-    def result(self, events: Sequence[Event], with_mistakes: bool) -> Result:
+    def result(self, stream: Stream, events: Sequence[Event], with_mistakes: bool) -> Result:
         labels = one_for_each_event(self._labels, events) if self._covers_many else self._labels
         pairs = match(labels, events, self._partial)
         mistakes = fetch(pairs, self._recording, self._source, self._taught) if with_mistakes else []
-        return Result(self._source, Tally.of(pairs, self._recording.duration), mistakes)
+        tally = Tally.of(pairs, self._recording.duration)
+        tally.poor_stretches, tally.poor_seconds = stream.poor_stretches, stream.poor_seconds
+        return Result(self._source, tally, mistakes)
 
 
 def _within(labels: Sequence[Label], recording: Recording, clip: bool) -> list[Label]:

@@ -69,7 +69,14 @@ class Summary(NamedTuple):
             ("False alarms", alarms),
             ("Delay", delay),
             *self._strangers(),
+            *self._poor_signal(),
         ]
+
+    def _poor_signal(self) -> list[tuple[str, str]]:
+        count, seconds = self.total.poor_stretches, self.total.poor_seconds
+        stretches = "1 stretch" if count == 1 else f"{count:,} stretches"
+        fact = f"{stretches}, {duration(seconds)} in all, scored like the rest"
+        return [("Poor signal", fact)] if count else []
 
     def _strangers(self) -> list[tuple[str, str]]:
         names = [name for name in self.total.classes if name not in self.taught]

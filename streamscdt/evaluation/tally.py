@@ -52,6 +52,8 @@ class Tally:
     confusion: Counter[tuple[Name, Name]] = field(default_factory=Counter)
     delays: Counter[int] = field(default_factory=Counter)
     """How many events were emitted so many milliseconds after the end of their label."""
+    poor_stretches: int = 0
+    poor_seconds: float = 0.0
 
     @classmethod
     def of(cls, pairs: Sequence[Pair], seconds: float) -> "Tally":
@@ -65,6 +67,8 @@ class Tally:
             total.seconds += tally.seconds
             total.confusion += tally.confusion
             total.delays += tally.delays
+            total.poor_stretches += tally.poor_stretches
+            total.poor_seconds += tally.poor_seconds
         return total
 
     @property

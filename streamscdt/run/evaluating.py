@@ -18,7 +18,7 @@ from streamscdt.run.batch.many import results
 from streamscdt.run.batch.parts import parts_of
 from streamscdt.run.preparing import check_destination, check_options
 from streamscdt.run.reading import Reading
-from streamscdt.run.replaying import play
+from streamscdt.run.replaying import play, stream_for
 from streamscdt.sources.labels import check_serves_several, read_labels
 from streamscdt.sources.labels.finding import label_files, without_label_files
 from streamscdt.sources.recording import Recording
@@ -39,10 +39,11 @@ class Evaluate(NamedTuple):
         labels = [] if self.no_events else self._labels_of(recording)
         judge = Judge(model, recording, source, labels, self.partial)
         events: list[Event] = []
-        for _, found, done in play(model, recording, source, self.sensitivity):
+        stream = stream_for(model, recording, source, self.sensitivity)
+        for _, found, done in play(stream, recording):
             events += map(bare, found)
             yield done
-        yield judge.result(events, self.with_mistakes)
+        yield judge.result(stream, events, self.with_mistakes)
 
     def _labels_of(self, recording: Recording) -> list[Label]:
         try:

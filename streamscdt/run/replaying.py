@@ -19,6 +19,7 @@ from streamscdt.run.outlet import Outlet, OutletOptions, open_outlet
 from streamscdt.run.preparing import check_address, check_destination, check_options, start_empty
 from streamscdt.run.reading import Reading
 from streamscdt.sources.recording import Recording
+from streamscdt.stream import Stream
 
 if TYPE_CHECKING:
     from streamscdt.outputs.sketch import Sketch
@@ -120,14 +121,21 @@ class Found(NamedTuple):
     seconds: float
 
 
+def stream_for(model: Model, recording: Recording, source: str, sensitivity: float) -> Stream:
+    return model.stream(
+        recording.rate,
+        source=source,
+        start=recording.start,
+        sensitivity=sensitivity,
+        time_of_day=recording.time_of_day,
+    )
+
+
 def play(
-    model: Model, recording: Recording, source: str, sensitivity: float, speed: float | None = None
+    stream: Stream, recording: Recording, speed: float | None = None
 ) -> Iterator[tuple[Floats, list[Event], float]]:
     """Each chunk, the events that it decided, and the share of the recording that is done."""
     rate = recording.rate
-    stream = model.stream(
-        rate, source=source, start=recording.start, sensitivity=sensitivity, time_of_day=recording.time_of_day
-    )
     size = max(1, CHUNK_VALUES // len(recording.channels))
     if speed is not None:
         size = math.ceil(min(size, rate * speed / PACED_PUSHES_A_SECOND))
@@ -157,7 +165,8 @@ class Replay(NamedTuple):
             from streamscdt.outputs.sketch import Sketch
 
             sketch = Sketch(recording, source)
-        for chunk, events, done in play(model, recording, source, self.sensitivity, self.speed):
+        stream = stream_for(model, recording, source, self.sensitivity)
+        for chunk, events, done in play(stream, recording, self.speed):
             if sketch is not None:
                 sketch.add(chunk, events)
             yield Found(list(map(bare, events)), recording.rate, source, len(chunk) / recording.rate)
