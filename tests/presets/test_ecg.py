@@ -1,6 +1,6 @@
 """The faults that real ECGs have, on real signal, with no option set."""
 
-import pickle
+import tracemalloc
 from functools import cache
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.signal import resample_poly
 
 import streamscdt
 from streamscdt.sources.labels import read_labels
+from streamscdt.stages import Heartbeats
 from tests.helpers import data
 
 RATE = 360
@@ -211,12 +212,46 @@ def test_one_event_a_beat(ecg, trouble):
     assert_same(*(times[(times > 1) & (times < 59)] for times in (found, clean)), 0.06)
 
 
-def test_noise_leaves_the_detector_its_size():
+def test_noise_leaves_the_stream_its_size():
     stream, rng = streamscdt.Model.create(None, "ecg", RATE, 1).stream(), np.random.default_rng(0)
-    size = len(pickle.dumps(stream._cutter._finder._state))
-    found = sum(len(stream.push(rng.normal(size=600 * RATE))) for _ in range(12))
-    assert len(pickle.dumps(stream._cutter._finder._state)) == size
-    assert found < 240, "over two false beats a minute"
+    tracemalloc.start()
+    sizes = []
+    for _ in range(12):
+        stream.push(rng.normal(size=600 * RATE))
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[-1] - sizes[2] < 10_000
+
+
+def test_a_model_of_other_people_names_a_bundle_branch_block_normal():
+    model = streamscdt.Model.create(None, "ecg", RATE, 1)
+    for name in ("119", "106", "223"):
+        samples, labels = record(name, 300)
+        model.learn(streamscdt.Recording(samples, RATE, name=name), labels)
+    for name in ("109", "118"):
+        assert np.mean([event.label == "N" for event in play(record(name)[0], model=model)]) > 0.93
+
+
+def test_electrode_noise_gives_few_false_beats_and_a_model_drops_more():
+    recording = streamscdt.read(data("noisy/119_em06.hea"), channels=[0], end=420)
+    times = np.array([label.start for label in read_labels(None, recording) if 300 < label.start < 419])
+    false = []
+    for model in (None, taught()):
+        found = beats(recording.samples[:, 0], model=model)
+        gaps = np.abs(found[(found > 300) & (found < 419), None] - times)
+        assert np.mean(gaps.min(axis=0) < 0.15) > 0.97
+        false.append(np.sum(gaps.min(axis=1) > 0.15))
+    assert false[1] < false[0] < 0.3 * len(times)
+
+
+def test_a_rodents_rate_is_told_of_or_served():
+    recording, notices = streamscdt.read(data("reports/fast_heart_360.csv")), []
+    play(recording.samples, recording.rate, notices=notices)
+    assert len(notices) == 1 and "too fast" in notices[0]
+    model = streamscdt.Model.create(
+        None, streamscdt.Preset(segment=Heartbeats(fastest=600)), recording.rate, 1
+    )
+    assert len(play(recording.samples, recording.rate, model)) == 30
 
 
 @pytest.mark.parametrize("rows", [0, 1, RATE // 2])

@@ -18,6 +18,7 @@ from streamscdt.embed.beat_context import (
     UNLIKENESS,
     USUAL_INTERVAL,
 )
+from streamscdt.segment.qrs.running import BELIEVED
 from streamscdt.segment.qrs.templates import SAME_SHAPE, learn
 
 LONGEST_INTERVAL_S = 3.0  # 20 a minute: a longer one is a pause, or has lost a beat
@@ -28,7 +29,7 @@ IRREGULAR_BEATS = 24
 NOISE_BEATS = 8
 SETTLING_BEATS = 8
 MOST_PULL = 0.15  # the most that one interval counts, so that a fast run stays early
-EARLY = -0.16  # the logarithm of an interval over the lasting one
+EARLY = -0.16  # the logarithm of an interval over the usual or the lasting one
 USUAL = math.sqrt(1 - SAME_SHAPE)  # the unlikeness up to which a beat has the usual shape
 USUAL_IN_NOISE = 0.55
 COUNTED_ODDS = 1.0  # a false beat would make the next one seem early, and a lost one only late
@@ -74,11 +75,16 @@ def describe(heart: Any, leads: Any, at: int, centre: float, context: Floats) ->
     if heart.odds < COUNTED_ODDS:
         return
     if heart.sure > 0.5:
-        learn(heart, leads, at, interval - heart.lasting_interval < EARLY)
+        learn(
+            heart,
+            leads,
+            at,
+            interval - heart.lasting_interval < EARLY or interval - heart.usual_interval < EARLY,
+        )
     # A beat of another shape says only that the noise is no more than its own unlikeness.
     noise = unlikeness if unlikeness < USUAL_IN_NOISE else min(heart.noise, own_unlikeness)
     heart.noise += (noise - heart.noise) / NOISE_BEATS
-    if not math.isnan(interval):
+    if not math.isnan(interval) and heart.belief >= BELIEVED:
         heart.intervals += 1
         heart.usual_interval = _followed(heart.usual_interval, interval, heart.intervals, USUAL_BEATS)
         if unlikeness < USUAL:

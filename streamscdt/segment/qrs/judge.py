@@ -49,6 +49,7 @@ LEAST_SEEN_S = 0.52
 ENOUGH_SEEN_S = 1.3
 
 LEAST_INTERVALS = 4  # before the rhythm and the shapes give odds
+MISTAKEN_RATIO = 8.0  # a peak this much higher shows that the first ones were no beats
 LEAST_ODDS = -1.5  # below even, since a model that knows shapes has a second say
 
 
@@ -111,7 +112,8 @@ def judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
         return NO_BEAT
 
     first = max(0, at - int(NOISE_S * rate))
-    heart.height, heart.floor = height, floor_of(heart, first, now - delay)
+    # The filters smear the first samples into the nothing before them, which is no floor.
+    heart.height, heart.floor = height, floor_of(heart, max(first, heart.reach - heart.base), now - delay)
     if heart.level == 0 and height < CLEARANCE * heart.floor:
         return NO_BEAT
     measure(heart, leads, at)
@@ -120,10 +122,11 @@ def judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
         heart.likeness[heart.usual] < RIVAL_LIKENESS or silence < RIVAL_SHARE * heart.pace
     ):
         return NO_BEAT
-    needed = _needed(heart) if heart.level > 0 else math.inf
+    mistaken = heart.intervals < LEAST_INTERVALS and height > MISTAKEN_RATIO * heart.level
+    needed = math.inf if mistaken or heart.level == 0 else _needed(heart)
     fresh = height < needed  # it is a beat only if the level is out of date
     if fresh:
-        if not lost or height < CLEARANCE * heart.floor:
+        if not (lost or mistaken) or height < CLEARANCE * heart.floor:
             return NO_BEAT
         needed = FRESH_HEIGHT * highest(heart, first, now - delay)
         plain = heart.sharp > SHARP_HZ and height > SHARP_CLEARANCE * heart.floor
@@ -140,5 +143,7 @@ def judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
         note_odds(heart)
         if heart.odds < LEAST_ODDS:
             return NO_BEAT
+    if mistaken:
+        heart.intervals, heart.lasting_intervals, heart.last_centre = 0, 0, -math.inf
     remember(heart, at, fresh)
     return BEAT

@@ -18,6 +18,8 @@ DOUBT_MEMORY = 0.06
 FLANK_S = 0.14  # of a beat's own peak in the envelope
 SURE_ODDS = 5.0  # a beat of lower odds counts less, so that noise does not teach the detector
 DOUBTFUL_ODDS = 3.0
+PLAIN_ODDS = 11.0  # which only a quiet signal gives
+PLAIN_MEMORY = 0.25  # of the doubt, so that it soon ends with the noise
 
 LOST_S = 1.6  # without a beat, after which the level is in doubt
 CLEARANCE = 3.2  # times the envelope's floor
@@ -26,7 +28,7 @@ SAME = 0.95  # and from which it surely is
 
 # Noise has peaks too, but they neither come steadily nor repeat one shape.
 FIRST_BELIEF = 0.6  # enough for the first seconds
-BELIEVED = 0.35  # below this, beats are followed but not reported
+BELIEVED = 0.4  # below this, beats are followed but not reported
 BELIEF_RISE = 0.2
 BELIEF_FALL = 0.06
 BELIEF_FADE_S = 4.0  # of silence
@@ -46,7 +48,8 @@ def belief_after(heart: Any, silence: float) -> float:
 
 @inline
 def note_odds(heart: Any) -> None:
-    heart.doubt += DOUBT_MEMORY * ((abs(heart.odds) < DOUBTFUL_ODDS) - heart.doubt)
+    memory = DOUBT_MEMORY if heart.odds < PLAIN_ODDS else PLAIN_MEMORY
+    heart.doubt += memory * ((abs(heart.odds) < DOUBTFUL_ODDS) - heart.doubt)
 
 
 @inline
