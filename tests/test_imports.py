@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 
@@ -61,3 +62,9 @@ def test_streaming_loads_no_slow_library():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=ROOT)
     assert done.stdout == "[]\n", done.stderr
+
+
+def test_only_the_model_package_touches_a_models_private_attributes():
+    private = re.compile(r"model\._[a-z]")
+    outside = [path for module, path in FILES.items() if not module.startswith("streamscdt.model")]
+    assert [path.name for path in outside if private.search(path.read_text(encoding="utf-8"))] == []

@@ -1,4 +1,4 @@
-"""Changes to a model that can be taken back."""
+"""Changes that the page and the commands make, beyond what `Model` offers its users."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,3 +38,13 @@ def revert(model: Model, journal: Journal) -> None:
 def teach(model: Model, record: Record) -> int:
     """As `Stream.teach`, for an event whose stream may be gone."""
     return model._keep([record], correct=True)[0]
+
+
+def is_undecided(model: Model) -> bool:
+    """Whether its preset is still to be chosen."""
+    return model._undecided()
+
+
+def decide(model: Model, preset: str) -> bool:
+    """Give an undecided model its preset. False if it has got one meanwhile."""
+    return model._decide(preset)

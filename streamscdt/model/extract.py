@@ -3,7 +3,7 @@
 import heapq
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from streamscdt.common.labels import BACKGROUND, Label
 from streamscdt.errors import InputError, warn
 from streamscdt.model.fitted import examples_of
 from streamscdt.model.schema import Record
+from streamscdt.model.strays import Size, are_tries
 from streamscdt.presets import Pipeline
 from streamscdt.segment.cutter import Cutter, Detections
 from streamscdt.segment.given import GivenSpans
@@ -21,7 +22,6 @@ from streamscdt.sources.frames import is_frame
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording
 
-_FAINT = 0.25  # of the median event's peak to peak: picking the sensor up, say, and no try
 _LEAST_BACKGROUND, _MOST_BACKGROUND = 12, 256  # examples a recording, if it has that many
 _NEARLY_NAMED = 0.15  # the confidence from which a stretch of background is worth keeping
 _EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
@@ -54,19 +54,18 @@ class Extractor:
         self._search, self._name = Search(pipeline.model_rate), recording.name or "the recording"
 
     def everything(self, label: str) -> list[Record]:
-        """Every event gets the label, but for those far fainter than the rest."""
+        """Every event gets the label, but for those far slighter than the rest."""
         records, sizes = [], []
         for found, at in self._events(self._search):
             _, start, end, _ = found.segments.bounds[at]
-            sizes.append(float(np.ptp(found.segments.samples[start:end], axis=0).max()))
+            sizes.append(Size.of(found.segments.samples[start:end]))
             records.append(self._record(found, at, label))
         if not records:
             raise InputError(f"No event was found in {self._name}, so there is nothing to call {label!r}.")
-        least = _FAINT * sorted(sizes)[len(sizes) // 2]
-        kept = [record for record, size in zip(records, sizes, strict=True) if size >= least]
+        kept = list(compress(records, are_tries(self._pipeline.preset, sizes)))
         if len(kept) < len(records):
             warn(
-                f"{len(records) - len(kept)} of the {len(records)} events were passed over as far too faint."
+                f"{len(records) - len(kept)} of the {len(records)} events were passed over as far too slight."
             )
         return kept
 

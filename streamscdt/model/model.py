@@ -208,7 +208,6 @@ class Model:
             partial_labels: What lies between the labels may hold events, and is not background.
         """
         from streamscdt.model.extract import Extractor, as_recording
-        from streamscdt.model.repeats import warn_of_repetitions
         from streamscdt.sources.remix import for_model
 
         recording = as_recording(recording, self.rate)
@@ -230,13 +229,11 @@ class Model:
             records = extractor.everything(checked_name(label))
         else:
             records = extractor.labelled(labels, partial_labels)
-        warn_of_repetitions(self.recipe, records)
-        return self._keep(records, correct=True)
+        return self._keep_and_check(records, correct=True)
 
     def add(self, samples: ArrayLike, label: str, rate: float | None = None) -> int:
         """Store one event that is already cut out, (time, channels), and return its id."""
         from streamscdt.model.fitted import given_record
-        from streamscdt.model.repeats import warn_of_repetitions
 
         event = checked_samples(samples, self._settings.channels, self.recipe.signal)
         if len(event) < 2:
@@ -251,8 +248,7 @@ class Model:
             with self._choosing(Lesson.cut(Recording(event, rate, self.channels), label)):
                 return self.add(event, label, rate)
         records = [given_record(self._sync.pipeline(), event, rate, label)]
-        warn_of_repetitions(self.recipe, records)
-        return self._keep(records, correct=False)[0]
+        return self._keep_and_check(records, correct=False)[0]
 
     def forget(self, examples: int | Iterable[int] | str) -> None:
         """Remove an example by its id, several, or every example of a label."""
@@ -360,6 +356,18 @@ class Model:
         dropped = surplus(self._store, self._sync.pipeline(), cap, labels, newest)
         self._store.remove(dropped)
         return set(dropped)
+
+    def _keep_and_check(self, records: Sequence[Record], *, correct: bool) -> list[int]:
+        """For what a user cut or labelled, which may not be what they meant."""
+        from streamscdt.model.repeats import warn_of_repetitions
+        from streamscdt.model.strays import warn_of_overlong
+
+        preset = self._sync.pipeline().preset
+        warn_of_repetitions(preset, records)
+        with self.transaction():
+            ids = self._keep(records, correct=correct)
+            warn_of_overlong(preset, self._store, (record.label for record in records), ids)
+        return ids
 
     def _keep(self, records: Sequence[Record], *, correct: bool) -> list[int]:
         with self.transaction():

@@ -137,6 +137,11 @@ class Store:
     def ids(self, label: str) -> list[int]:
         return [row[0] for row in self._run("SELECT id FROM examples WHERE label = ? ORDER BY id", label)]
 
+    def durations(self, label: str, most: int) -> dict[int, float]:
+        """By id, the seconds that a label's newest examples last."""
+        sql = "SELECT id, (end_row - start_row) / rate FROM examples WHERE label = ? ORDER BY id DESC LIMIT ?"
+        return dict(self._run(sql, label, most))
+
     def has(self, id_: int) -> bool:
         return 0 < id_ < 2**63 and bool(self._run("SELECT 1 FROM examples WHERE id = ?", id_))
 

@@ -10,6 +10,7 @@ from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTWarning, warn
 from streamscdt.model.auto.lessons import Lesson
 from streamscdt.model.contents import contents_of, ids_of
+from streamscdt.model.editing import decide, is_undecided
 from streamscdt.model.model import Model
 from streamscdt.recipes import AUTO
 from streamscdt.run.material import Item, Material
@@ -46,11 +47,11 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
         with Model.open(model_path) as model:
             check_settings(model, request.preset, request.method)
             material = Material(paths, request.labels, request.label, request.reading, model)
-            if not model._undecided():
+            if not is_undecided(model):
                 return _store(model, material, len(material.files), request)
             choice = _choose(material, request, model)
             with model.transaction():
-                told = choice.lines() if model._decide(choice.preset) else []
+                told = choice.lines() if decide(model, choice.preset) else []
                 return "\n".join([*told, _store(model, material, len(material.files), request)])
     material = Material(paths, request.labels, request.label, request.reading, None)
     preset, told = request.preset or AUTO, []
