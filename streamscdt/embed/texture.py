@@ -12,15 +12,16 @@ from streamscdt.common.segments import Segments
 from streamscdt.common.stage import check_positive
 from streamscdt.embed.plain import transforms
 from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
-from streamscdt.embed.texture_features import POINTS, describe, to_points
+from streamscdt.embed.texture_features import AXES, POINTS, describe, to_points
 
 _MOST_FRAMES = 32  # taken from one long example
 _BLOCK = 64  # frames described at a time, to bound memory
 _SAMPLE = 4096  # frames that give the statistics
-# These were chosen on twelve people of UCI HAPT, taught from a few seconds up to all of them.
-_LEAST_SPREAD = 0.02  # of a feature, however alike the examples are
+# These were chosen on UCI HAPT, taught with anything from seconds of one person to twelve people.
+_LEAST_SPREAD = 0.1  # of a feature, however alike the examples are
 _RIDGE = 0.1  # times the mean variance within classes
 _PRIOR_FRAMES = 30  # a guess that features vary within classes as they do overall weighs this many
+_POSTURE = 3.0  # the weight of a mean, which stands alone against hundreds of features of movement
 _CONTRAST = 3.0  # the weight of the directions in which the classes' means differ
 
 
@@ -54,7 +55,7 @@ class _TextureEmbedding:
     in which the examples happen to vary."""
 
     extra_weights: Sequence[float] | None = None
-    least_threshold, margin = 0.15, 6.0
+    least_threshold, margin = 0.35, 4.0  # a sensor that is put on again may be tilted by up to 35 degrees
 
     def __init__(self, seconds: float, segments: Segments, classes: Ints, paper: bool) -> None:
         self._seconds, self._paper, self._channels = seconds, paper, segments.samples.shape[1]
@@ -63,7 +64,9 @@ class _TextureEmbedding:
         sizes = np.sqrt(np.square(frames).sum(axis=2).mean(axis=(0, 2)))
         self._sizes = np.where(sizes > 0, sizes, 1.0)[:, None, None]
         features, outlines = self._describe(frames)
-        self._centre, self._matrix = features.mean(axis=0), _whitening(features, classes[sampled][owners])
+        weights = np.where(np.arange(features.shape[1]) < AXES * len(sizes), _POSTURE, 1.0)
+        self._centre = features.mean(axis=0)
+        self._matrix = _whitening(features, weights, classes[sampled][owners])
         self._outlines = Growing(np.float32, outlines.shape[1])
         self._owners, self._classes = Growing(np.int64), Growing(np.int64)
         self._examples = 0
@@ -119,9 +122,9 @@ class _TextureEmbedding:
         return np.array(frames), np.arange(len(counts)).repeat(counts)
 
 
-def _whitening(features: Floats, classes: Ints) -> Floats:
+def _whitening(features: Floats, weights: Floats, classes: Ints) -> Floats:
     """The matrix after which features vary alike within classes, and more between them."""
-    spread = np.sqrt(features.var(axis=0) + _LEAST_SPREAD**2)
+    spread = np.sqrt(features.var(axis=0) + _LEAST_SPREAD**2) / weights
     standard, ids = features / spread, np.unique(classes, return_inverse=True)[1]
     means = np.array([standard[ids == one].mean(axis=0) for one in range(ids.max() + 1)])
     within = standard - means[ids]

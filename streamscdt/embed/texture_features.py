@@ -12,6 +12,7 @@ _BLURS = (1, 2, 4, 8, 16)  # in points; a band is the difference between two, an
 BANDS = len(_BLURS) + 1
 _QUANTILES = 8
 _SILENCE = 1e-3  # of a sensor's size: about the noise of a still accelerometer, in g
+_MOVEMENT_WEIGHT = 2.0  # in an outline: a walk then lies as far from rest as lying does from standing
 _LOG_WEIGHT = 0.1  # brings a logarithm's spread near that of the other features
 
 
@@ -32,7 +33,7 @@ def describe(frames: Floats) -> tuple[Floats, Floats]:
     """From (frames, sensors, AXES, POINTS) in units of each sensor's size, features and outlines.
 
     An outline is the few features whose size means something before any example is seen: the mean of each
-    axis, and the root of its amplitude in each band.
+    axis, and the root of its amplitude in each band. Both begin with the means.
     """
     count, means = len(frames), frames.mean(axis=3)
     signals = np.concatenate([frames, np.linalg.norm(frames, axis=2, keepdims=True)], axis=2)
@@ -50,7 +51,8 @@ def describe(frames: Floats) -> tuple[Floats, Floats]:
     together = (weighted[:, :, :1] @ weighted.swapaxes(4, 5))[..., first, second] / POINTS
     logs = _LOG_WEIGHT * np.log(amplitudes + _SILENCE / 10)
     features = [part.reshape(count, -1) for part in (means, roots, logs, quantiles, together)]
-    return np.hstack(features), np.hstack([features[0], roots[..., :AXES, 0].reshape(count, -1)])
+    movement = _MOVEMENT_WEIGHT * roots[..., :AXES, 0].reshape(count, -1)
+    return np.hstack(features), np.hstack([features[0], movement])
 
 
 @cache
