@@ -14,7 +14,7 @@ from streamscdt.presets import Preset
 from streamscdt.sources.recording import Recording
 
 _FEWEST_LABELS = 6  # with fewer, one slip moves the score by a fifth
-_POOR = 0.7  # an F1 that no suitable preset fell under, on the public data that the presets are scored on
+_POOR = 0.7  # under this F1, about one event in three is missed or misnamed
 _UNFIT_SHARE = 0.1  # of the labels, that a preset may be unable to cut
 _WINDOWS_A_LABEL = 3  # a label that holds fewer may well be one event
 _LOOKS = {"bursts": "comes in bursts", "cycles": "comes in cycles", "states": "holds lasting states"}

@@ -23,6 +23,7 @@ _LOOKS = 9  # pieces of signal that vote
 _MOST_SECONDS, _MOST_ROWS = 60.0, 1 << 20  # of one piece
 _AROUND = 2.0  # lengths of a label, on either side of it, that show what it stands out from
 _ABUTTING = 0.1  # of a label's length: the gap up to which the next follows with no rest
+_MANY_MOMENTS = 20  # of one name in a row, in a recording: more than someone marks by pressing a key
 _SLOWEST_GAIT = 1.4  # seconds a stride: a long label on quicker cycles names a state, on slower ones a set
 # The rest were checked on public recordings of gestures, words, muscles, strides, lifts and bearings.
 _BLOCK_SECONDS, _FEWEST_BLOCKS = 0.5, 4  # in which the strength of a signal is measured
@@ -48,12 +49,14 @@ def form_of(lessons: Sequence[Lesson]) -> Form:
         periods = [_period(*_head(_near(*pair, 0))) for pair in _some(named)]
         return "cycles" if median(periods) > _SLOWEST_GAIT else "states"
     pairs = [pair for lesson in lessons for pair in pairwise(lesson.named)]
-    abutting = sum(a.name == b.name and abs(b.start - a.end) < _ABUTTING * length for a, b in pairs)
-    if 2 * abutting >= len(named):
+    alike = [(one, other) for one, other in pairs if one.name == other.name]
+    if 2 * sum(abs(b.start - a.end) < _ABUTTING * length for a, b in alike) >= len(named):
         return "cycles"
     reach = _AROUND * (length or median([b.start - a.start for a, b in pairs] or [LASTING_SECONDS]))
     form = _vote([_pattern(*_head(_near(*pair, reach))) for pair in _some(named)])
-    return "cycles" if form == "states" and not length else form
+    if not length and (form == "states" or len(alike) >= _MANY_MOMENTS * len(lessons)):
+        return "cycles"
+    return form
 
 
 def _some(items: Sequence[_Item]) -> Sequence[_Item]:
@@ -96,17 +99,19 @@ def _pattern(samples: Floats, rate: float) -> Form:
 
 
 def _period(samples: Floats, rate: float) -> float:
-    """The seconds after which the slow part of a signal comes again, three times or more; or 0."""
+    """The seconds after which the slow part of some channel comes again, three times or more; or 0."""
     step = max(int(rate / _SLOW_RATE), 1)
     if len(samples) < _FEWEST_BLOCKS * step:
         return 0.0
     slow = _blocks(samples, step).mean(axis=1)
-    if slow.var(axis=0).sum() < _SLOW_SHARE * samples.var(axis=0).sum():
+    slow = slow[:, slow.var(axis=0) > _SLOW_SHARE * samples.var(axis=0)]
+    if not slow.size:
         return 0.0
-    power = np.square(np.abs(np.fft.rfft(slow - slow.mean(axis=0), 2 * len(slow), axis=0))).sum(axis=1)
-    likeness = np.fft.irfft(power)[: len(slow) // 3 + 1]
-    again = np.logical_or.accumulate(likeness < 0) & (likeness > _RHYTHM * likeness[0])
-    return float(again.argmax() * step / rate)
+    power = np.square(np.abs(np.fft.rfft(slow - slow.mean(axis=0), 2 * len(slow), axis=0)))
+    likeness = np.fft.irfft(power, axis=0)[: len(slow) // 3 + 1]
+    again = likeness / likeness[0] * np.logical_or.accumulate(likeness < 0)
+    clearest = again[:, again.max(axis=0).argmax()]
+    return float((clearest > _RHYTHM).argmax() * step / rate)
 
 
 def _blocks(samples: Floats, rows: int) -> Floats:
