@@ -31,6 +31,8 @@ class Seen(NamedTuple):
 class Reports:
     def __init__(self, model: Model, insight: Insight, board: Board) -> None:
         self._model, self._insight, self._board = model, insight, board
+        # Events with a higher id were decided under this revision. Kept only where labels are smoothed.
+        self._since = (insight.revision(), -1) if insight.preset.smooth else None
 
     @property
     def _as_spectra(self) -> bool:
@@ -40,8 +42,13 @@ class Reports:
         """A dragged span is left out once it is no example."""
         revision, least = self._insight.revision(), 1 - self._board.sensitivity
         stale = [entry for entry in entries if not entry.verdict or entry.verdict.revision != revision]
+        if self._since and self._since[0] != revision:
+            self._since = revision, next(self._board.ids)
         for entry, verdict in zip(stale, self._insight.judge([one.record("") for one in stale]), strict=True):
-            entry.verdict = verdict
+            # The stream's vote knew the neighbours, so it stands until the model changes.
+            voted = self._since and entry.id > self._since[1] and not entry.dragged
+            said = {"nearest": entry.event.nearest, "confidence": entry.event.confidence} if voted else {}
+            entry.verdict = verdict._replace(**said)  # type: ignore[arg-type]
         return [
             Seen(entry, now.label(least), now)
             for entry in entries

@@ -81,7 +81,7 @@ class Bouts(Smoother):
     Bouts(delay=5, longest=None)
 
     Args:
-        delay: The most seconds from a bout's end to its report.
+        delay: The most seconds from a bout's end to its report, unless its last event was itself found later.
         longest: A bout that goes on is reported in pieces of about this many seconds. By default it is
             reported once, when it is over.
     """

@@ -1,11 +1,13 @@
 """What the page asks for, with each preset behind it."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from streamscdt import Model, Preset, recipes
+from streamscdt.stages import Steady
 from tests.monitor.rig import served
 from tests.signals import simulated
 
@@ -39,3 +41,16 @@ def test_unknown_events_are_grouped_taught_explained_and_drawn(name):
 
         frame = rig.frame(span=20, start=event["start"] - 1, conditioned=True, spectrogram=True)
         assert frame["events"] and frame["picture"]["rows"]
+
+
+def test_the_page_shows_the_steady_label_of_a_window_that_was_overruled():
+    noise = np.random.default_rng(0).normal(0, 0.01, (2000, 3))
+    model = Model.create(None, replace(Preset.load("activity"), smooth=Steady(delay=10)), 50, 3)
+    model.add(noise + np.eye(3)[0], "standing")
+    jolted = noise[::-1] + np.eye(3)[0]
+    jolted[1000:1020] += 5
+    with served(model) as rig:
+        rig.push(jolted)
+        assert {event["label_now"] for event in rig.get("events")["events"]} == {"standing"}
+        model.add(noise + np.eye(3)[2], "lying")
+        assert None in {event["label_now"] for event in rig.get("events")["events"]}
