@@ -24,7 +24,9 @@ def test_an_outline_holds_the_means_and_the_amplitudes_between_blurs():
     blurs = [gaussian_filter1d(frame, width, truncate=8) for width in (2, 4, 8, 16)]
     (outline,) = describe(frame[None, None])[1]
     np.testing.assert_allclose(outline[:3], frame.mean(axis=1))
-    np.testing.assert_allclose((outline[9:18].reshape(3, 3) / 2) ** 2, np.diff(blurs, axis=0).std(axis=2), 1e-4)
+    np.testing.assert_allclose(
+        (outline[9:18].reshape(3, 3) / 2) ** 2, np.diff(blurs, axis=0).std(axis=2), 1e-4
+    )
 
 
 def gait(rate, sign, channels, seconds=20):
