@@ -76,8 +76,9 @@ class Stream:
         self._cutter = Cutter(chain, preset.segment, self._search)
         self._cutter.push(np.empty((0, self._width)))  # any compiling happens now, and not on live samples
         self._scale_check: ScaleCheck | None = None
-        if scale and preset.embed.needs_units:
-            self._scale_check = ScaleCheck(scale, chain.rate, by_level=preset.segment.events == "spans")
+        if scale and preset.embed.needs_units and (scale.level or not preset.embed.takes_rest):
+            by_level = preset.segment.events == "spans" or preset.embed.takes_rest
+            self._scale_check = ScaleCheck(scale, chain.rate, by_level)
         pace = pipeline.pace(rate)._replace(start=self._start)
         self._smoothing = preset.smooth.start(pace) if preset.smooth else None
         self._row = -1  # the last that was pushed; counted only for the smoothing

@@ -50,6 +50,7 @@ class Embedder(Stage):
 
     view: ClassVar[Literal["beat", "shape", "spectrum", "strength"]]  # how to draw and group segments
     needs_units: ClassVar[bool] = True  # whether a stream must have the scale of the examples
+    takes_rest: ClassVar[bool] = False  # whether stillness is an event, so that only a level shows the scale
 
     def check(self, rate: float, model_rate: float) -> None:
         """Raise InputError if it cannot work at this rate. The message follows a colon."""

@@ -42,6 +42,7 @@ class Texture(Embedder):
     seconds: float = 2.56
 
     view = "strength"
+    takes_rest = True
 
     def __post_init__(self) -> None:
         check_positive(self, "seconds")

@@ -44,3 +44,12 @@ def test_gaits_with_one_spectrum_are_told_apart_at_any_rate(channels, rate):
     for sign, label in ((1, "up"), (-1, "down")):
         stream = model.stream(rate)
         assert {event.label for event in stream.push(gait(rate, sign, channels)[7:])} == {label}
+
+
+@pytest.mark.parametrize(("gravity", "unit", "notices"), [(1, 1, 0), (0, 1, 0), (1, 9.81, 1)])
+def test_rest_is_no_sign_of_other_units_but_gravity_is(gravity, unit, notices):
+    model, told = Model.create(None, "activity", 50, 3), []
+    model.add(gait(50, 1, 3) - 1 + gravity, "walking")
+    rest = np.random.default_rng(0).normal(gravity, 0.005, (1000, 3))
+    model.stream(on_notice=told.append).push(unit * rest)
+    assert len(told) == notices
