@@ -14,7 +14,7 @@ _TOP = 0.45  # of a rate: short of where a sensor's anti-aliasing filter acts
 _EDGES = _TOP * (_STEPS + _STEPS**2) / 2  # as shares of the model's rate; bands widen threefold
 _FEWEST_BANDS = 8
 _LEVEL_WEIGHT = 0.25  # load changes the level of a machine's vibration more than its shape
-_ROOT = 1 / 6  # of power: between a logarithm, which misses one new tone, and amplitude, which sees no other
+_ROOT = 1 / 8  # of power: between a logarithm, which misses one new tone, and amplitude, which sees no other
 _RINGING_FROM = 1 / 3  # of the top frequency; below lie the tones of shafts and gears
 _FASTEST_STRIKES = 400.0, 0.1  # in Hz, and as a share of the rate: bearings strike a few times a turn
 _STRIKE_EDGES = np.geomspace(1 / 50, 1, BANDS + 1)  # as shares of the fastest
@@ -23,6 +23,11 @@ _STRIKE_EDGES = np.geomspace(1 / 50, 1, BANDS + 1)  # as shares of the fastest
 def bands_within(rate: float, model_rate: float) -> int:
     """How many of the bands a signal at `rate` can show."""
     return max(_FEWEST_BANDS, int(np.searchsorted(_EDGES[1:], (_TOP + 0.001) * rate / model_rate)))
+
+
+def fastest_strikes(model_rate: float) -> float:
+    """Where the spectrum of the envelope ends, in Hz."""
+    return min(_FASTEST_STRIKES[0], _FASTEST_STRIKES[1] * model_rate)
 
 
 def band_spectra(windows: Floats, rate: float, model_rate: float) -> Singles:
@@ -44,7 +49,7 @@ def envelope_spectra(windows: Floats, spectra: Singles, rate: float, model_rate:
     gains = 1 / np.sqrt(np.sqrt(np.maximum(_overlapped(spectra.astype(np.float64) ** 4), 1e-200)))
     ringing = np.fft.rfft(_centred(windows)[0])[:, :, bins] * gains[:, :, bands]
     envelope = np.abs(np.fft.ifft(ringing, 1 << (2 * len(bins)).bit_length()))
-    fastest = min(_FASTEST_STRIKES[0], _FASTEST_STRIKES[1] * model_rate)
+    fastest = fastest_strikes(model_rate)
     power = _overlapped(_band_powers(_centred(envelope)[0], _STRIKE_EDGES * fastest * length / rate))
     return np.sqrt(power / np.maximum(power.sum(axis=2, keepdims=True), 1e-300)).astype(np.float32)
 

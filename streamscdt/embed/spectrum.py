@@ -13,17 +13,26 @@ from streamscdt.common.growing import Growing
 from streamscdt.common.segments import Segments
 from streamscdt.embed.filter_bank import features_of
 from streamscdt.embed.plain import transforms
-from streamscdt.embed.spectra import BANDS, band_spectra, bands_within, envelope_spectra, outlines, rhythms
+from streamscdt.embed.spectra import (
+    BANDS,
+    band_spectra,
+    bands_within,
+    envelope_spectra,
+    fastest_strikes,
+    outlines,
+    rhythms,
+)
 from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
 from streamscdt.errors import InputError
 
 _SLOWEST_SHARE = 1 / 12  # of the model's rate; below it, too few bands are left
 _MOST_FRAMES = 32  # taken from one long example
-# The figures below were chosen on two public rigs with faulty bearings, and checked on a gearbox.
+# The figures below were chosen on two public rigs with faulty bearings, and on a gearbox.
 _DRIFT = 3.0**2  # decibels squared by which a machine's spectrum may drift
 _NOISE_SCATTER = 1650.0  # over a frame's samples: decibels squared by which chance moves its outline
-_FAINT_RHYTHM = 0.18  # the squared distance by which envelopes may differ that show no strikes
-_LEAST_ENVELOPE_GAP = 0.01  # so that alike envelopes never hide unlike spectra
+_ENVELOPE_DRIFT = 0.03  # the squared distance by which the spectrum of its envelope may
+_ENVELOPE_SCATTER = 5.0  # over a frame's cycles of the fastest strikes: that by which chance moves it
+_LEAST_ENVELOPE_GAP = 0.05  # so that alike envelopes never hide unlike spectra
 _SCDT_SHARE = 0.25  # in the choice between classes
 
 
@@ -68,12 +77,13 @@ class _SpectrumEmbedding:
     lies far outside their spread."""
 
     extra_weights: Sequence[float] | None = ()
-    least_threshold, margin = 0.9, 1.5
+    least_threshold, margin = 1.45, 1.5
 
     def __init__(self, segments: Segments, model_rate: float, paper: bool) -> None:
         channels, lengths = segments.samples.shape[1], segments.bounds[:, 2] - segments.bounds[:, 1]
         # Peaks are as sharp as a window is long, so none is taken longer than the examples are.
         self._sharpest = float((lengths / segments.rates).max())
+        self._cycles = fastest_strikes(model_rate) * min(self._sharpest, frame_rows(model_rate) / model_rate)
         self._envelopes, self._rhythms = Growing(np.float32, channels, BANDS), Growing(np.float64)
         self._model_rate, self._paper = model_rate, paper
         self._spectra, self._scatter = Growing(np.float32, channels, BANDS), Growing(np.float64)
@@ -111,7 +121,7 @@ class _SpectrumEmbedding:
             taught = self._taught_outlines(bands, len(classes))
             gaps = np.square(taught - outlines(spectrum[None, :, :bands])).mean(axis=1, dtype=np.float64)
             gaps /= _DRIFT + scatter + frames.scatter[case]
-            gaps = np.sqrt(gaps * self._envelope_gaps(frames.envelopes[case], len(classes)))
+            gaps = np.sqrt(gaps * self._envelope_gaps(frames.envelopes[case], classes))
             used = known & ~((skip[case, 0] <= owners) & (owners < skip[case, 1])) if len(skip) else known
             np.minimum.at(misfits[case], classes[used], gaps[used].astype(np.float32))
             share = _SCDT_SHARE * (bands == BANDS)  # the vectors span every band
@@ -121,11 +131,18 @@ class _SpectrumEmbedding:
     def calibrated(self, threshold: float) -> None:
         pass
 
-    def _envelope_gaps(self, envelope: Singles, count: int) -> Floats:
-        """Alike envelopes excuse a change of spectrum as far as both show a rhythm."""
-        apart = np.square(self._envelopes.rows[:count] - envelope).sum(axis=2).mean(axis=1)
-        shared = np.minimum(self._rhythms.rows[:count], rhythms(envelope[None]))
-        return (apart + _LEAST_ENVELOPE_GAP) / (_FAINT_RHYTHM + shared)
+    def _envelope_gaps(self, envelope: Singles, classes: Ints) -> Floats:
+        """A shared rhythm excuses a change of spectrum, as far as it sets a class apart from the others.
+
+        Gears strike alike when sound and when broken, and then the spectrum must decide.
+        """
+        apart = np.square(self._envelopes.rows[: len(classes)] - envelope).sum(axis=2).mean(axis=1)
+        closest = apart.argmin()
+        others = apart[classes != classes[closest]]
+        rivals = np.where(classes == classes[closest], others.min() if len(others) else 0, apart[closest])
+        shared = np.minimum(self._rhythms.rows[: len(classes)], rhythms(envelope[None]))
+        usual = _ENVELOPE_DRIFT + _ENVELOPE_SCATTER / self._cycles
+        return (apart + _LEAST_ENVELOPE_GAP) / (usual + np.minimum(shared, rivals))
 
     def _taught_outlines(self, bands: int, count: int) -> Singles:
         if len(self._outlines.get(bands, ())) < count:

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from demos.paper.experiments import Gearbox
-from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError
+from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError, simulate
 from streamscdt.common.segments import Segment, pack
 from streamscdt.decide.classifier import Examples
 from streamscdt.presets import Pipeline, Preset
@@ -158,3 +158,26 @@ def test_command_line_with_the_papers_method(tmp_path):
         "replay", model, tmp_path / "shift.npy", "--rate", RATE, "--format", "jsonl"
     ).stdout.splitlines()
     assert [json.loads(line)["label"] for line in lines] == ["good", "good", "worn", "worn"]
+
+
+@pytest.mark.parametrize("recording", [4, 14])
+def test_a_gearbox_taught_one_condition_calls_the_other_unknown(recording):
+    assert Gearbox.load(data("vibration").parent).preset_accuracy([recording]) >= 95
+
+
+def test_an_imbalance_is_unknown_to_a_model_of_the_healthy_motor():
+    healthy, given = simulate.motor(["healthy"])
+    model = Model.create(None, "vibration", healthy.rate, 1)
+    model.learn(healthy, given)
+    assert set(labels(model, simulate.motor(["imbalance"], seed=3)[0].samples)) == {None}
+
+
+def test_a_fault_keeps_its_name_when_load_moves_the_ringing():
+    def struck(strikes, ringing, seed):
+        rng, time = np.random.default_rng(seed), np.arange(24000) / 12000
+        return rng.normal(np.exp(-900 * (time % (1 / strikes))) * np.sin(2 * np.pi * ringing * time), 0.1)
+
+    model = Model.create(None, "vibration", 12000, 1)
+    model.add(struck(107, 3000, 0), "outer")
+    model.add(struck(162, 4000, 1), "inner")
+    assert labels(model, np.r_[struck(107, 4000, 2), struck(162, 3000, 3)]) == ["outer"] * 4 + ["inner"] * 4
