@@ -40,8 +40,8 @@ LARGEST = 1e30
 def _span_means(sums: Floats, length: int, out: Singles, at: int, spans: int) -> None:
     """Average the signal, given by its running sums, over equal spans."""
     if spans == length:
-        for span in range(np.uint64(spans)):
-            out[np.uint64(at) + span] = sums[span + np.uint64(1)] - sums[span]
+        for span in range(spans):
+            out[np.uint64(at + span)] = sums[np.uint64(span + 1)] - sums[span]
         return
     width, before = length / spans, 0.0
     for span in range(spans):
@@ -163,8 +163,8 @@ def embed(samples: Floats, lengths: Ints, channels: int, taps: Singles, bands: F
                 if size != shown:
                     _span_means(sums, length, signal, margin, size)
                     before, after = signal[margin], signal[margin + size - 1]
-                    for t in range(np.uint64(margin)):
-                        signal[t], signal[np.uint64(margin + size) + t] = before, after
+                    for t in range(margin):
+                        signal[t], signal[np.uint64(margin + size + t)] = before, after
                     shown = size
                 stride = max(min(size // FEWEST_POINTS, int(bands[band, 1])), 1)
                 points = (size + stride - 1) // stride

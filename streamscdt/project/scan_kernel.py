@@ -70,10 +70,11 @@ def scan(
                 continue
             for case in range(len(cases)):
                 own, lists = dots[case], (case * SPACES + space) * classes
-                for at in range(np.uint64(first), np.uint64(stop)):
-                    distance = norms[space, at] - own[at - np.uint64(first)]
-                    if distance < near[np.uint64(lists + kinds[at]), np.uint64(last)]:
-                        _insert(near, numbers, (lists + kinds[at]) * width, distance, at)
+                for at in range(first, stop):
+                    distance = norms[space, np.uint64(at)] - own[np.uint64(at - first)]
+                    which = lists + kinds[np.uint64(at)]
+                    if distance < near[np.uint64(which), np.uint64(last)]:
+                        _insert(near, numbers, which * width, distance, at)
     for row in range(len(rows)):
         for place in range(last + 1):
             rows[row, place] = numbers[row, place]
