@@ -10,7 +10,10 @@ def test_help_loads_nothing_heavy():
 
 
 def test_compiling_is_announced_once_and_not_repeated(tmp_path):
-    program = "import streamscdt; streamscdt.Model.create(None, 'vibration', 100, 1).stream().push([1, 2])"
+    program = (
+        "import numpy; from streamscdt.stages import BandPass, Envelope\n"
+        "for stage in BandPass(1), Envelope(): stage.start(50, 1)(numpy.ones((4, 1)))"
+    )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     runs = [
         subprocess.run(

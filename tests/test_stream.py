@@ -190,6 +190,7 @@ def meet_each_preset_in_a_new_process(how):
 
 @pytest.mark.skipif(not hasattr(os, "fork") or numba.config.DISABLE_JIT, reason="needs fork and the compiler")
 @pytest.mark.parametrize("how", ["kernels_first_met_live", "kernels_first_met_in_a_push"])
+@pytest.mark.slow
 def test_no_kernel_is_compiled_while_live_samples_wait(how):
     assert finish(start(meet_each_preset_in_a_new_process, how)).strip() == "{}"
 

@@ -219,6 +219,7 @@ def test_a_mistake_is_named_and_changes_nothing(arguments, lines, words, model, 
 
 
 @posix
+@pytest.mark.slow
 def test_a_read_only_install_without_a_home_compiles_and_then_listens(model, tmp_path):
     expected, site = gist(events_of(model, SAMPLES)), tmp_path / "site"
     package = Path(streamscdt.__file__).parent

@@ -141,6 +141,7 @@ print(*SCDTClassifier().fit([[0, 1, 2, 3, 3], [3, 2, 1, 0]], ["rise", "fall"]).p
 """
 
 
+@pytest.mark.slow
 def test_events_are_found_and_named_without_the_compiler():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     told = subprocess.check_output([sys.executable, "-c", WITHOUT_JIT], env=environment, text=True)

@@ -41,6 +41,7 @@ def test_adding_a_label(capsys):
     assert said == ["unknown,", "wave", "unknown,", "wave", "knock"]
 
 
+@pytest.mark.slow
 def test_a_phone_switches_a_lamp(capsys):
     pytest.importorskip("paho.mqtt.client")
     program("mosquitto")

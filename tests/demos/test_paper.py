@@ -19,6 +19,7 @@ def quick_run(folder, recordings):
     return (folder / "paper.md").read_text(), {path.stem for path in folder.glob("*.png")}
 
 
+@pytest.mark.slow
 def test_quick_run(tmp_path):
     report, plots = quick_run(tmp_path / "new", data("events").parent)
     assert all(part in report for part in ("Out of distribution", "| Sonar |", "MPCE", "(89.50)", "preset"))

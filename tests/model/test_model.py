@@ -136,7 +136,7 @@ def test_a_cap_keeps_every_variety_of_a_class():
         (lambda m: m.stream().push([[1, 2, 3], [1]]), "same number"),
         (lambda m: m.stream().teach(SAMPLES, "a"), "Model.add"),
         (lambda m: Model.create(None, "motion", None, 3), "rate is needed"),
-        (lambda m: Model.create(None, "eeg", 100, 3), "ecg, motion, vibration"),
+        (lambda m: Model.create(None, "eeg", 100, 3), "one of .*ecg, .*motion, .*vibration"),
         (lambda m: Model.create(None, "motion", 100, "xyz"), "list"),
     ],
 )

@@ -11,6 +11,8 @@ from tests.monitor.rig import CRAWL, RATE, hums, moves, served, serving, until, 
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=\"document.title='ran'\">"
 
 
@@ -178,6 +180,7 @@ def test_zoomed_out_tags_count_their_events_and_odd_ones_share_a_tile(page, rig)
     rig.push(hums([20] * 160 + list(range(30, 126, 6))))
     page.goto(rig.monitor.url)
     expect(page.locator("#groups button")).to_have_text(["160 events", "16 others"])
+    until(lambda: view(page)["chosen"] and view(page)["end"])
     for _ in range(4):
         page.keyboard.press("-")
     script = """async () => {

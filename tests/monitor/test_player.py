@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamscdt import Model, Recording
-from tests.helpers import run
+from tests.cli.hearts import call
 from tests.monitor.rig import CRAWL, DASH, PATIENCE, RATE, hums, serving, until
 
 
@@ -63,10 +63,10 @@ def test_the_command_serves_until_it_is_stopped(model, tmp_path, stop):
 def test_a_preset_starts_an_empty_model_for_the_page(tmp_path):
     np.save(tmp_path / "pump.npy", hums([20, 70]))
     command = "replay", tmp_path / "new.scdt", tmp_path / "pump.npy", "--rate", RATE, "--speed", 50
-    assert "Add --serve" in run(*command, "--preset", "vibration", ok=False).stderr
+    assert "Add --serve" in call(*command, "--preset", "vibration", ok=False).stderr
     assert not (tmp_path / "new.scdt").exists()
     with serving(*command, "--preset", "vibration") as (process, _):
         assert json.loads(process.stdout.readline())["nearest"] is None
     with Model.open(tmp_path / "new.scdt") as model:
         assert (model.preset, model.rate, len(model)) == ("vibration", RATE, 0)
-    assert "has the preset vibration" in run(*command, "--preset", "ecg", ok=False).stderr
+    assert "has the preset vibration" in call(*command, "--preset", "ecg", ok=False).stderr

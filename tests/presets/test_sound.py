@@ -9,7 +9,8 @@ import streamscdt
 from streamscdt import Model, Recording, StreamSCDTError, simulate
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.live.columns import Request
-from tests.helpers import data, run
+from tests.cli.hearts import call
+from tests.helpers import data
 
 RATE = 16000
 NAMES = ["knock", "clap", "whistle"]
@@ -97,7 +98,7 @@ def test_mono_and_stereo_files_stand_for_each_other(first, second, tmp_path):
         wavfile.write(tmp_path / f"{name}.wav", rate, (samples * gains * 20000).astype(np.int16))
         rows = "".join(f"{start},{end},{label}\n" for start, end, label in labels)
         (tmp_path / f"{name}.labels.csv").write_text("start,end,label\n" + rows)
-    run(
+    call(
         "learn",
         tmp_path / "m.scdt",
         tmp_path / "a.wav",
@@ -106,7 +107,7 @@ def test_mono_and_stereo_files_stand_for_each_other(first, second, tmp_path):
         "--channels",
         "0,1"[: 2 * len(first) - 1],
     )
-    lines = run("replay", tmp_path / "m.scdt", tmp_path / "b.wav", "--format", "jsonl").stdout.splitlines()
+    lines = call("replay", tmp_path / "m.scdt", tmp_path / "b.wav", "--format", "jsonl").stdout.splitlines()
     assert [json.loads(line)["label"] for line in lines] == NAMES
     with Model.open(tmp_path / "m.scdt") as model:
         assert len(model.learn(streamscdt.read(tmp_path / "b.wav"))) == 3

@@ -9,7 +9,8 @@ from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError, simulate
 from streamscdt.common.segments import Segment, pack
 from streamscdt.decide.classifier import Examples
 from streamscdt.presets import Pipeline, Preset
-from tests.helpers import data, run
+from tests.cli.hearts import call
+from tests.helpers import data
 
 RATE = 1000
 TONES = {"good": (30, 60), "worn": (30, 60, 137), "loose": (15, 30, 45), "other": (95, 180, 310), "off": ()}
@@ -152,9 +153,9 @@ def test_command_line_with_the_papers_method(tmp_path):
     for state in ("good", "worn"):
         np.save(tmp_path / f"{state}.npy", machine(state, 4))
         options = "--preset", "vibration", "--method", "paper", "--rate", RATE, "--label", state
-        run("learn", model, tmp_path / f"{state}.npy", *options)
+        call("learn", model, tmp_path / f"{state}.npy", *options)
     np.save(tmp_path / "shift.npy", np.r_[machine("good", 2, 1), machine("worn", 2, 1)])
-    lines = run(
+    lines = call(
         "replay", model, tmp_path / "shift.npy", "--rate", RATE, "--format", "jsonl"
     ).stdout.splitlines()
     assert [json.loads(line)["label"] for line in lines] == ["good", "good", "worn", "worn"]

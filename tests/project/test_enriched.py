@@ -15,7 +15,7 @@ def walks(rng, cases, channels=1):
 
 def fitted(windows, classes, **settings):
     bases = EnrichedBases(**settings)
-    bases.fit(transforms(windows), np.asarray(classes))
+    bases.fit(transforms(windows, bases.quantiles), np.asarray(classes))
     return bases
 
 
@@ -26,7 +26,7 @@ def test_matches_the_paper_as_written(seed, k, harmonics, channels, levels):
     rng = np.random.default_rng(seed)
     taught, cases, classes = walks(rng, 14, channels), walks(rng, 3, channels), np.arange(14) % 2
     bases = fitted(taught, classes, k=k, harmonics=harmonics, quantiles=levels)
-    matches = bases.match(transforms(cases))
+    matches = bases.match(transforms(cases, levels))
     examples, is_quantile = reference.features(taught.astype(float), taught, levels)
     for number, case in enumerate(reference.features(cases.astype(float), taught, levels)[0]):
         for kind in (0, 1):

@@ -72,6 +72,7 @@ def kill_writers(path):
     print(len(added), mid_write)
 
 
+@pytest.mark.slow
 def test_200_kills_lose_nothing_that_was_acknowledged(tmp_path):
     path = tmp_path / "a.scdt"
     acknowledged, mid_write = map(int, finish(start(kill_writers, path)).split())

@@ -59,6 +59,7 @@ def files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["replay", "evaluate"])
+@pytest.mark.slow
 def test_results_warnings_and_errors_equal_the_serial_ones(files, spread, command):
     options = ("--scheduler", spread[1]) if spread[1] else ("--jobs", spread[0])
     serial = call(command, *files, ok=False)
@@ -68,6 +69,7 @@ def test_results_warnings_and_errors_equal_the_serial_ones(files, spread, comman
     assert call(command, *files, *options, ok=False) == serial
 
 
+@pytest.mark.slow
 def test_files_travel_to_workers_that_do_not_see_them(files, scheduler, monkeypatch):
     serial = call("evaluate", *files, "--report", "serial.html", ok=False)
     # To the workers, the files now look like someone else's.
@@ -76,6 +78,7 @@ def test_files_travel_to_workers_that_do_not_see_them(files, scheduler, monkeypa
     assert Path("sent.html").read_bytes() == Path("serial.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_and_doubles_nothing(tmp_path, spread, capsys):
     names = ["a", "once", "b", "always", "c"]
     with Model.open(taught_model(tmp_path)) as model:
