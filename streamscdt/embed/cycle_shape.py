@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.segments import Segments
+from streamscdt.embed.dtw_kernels import LOG_SECONDS
 from streamscdt.embed.shape import Shape, ShapeEmbedding
-from streamscdt.embed.stage import Embedding
+from streamscdt.embed.stage import Embedded, Embedding
+from streamscdt.embed.templates import trait
 
 _POSTURE = 0.3  # of its weight in `Shape`; chosen on barbell lifts, where it still tells a squat from a press
+_PACE = 0.6  # of the logarithm of the duration: a heavy set may take twice as long as a light one
 
 
 @dataclass(frozen=True)
 class CycleShape(Shape):
-    """As `Shape`, but the direction of gravity counts for less, since a grip changes from set to set.
+    """As `Shape`, but the direction of gravity and the pace count for less: both change from set to set.
 
     >>> CycleShape()
     CycleShape()
@@ -22,8 +27,31 @@ class CycleShape(Shape):
         return _CycleEmbedding(segments, classes, paper)
 
 
+def _whole(segments: Segments) -> Segments:
+    """Widen each repetition by the seconds that it lacks at either end, which `Cycles` gives as context.
+
+    Otherwise it would be stretched. The kernels repeat the nearest sample there, which is like rest.
+    """
+    if segments.contexts.shape[1] != 2:
+        return segments
+    bounds = segments.bounds.copy()
+    lacking = np.nan_to_num(segments.contexts) * segments.rates[:, None]
+    bounds[:, 1:3] += np.rint(lacking * (-1, 1)).astype(np.int64)
+    return segments._replace(bounds=bounds)
+
+
 class _CycleEmbedding(ShapeEmbedding):
+    def embed(self, segments: Segments) -> Embedded:
+        return super().embed(_whole(segments))
+
+    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
+        return super().add(_whole(segments), classes)
+
     def _sketch(self, segments: Segments) -> Singles:
         sketches = super()._sketch(segments)
         sketches[:, -segments.samples.shape[1] :] *= _POSTURE  # the channels' levels
+        trait(sketches, LOG_SECONDS)[:] *= _PACE
         return sketches
+
+    def _add_openings(self, segments: Segments, classes: Ints) -> None:
+        """A repetition is named once it is whole, so its first parts are not needed."""

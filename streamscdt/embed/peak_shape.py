@@ -56,12 +56,12 @@ class _PeakEmbedding(ShapeEmbedding):
     def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
         return super().add(self._levelled(segments), classes)
 
-    def _vectors(self, segments: Segments, sketches: Singles, shifts: Floats) -> Singles:
-        vectors = super()._vectors(segments, sketches, shifts)
+    def _vectors(self, segments: Segments, sketches: Singles, tries: Floats) -> Singles:
+        vectors = super()._vectors(segments, sketches, tries)
         if self._paper:
             return vectors
         earliness = np.nan_to_num(_context(segments, INTERVAL) / _context(segments, USUAL_INTERVAL), nan=1.0)
-        earliness = np.log(earliness.clip(0.25, 2)).repeat(len(shifts))  # a longer gap is a missed peak
+        earliness = np.log(earliness.clip(0.25, 2)).repeat(len(tries))  # a longer gap is a missed peak
         return np.concatenate([vectors, earliness[:, None]], axis=1, dtype=np.float32)
 
     def _levelled(self, segments: Segments) -> Segments:

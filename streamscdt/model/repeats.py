@@ -30,7 +30,7 @@ def warn_of_repetitions(preset: Preset, records: Sequence[Record]) -> None:
         if (count := _repetitions(record.segment)) >= _FEWEST:
             where = "" if record.time is None else f" at {record.time:.1f} s"
             warn(
-                f"The example of {record.label!r}{where} looks like {count} repetitions, but is stored as "
+                f"The example of {record.label!r}{where} looks like about {count} repetitions, but is stored as "
                 "one event. To count each of them, use the reps preset."
             )
             return

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.segment.cycles.period import Period, latest_period, weights_of
-from streamscdt.segment.cycles.phase import calmest_start, nudged, taught_cycle
+from streamscdt.segment.cycles.phase import calmest_start, nudged, onset_shift, taught_cycle
 from streamscdt.segment.cycles.run import Run
 from streamscdt.segment.cycles.ticks import Ticks
 from streamscdt.segment.history import History
@@ -69,7 +69,7 @@ class CycleFinder:
         if not self._decided:
             return None
         rows, self._decided = np.array(self._decided, np.float64), []
-        return Marks(rows, np.empty((len(rows), 0)))
+        return Marks(rows[:, :4], rows[:, 4:].copy())
 
     def _go_to(self, row: int) -> None:
         while self._due * self._step <= row:
@@ -87,7 +87,7 @@ class CycleFinder:
                 ending or best.period.likeness >= _SURE or now - best.end >= self._lengths[-1] / 2
             ):
                 self._best, self._run = None, self._opened(best)
-                for centre in self._run.look_back(max(self._free_from, now - LOOK_BACK * self._lengths[-1])):
+                for centre in self._run.look_back(self._earliest()):
                     self._accept(self._run, centre, emitted)
         while (run := self._run) and (ending or run.needs <= now):
             if (found := run.look()) is not None:
@@ -109,15 +109,21 @@ class CycleFinder:
 
     def _opened(self, sighting: _Sighting) -> Run:
         (_, period, halves), end, weights = sighting
-        cycle = None
+        ticks = self._ticks
         if classifier := self._search.classifier():
             # A stride is two steps, and only what was taught tells which is meant.
             lengths = [one for one in (period, 2 * period, period // 2 * halves) if one in self._lengths]
-            cycle = taught_cycle(classifier, self._ticks, lengths, self._free_from, end)
-        if cycle is None:
-            first = end - 2 * period
-            cycle = period, first + calmest_start(self._ticks.between(first, end) * weights) + period // 2
-        return Run(self._ticks, weights, cycle[0], self._lengths, cycle[1])
+            if cycle := taught_cycle(classifier, ticks, lengths, self._free_from, end):
+                return Run(ticks, weights, self._lengths, *cycle)
+        start = end - 2 * period
+        centre = start + calmest_start(ticks.between(start, end) * weights) + period // 2
+        first = Run(ticks, weights, self._lengths, period, centre).look_back(self._earliest())[0]
+        if first - period >= ticks.whole_from:  # where the signal begins tells nothing of the movement
+            centre += onset_shift(ticks.between(first - 2 * period, first + 2 * period) * weights, period)
+        return Run(ticks, weights, self._lengths, period, centre - period * (centre + period // 2 > end))
+
+    def _earliest(self) -> int:
+        return max(self._free_from, self._ticks.now - LOOK_BACK * self._lengths[-1])
 
     def _accept(self, run: Run, centre: int, emitted: int) -> None:
         if classifier := self._search.classifier():
@@ -125,6 +131,7 @@ class CycleFinder:
         start, end = self._ticks.span(run.period, centre)
         if end - (start := max(start, self._free_from)) >= 2:
             first, last = start * self._step, end * self._step - 1
-            self._decided.append((first, last, (first + last) / 2, emitted))
+            lacking = self._ticks.lacking(run.period, centre, start, end)
+            self._decided.append((first, last, (first + last) / 2, emitted, *lacking))
             self._free_from = end
         run.add(centre)

@@ -1,12 +1,14 @@
-"""Where a repetition begins: as in the examples if the model knows it, and else at its calmest."""
+"""Where a repetition begins: as in the examples if the model knows it, and else near its calmest."""
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.decide.classifier import Classifier
+from streamscdt.segment.cycles.period import likeness_to_next
 from streamscdt.segment.cycles.ticks import Ticks
 
 _PHASES = 12  # at which the model is shown a cycle; it bears a shift of half of one
+_CALM = 0.3  # the likeness that a shift of a whole period from the calmest moment would have to gain
 _KNOWN = 0.3  # the confidence from which the model has a say
 _OTHER_LENGTH = 0.8  # of the best score at the period, which half or twice the period must beat
 
@@ -17,6 +19,17 @@ def calmest_start(two_cycles: Floats) -> int:
     cycle, turns = two_cycles[:period] + two_cycles[period:], 2 * np.pi * np.arange(period) / period
     change = np.square(np.roll(cycle, 1, axis=0) - np.roll(cycle, -1, axis=0)).sum(axis=1)
     return int((np.maximum(np.cos(turns[:, None] - turns), 0) @ change).argmin())
+
+
+def onset_shift(around: Floats, period: int) -> int:
+    """By how much to move a run's cycles, so that the first is whole and nothing like it comes before.
+
+    `around` is four periods, in whose middle the first cycle has its centre.
+    """
+    likeness = likeness_to_next(around, period)
+    shifts = np.arange(period + 1) - period // 2
+    contrast = likeness[period:] - np.maximum(likeness[: period + 1], 0)
+    return int(shifts[(contrast - _CALM * np.abs(shifts) / period).argmax()])
 
 
 def taught_cycle(

@@ -12,17 +12,19 @@ from streamscdt.segment.cycles.period import likeness_to, local_maxima
 from streamscdt.segment.cycles.ticks import Ticks
 
 _ALIKE = 0.35  # the least likeness of a repetition to its neighbours
+_OF_USUAL = 0.6  # and of the likeness so far, so that a steady run ends where another movement begins
 _RECENT = 3  # neighbours that make the template and the period
 _SOONEST, _REACH, _LOOKS = 0.65, 0.7, 3  # the next is looked for from so many periods on, so far at a time
-_LEAST_SEEN = 0.6  # of a repetition that is cut short, so that its two ends cannot both count
+_LEAST_SHARE = 0.6  # of a repetition that is cut short, so that its two ends cannot both count
 
 
 class Run:
     """Positions are the centres of repetitions, in ticks."""
 
-    def __init__(self, ticks: Ticks, weights: Floats, period: int, lengths: range, centre: int) -> None:
+    def __init__(self, ticks: Ticks, weights: Floats, lengths: range, period: int, centre: int) -> None:
         self._ticks, self._weights, self._lengths = ticks, weights, lengths
         self.period, self._centres, self._looks = period, [centre], 0
+        self._likeness = 0.0  # that is usual in this run
 
     @property
     def is_over(self) -> bool:
@@ -62,7 +64,7 @@ class Run:
     def _match(self, neighbours: list[int], first: int, stop: int) -> int | None:
         """The centre in first:stop that is most like the neighbours, if it is like them."""
         ticks, period = self._ticks, self.period
-        edge = round((_LEAST_SEEN - 0.5) * period)
+        edge = round((_LEAST_SHARE - 0.5) * period)
         first, stop = max(first, ticks.whole_from + edge), min(stop, ticks.now - edge)
         if first >= stop:
             return None
@@ -72,6 +74,7 @@ class Run:
         known = np.array([signal[centre - start :][:period] for centre in neighbours])
         likeness = likeness_to(known, signal[first - 1 - start : stop - start + period])
         tops = local_maxima(likeness)
-        if not len(tops) or likeness[tops].max() < _ALIKE:
+        if not len(tops) or (best := float(likeness[tops].max())) < max(_ALIKE, _OF_USUAL * self._likeness):
             return None
+        self._likeness += (best - self._likeness) / _RECENT
         return first - 1 + int(tops[likeness[tops].argmax()])

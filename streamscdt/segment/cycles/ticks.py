@@ -7,8 +7,6 @@ from streamscdt.common.segments import Segments
 from streamscdt.segment.cycles.period import is_noise, ticks_of
 from streamscdt.segment.history import History
 
-_NO_CONTEXTS = np.empty((0, 0))
-
 
 class Ticks:
     """Only the ticks from `whole_from`, the first since the last hole, and before `now` are looked at."""
@@ -37,9 +35,15 @@ class Ticks:
         start = centre - length // 2
         return max(start, self.whole_from), min(start + length, self.now)
 
+    def lacking(self, length: int, centre: int, start: int, end: int) -> tuple[float, float]:
+        """The seconds of a cycle that lie before `start` and after `end`."""
+        first, seconds = centre - length // 2, self.step / self._history.rate
+        return (start - first) * seconds, (first + length - end) * seconds
+
     def view(self, cycles: list[tuple[int, int]]) -> Segments:
         """The cycles of these lengths and centres, in place."""
         history = self._history
         bounds = np.array([(self.whole_from, *self.span(*cycle), self.now) for cycle in cycles])
         bounds = np.maximum(bounds * self.step - history.base, 0)
-        return Segments(history.rows, bounds, np.full(len(cycles), history.rate), _NO_CONTEXTS)
+        contexts = np.array([self.lacking(*cycle, *self.span(*cycle)) for cycle in cycles])
+        return Segments(history.rows, bounds, np.full(len(cycles), history.rate), contexts)

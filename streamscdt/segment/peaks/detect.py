@@ -83,6 +83,21 @@ def _filter(now: Any, value: float, afresh: bool) -> float:
     return float(now.sign * (now.level - now.baseline))
 
 
+@inline
+def _hear_noise(now: Any, ring: Floats, tick: int, whole: int) -> None:
+    """Take in the latest tick, which follows so many whole ones."""
+    if whole < 3:
+        return
+    mask = len(ring) - 1
+    outer = ring[tick & mask, PLAIN] - ring[(tick - 3) & mask, PLAIN]
+    inner = ring[(tick - 1) & mask, PLAIN] - ring[(tick - 2) & mask, PLAIN]
+    ring[tick & mask, ROUGH] = rough = abs(outer - 3 * inner)
+    if whole >= 3 + _APART:
+        now.noise += now.noise_gain * (min(rough, ring[(tick - _APART) & mask, ROUGH]) - now.noise)
+        if now.noise_gain > 1 / _NOISE_TICKS:  # it begins as a plain mean
+            now.noise_gain /= 1 + now.noise_gain
+
+
 @kernel
 def _expect(height: float, now: Any) -> None:
     now.height = height
@@ -91,7 +106,7 @@ def _expect(height: float, now: Any) -> None:
 
 
 @kernel
-def _begin(now: Any, rows: Floats, base: int, stop: int) -> None:
+def _begin(now: Any, ring: Floats, rows: Floats, base: int, stop: int) -> None:
     """Follow the channel whose wave is widest in the ticks up to `stop`, and expect peaks of its size."""
     now.interval, now.noise_gain, widest = _FIRST_INTERVAL * now.shortest, 1.0, -1.0
     _tune(now)
@@ -106,6 +121,13 @@ def _begin(now: Any, rows: Floats, base: int, stop: int) -> None:
         if high - low > widest:
             now.channel, widest = channel, high - low
     _expect(_OF_RANGE * widest, now)
+    whole = 0
+    for tick in range(stop):
+        ring[tick & (len(ring) - 1), PLAIN] = value = _mean_of(
+            rows, tick * now.step - base, now.step, now.channel
+        )
+        whole = 0 if math.isnan(value) else whole + 1
+        _hear_noise(now, ring, tick, whole - 1)
 
 
 @inline
@@ -207,7 +229,7 @@ def _weigh(now: Any, ring: Floats, found: Floats, count: int) -> int:
         climb = rise if now.by_rise else min(rise, climb)
         is_early = now.pending or since < _EARLY * now.interval
         least = _STRONG if is_early else _OVERDUE if since > _LATE * now.interval else 0.0
-        if rise <= least * now.height or (
+        if climb <= least * now.height or (
             rise < _STRONG * now.height and _clarity(climb, now) < _CLEAR_IF_WEAK
         ):
             return count
@@ -253,7 +275,7 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
     if now.channel < 0:
         if stop < now.warm_up and not (ending and stop):
             return 0
-        _begin(now, rows, base, min(stop, now.warm_up))
+        _begin(now, ring, rows, base, min(stop, now.warm_up))
     while now.tick < stop and count + SPARE < len(found):
         tick = now.tick
         value = _mean_of(rows, tick * now.step - base, now.step, now.channel)
@@ -265,14 +287,7 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
         ring[tick & mask, PLAIN] = value
         if tick == now.whole_from:
             now.rising, now.turn, now.turn_at, now.due = 0, 0.0, tick, tick + now.longest
-        elif tick >= now.whole_from + 3:
-            inner = ring[(tick - 1) & mask, PLAIN] - ring[(tick - 2) & mask, PLAIN]
-            rough = abs(value - ring[(tick - 3) & mask, PLAIN] - 3 * inner)
-            ring[tick & mask, ROUGH] = rough
-            if tick >= now.whole_from + 3 + _APART:
-                if now.noise_gain > 1 / _NOISE_TICKS:  # it begins as a plain mean
-                    now.noise_gain /= 1 + now.noise_gain
-                now.noise += now.noise_gain * (min(rough, ring[(tick - _APART) & mask, ROUGH]) - now.noise)
+        _hear_noise(now, ring, tick, tick - now.whole_from)
         wave = _filter(now, value, tick == now.whole_from)
         ring[tick & mask, SMOOTH] = now.level
         back = now.turn - wave if now.rising else wave - now.turn
