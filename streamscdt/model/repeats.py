@@ -1,11 +1,12 @@
-"""Noticing a whole set of repetitions that is taught as one event."""
+"""Noticing a set of repetitions that is taught to a preset which takes a movement as a whole."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
+from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import BACKGROUND
-from streamscdt.common.segments import Segment
 from streamscdt.condition.stage import Chain
 from streamscdt.errors import warn
 from streamscdt.model.schema import Record
@@ -13,40 +14,55 @@ from streamscdt.presets import Preset
 from streamscdt.segment.cutter import Cutter
 from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.stage import Search
+from streamscdt.sources.recording import Recording
 
 _FEWEST = 3  # two like halves are common in one gesture
 _SLOWEST_WAVE = 0.8  # seconds a cycle: a wave, a shake or a knock is quicker, and is one gesture
-_TRIED = 8  # of the longest examples, so that a large lesson stays quick
+_ONE_EACH = 0.7  # examples a repetition, from which they were found one by one, as gestures with rests are
+_TRIED_EXAMPLES, _TRIED_SECONDS = 8, 120.0  # the longest and the first, so that a large lesson stays quick
 _CYCLES = Cycles()
+_CURE = "To count each of them, use the reps preset."
 
 
-def warn_of_repetitions(preset: Preset, records: Sequence[Record]) -> None:
-    """Warn once, if the preset takes a movement as a whole and one of these repeats."""
-    segmenter = preset.segment
-    if segmenter.events != "spans" or segmenter.splits_sets or preset.signal not in (None, "motion"):
-        return
-    named = [record for record in records if record.label != BACKGROUND]
-    for record in sorted(named, key=lambda one: -_seconds(one.segment))[:_TRIED]:
-        if (count := _repetitions(record.segment)) >= _FEWEST:
+def check_examples(preset: Preset, records: Sequence[Record]) -> None:
+    """Warn once if an example repeats."""
+    named = [record for record in records if record.label != BACKGROUND and _takes_whole(preset)]
+    for record in sorted(named, key=lambda one: -_seconds(one))[:_TRIED_EXAMPLES]:
+        if _seconds(record) < _FEWEST * _SLOWEST_WAVE:
+            return
+        samples, rate, start, end, _ = record.segment
+        if (count := _count([samples[start:end]], rate, samples.shape[1])) >= _FEWEST:
             where = "" if record.time is None else f" at {record.time:.1f} s"
-            warn(
-                f"The example of {record.label!r}{where} looks like about {count} repetitions, but is stored as "
-                "one event. To count each of them, use the reps preset."
-            )
+            example = f"The example of {record.label!r}{where}"
+            warn(f"{example} looks like about {count} repetitions, but is stored as one event. {_CURE}")
             return
 
 
-def _seconds(segment: Segment) -> float:
-    return (segment.end - segment.start) / segment.rate
+def check_recording(preset: Preset, recording: Recording, label: str, records: Sequence[Record]) -> None:
+    """Warn if a recording repeats more often than events were found in it."""
+    if label == BACKGROUND or not _takes_whole(preset):
+        return
+    first = islice(recording.chunks(round(_TRIED_SECONDS * recording.rate)), 1)
+    count = _count(first, recording.rate, len(recording.channels))
+    found = sum((record.time or 0.0) < recording.start + _TRIED_SECONDS for record in records)
+    if count >= _FEWEST and found < _ONE_EACH * count:
+        name = recording.name or "The recording"
+        warn(f"{name} looks like about {count} repetitions with no rest, which are not told apart. {_CURE}")
 
 
-def _repetitions(segment: Segment) -> int:
-    rate, samples = (
-        segment.rate,
-        np.array(segment.samples[segment.start : segment.end], np.float64, order="C"),
-    )
-    if _seconds(segment) < _FEWEST * _SLOWEST_WAVE or rate < _CYCLES.least_rate:
+def _takes_whole(preset: Preset) -> bool:
+    segmenter = preset.segment
+    return segmenter.events == "spans" and not segmenter.splits_sets and preset.signal in (None, "motion")
+
+
+def _seconds(record: Record) -> float:
+    return (record.segment.end - record.segment.start) / record.segment.rate
+
+
+def _count(chunks: Iterable[Floats], rate: float, channels: int) -> int:
+    if rate < _CYCLES.least_rate:
         return 0
-    cutter = Cutter(Chain((), rate, samples.shape[1]), _CYCLES, Search(rate))
-    marks = [found.marks for found in (cutter.push(samples), cutter.flush()) if found]
-    return sum(int((part[:, 1] - part[:, 0] >= _SLOWEST_WAVE * rate).sum()) for part in marks)
+    cutter = Cutter(Chain((), rate, channels), _CYCLES, Search(rate))
+    found = [cutter.push(np.require(chunk, np.float64, ("C", "W"))) for chunk in chunks] + [cutter.flush()]
+    lengths = (end - start for one in found if one for start, end in one.marks[:, :2].tolist())
+    return sum(length >= _SLOWEST_WAVE * rate for length in lengths)

@@ -119,7 +119,7 @@ class CycleFinder:
         centre = start + calmest_start(ticks.between(start, end) * weights) + period // 2
         first = Run(ticks, weights, self._lengths, period, centre).look_back(self._earliest())[0]
         if first - period >= ticks.whole_from:  # where the signal begins tells nothing of the movement
-            centre += onset_shift(ticks.between(first - 2 * period, first + 2 * period) * weights, period)
+            centre += onset_shift(ticks.between(first - 2 * period, first + 3 * period) * weights, period)
         return Run(ticks, weights, self._lengths, period, centre - period * (centre + period // 2 > end))
 
     def _earliest(self) -> int:

@@ -24,11 +24,11 @@ def calmest_start(two_cycles: Floats) -> int:
 def onset_shift(around: Floats, period: int) -> int:
     """By how much to move a run's cycles, so that the first is whole and nothing like it comes before.
 
-    `around` is four periods, in whose middle the first cycle has its centre.
+    `around` is five periods, and the first cycle has its centre after two. That may be only half of one.
     """
     likeness = likeness_to_next(around, period)
-    shifts = np.arange(period + 1) - period // 2
-    contrast = likeness[period:] - np.maximum(likeness[: period + 1], 0)
+    contrast = likeness[period:] - np.maximum(likeness[:-period], 0)
+    shifts = np.arange(len(contrast)) % period - period // 2
     return int(shifts[(contrast - _CALM * np.abs(shifts) / period).argmax()])
 
 
