@@ -81,18 +81,13 @@ def likeness_to(cycles: Floats, ticks: Floats) -> Floats:
     """Of each window of `ticks` to the mean of (cycles, ticks, channels), in shape and in size."""
     template = _centred(cycles.transpose(0, 2, 1)).mean(axis=0)
     windows = _centred(sliding_window_view(ticks, cycles.shape[1], axis=0))
-    return _likeness(windows, template[None])
+    energies = np.square(windows).sum(axis=(1, 2)) + np.square(template).sum()
+    return 2 * (windows * template).sum(axis=(1, 2)) / (energies + 1e-300)
 
 
-def likeness_to_next(ticks: Floats, period: int) -> Floats:
-    """Of each window of a period to the one that follows it."""
-    windows = _centred(sliding_window_view(ticks, period, axis=0))
-    return _likeness(windows[:-period], windows[period:])
-
-
-def _likeness(some: Floats, others: Floats) -> Floats:
-    energies = np.square(some).sum(axis=(1, 2)) + np.square(others).sum(axis=(1, 2))
-    return 2 * (some * others).sum(axis=(1, 2)) / (energies + 1e-300)
+def energies_of(ticks: Floats, length: int) -> Floats:
+    """Of each window, about its mean."""
+    return np.square(_centred(sliding_window_view(ticks, length, axis=0))).sum(axis=(1, 2))
 
 
 def _centred(windows: Floats) -> Floats:

@@ -4,11 +4,11 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.decide.classifier import Classifier
-from streamscdt.segment.cycles.period import likeness_to_next
+from streamscdt.segment.cycles.period import energies_of
 from streamscdt.segment.cycles.ticks import Ticks
 
 _PHASES = 12  # at which the model is shown a cycle; it bears a shift of half of one
-_CALM = 0.3  # the likeness that a shift of a whole period from the calmest moment would have to gain
+_CALM = 0.2  # the contrast that a shift of a whole period from the calmest moment would have to gain
 _KNOWN = 0.3  # the confidence from which the model has a say
 _OTHER_LENGTH = 0.8  # of the best score at the period, which half or twice the period must beat
 
@@ -22,12 +22,13 @@ def calmest_start(two_cycles: Floats) -> int:
 
 
 def onset_shift(around: Floats, period: int) -> int:
-    """By how much to move a run's cycles, so that the first is whole and nothing like it comes before.
+    """By how much to move a run's cycles, so that the first begins where the movement does.
 
     `around` is five periods, and the first cycle has its centre after two. That may be only half of one.
     """
-    likeness = likeness_to_next(around, period)
-    contrast = likeness[period:] - np.maximum(likeness[:-period], 0)
+    energies = energies_of(around, period)
+    activity = np.minimum(energies / (energies[-period:].max() + 1e-300), 1)
+    contrast = activity[period : 3 * period] - activity[: 2 * period]
     shifts = np.arange(len(contrast)) % period - period // 2
     return int(shifts[(contrast - _CALM * np.abs(shifts) / period).argmax()])
 
