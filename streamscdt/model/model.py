@@ -208,6 +208,7 @@ class Model:
             partial_labels: What lies between the labels may hold events, and is not background.
         """
         from streamscdt.model.extract import Extractor, as_recording
+        from streamscdt.model.repeats import found_in_set
         from streamscdt.sources.remix import for_model
 
         recording = as_recording(recording, self.rate)
@@ -225,10 +226,10 @@ class Model:
         extractor = Extractor(self._sync.pipeline(), recording)
         if label == BACKGROUND:
             return self._keep(extractor.background(self._sampled()), correct=True)
-        if label is not None:
-            records = extractor.everything(checked_name(label))
-        else:
-            records = extractor.labelled(labels, partial_labels)
+        if label is None:
+            return self._keep_and_check(extractor.labelled(labels, partial_labels), correct=True)
+        name = checked_name(label)
+        records = found_in_set(self.recipe, recording, lambda: extractor.everything(name))
         return self._keep_and_check(records, correct=True)
 
     def add(self, samples: ArrayLike, label: str, rate: float | None = None) -> int:

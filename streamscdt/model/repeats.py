@@ -1,6 +1,6 @@
 """Noticing a set of repetitions that is taught to a preset which takes a movement as a whole."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.condition.stage import Chain
-from streamscdt.errors import warn
+from streamscdt.errors import InputError, warn
 from streamscdt.model.schema import Record
 from streamscdt.presets import Preset
 from streamscdt.segment.cutter import Cutter
@@ -24,7 +24,7 @@ _CYCLES = Cycles()
 _CURE = "To count each of them, use the reps preset."
 
 
-def check_examples(preset: Preset, records: Sequence[Record]) -> None:
+def warn_of_repetitions(preset: Preset, records: Sequence[Record]) -> None:
     """Warn once if an example repeats."""
     named = [record for record in records if record.label != BACKGROUND and _takes_whole(preset)]
     for record in sorted(named, key=lambda one: -_seconds(one))[:_TRIED_EXAMPLES]:
@@ -38,16 +38,21 @@ def check_examples(preset: Preset, records: Sequence[Record]) -> None:
             return
 
 
-def check_recording(preset: Preset, recording: Recording, label: str, records: Sequence[Record]) -> None:
-    """Warn if a recording repeats more often than events were found in it."""
-    if label == BACKGROUND or not _takes_whole(preset):
-        return
+def found_in_set(preset: Preset, recording: Recording, find: Callable[[], list[Record]]) -> list[Record]:
+    """What `find` gives. If the recording repeats more often than that, say so."""
+    if not _takes_whole(preset):
+        return find()
     first = islice(recording.chunks(round(_TRIED_SECONDS * recording.rate)), 1)
-    count = _count(first, recording.rate, len(recording.channels))
-    found = sum((record.time or 0.0) < recording.start + _TRIED_SECONDS for record in records)
-    if count >= _FEWEST and found < _ONE_EACH * count:
-        name = recording.name or "The recording"
-        warn(f"{name} looks like about {count} repetitions with no rest, which are not told apart. {_CURE}")
+    if (count := _count(first, recording.rate, len(recording.channels))) < _FEWEST:
+        return find()
+    looks = f"looks like about {count} repetitions with no rest"
+    try:
+        records = find()
+    except InputError as error:
+        raise InputError(f"{error} It {looks}. {_CURE}") from error
+    if sum((one.time or 0.0) < recording.start + _TRIED_SECONDS for one in records) < _ONE_EACH * count:
+        warn(f"{recording.name or 'The recording'} {looks}, which are not told apart. {_CURE}")
+    return records
 
 
 def _takes_whole(preset: Preset) -> bool:
