@@ -123,6 +123,12 @@ def test_other_presets_warn_of_a_set_that_is_taught_as_one_event(preset):
         new(preset).learn(*simulate.gestures())
 
 
+def test_a_set_in_which_no_burst_is_found_points_to_reps():
+    samples, _ = walk(12)
+    with pytest.raises(InputError, match="No event was found.*repetitions with no rest.*reps preset"):
+        new("motion").learn(Recording(samples, 25, simulate.CHANNELS), label="walk")
+
+
 def test_a_real_set_teaches_the_next():
     model = new(rate=25, channels=["ax", "ay", "az", "gx", "gy", "gz"])
     for lift, name in {"row": "A_row_1_heavy", "bench": "A_bench_1_heavy"}.items():

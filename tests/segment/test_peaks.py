@@ -77,9 +77,10 @@ def test_a_least_height_keeps_filtered_noise_out():
     assert anchors(preset, samples) == pytest.approx(times + 0.1, abs=0.06)
 
 
-def test_it_follows_the_channel_that_varies():
-    times = np.arange(0.5, 120, 0.8)
-    found = anchors("pulse", np.stack([np.full(len(TIME), 900.0), pulses(times)], axis=1))
+@pytest.mark.parametrize("start", [0.5, 20.5])
+def test_it_follows_the_channel_that_varies(start):
+    times = np.arange(start, 120, 0.8)
+    found = anchors("pulse", np.stack([np.full(len(TIME), 900.0), pulses(times).round(4)], axis=1))
     assert_one_each(found, times - 0.06, 0.03)
 
 

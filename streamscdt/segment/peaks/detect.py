@@ -108,11 +108,11 @@ def _expect(height: float, now: Any) -> None:
 @kernel
 def _begin(now: Any, ring: Floats, rows: Floats, base: int, stop: int) -> None:
     """Follow the channel whose wave is widest in the ticks up to `stop`, and expect peaks of its size."""
-    now.interval, now.noise_gain, widest = _FIRST_INTERVAL * now.shortest, 1.0, -1.0
+    now.interval, now.noise_gain, widest = _FIRST_INTERVAL * now.shortest, 1.0, 0.0
     _tune(now)
     for channel in range(rows.shape[1]):
         low, high, afresh = 0.0, 0.0, True
-        for tick in range(stop):
+        for tick in range(now.tick, stop):
             value = _mean_of(rows, tick * now.step - base, now.step, channel)
             if not math.isnan(value):
                 wave = _filter(now, value, afresh)
@@ -120,9 +120,11 @@ def _begin(now: Any, ring: Floats, rows: Floats, base: int, stop: int) -> None:
             afresh = math.isnan(value)
         if high - low > widest:
             now.channel, widest = channel, high - low
+    if now.channel < 0:
+        return
     _expect(_OF_RANGE * widest, now)
     whole = 0
-    for tick in range(stop):
+    for tick in range(now.tick, stop):
         ring[tick & (len(ring) - 1), PLAIN] = value = _mean_of(
             rows, tick * now.step - base, now.step, now.channel
         )
@@ -185,7 +187,7 @@ def _report(now: Any, first: int, last: int, anchor: float, found: Floats, at: i
         (last + 1) * step - 1,
         (anchor + 0.5) * step - 0.5,
     )
-    found[at, 3] = min(max(now.tick + 1, now.warm_up) * step - 1, now.last_row)
+    found[at, 3] = min(max(now.tick + 1, now.ready_at) * step - 1, now.last_row)
     found[at, 4 + SIGN], found[at, 4 + USUAL_HEIGHT] = now.sign, now.height
     follows = now.anchor >= now.whole_from
     found[at, 4 + INTERVAL] = (anchor - now.anchor) * now.tick_seconds if follows else math.nan
@@ -272,10 +274,13 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
     """
     now, count, mask = state[0], 0, len(ring) - 1
     stop, now.last_row = end // now.step, end - 1
-    if now.channel < 0:
-        if stop < now.warm_up and not (ending and stop):
+    while now.channel < 0:
+        now.ready_at = min(now.tick + now.warm_up, stop) if ending else now.tick + now.warm_up
+        if not now.tick < now.ready_at <= stop:
             return 0
-        _begin(now, ring, rows, base, min(stop, now.warm_up))
+        _begin(now, ring, rows, base, now.ready_at)
+        if now.channel < 0:  # the sensor is not attached yet
+            now.tick = now.whole_from = now.ready_at
     while now.tick < stop and count + SPARE < len(found):
         tick = now.tick
         value = _mean_of(rows, tick * now.step - base, now.step, now.channel)

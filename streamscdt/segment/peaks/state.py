@@ -12,6 +12,7 @@ _COUNTS = (
     "by_rise",  # whether an event is marked by its rise, and not by its top
     "either_way",  # whether the sign may change
     "channel",  # -1 until the warm-up is over
+    "ready_at",  # the end of the warm-up
     "tick",  # the next to be made
     "last_row",  # that has come
     "whole_from",  # the first since the last hole
