@@ -113,9 +113,9 @@ def test_the_commands_say_how_many_were_found_and_list_the_sets(tmp_path):
 @pytest.mark.parametrize("preset", ["motion", "gesture"])
 def test_other_presets_warn_of_a_set_that_is_taught_as_one_event(preset):
     recording, labels = simulate.repetitions(["curl"], count=4)
-    with pytest.warns(StreamSCDTWarning, match="looks like about [34] repetitions.*reps preset"):
+    with pytest.warns(StreamSCDTWarning, match=r"looks like about [34] repetitions.*reps preset"):
         new(preset).learn(recording, [(labels[0].start, labels[-1].end, "curl")], partial_labels=True)
-    with pytest.warns(StreamSCDTWarning, match="looks like about [34] repetitions"):
+    with pytest.warns(StreamSCDTWarning, match=r"looks like about [34] repetitions"):
         new(preset).add(recording.samples[round(labels[0].start * 50) : round(labels[-1].end * 50)], "curl")
     with pytest.warns(StreamSCDTWarning, match="repetitions"):
         new(preset).learn(simulate.repetitions(["press"], count=10)[0], label="press")
@@ -125,7 +125,7 @@ def test_other_presets_warn_of_a_set_that_is_taught_as_one_event(preset):
 
 def test_a_set_in_which_no_burst_is_found_points_to_reps():
     samples, _ = walk(12)
-    with pytest.raises(InputError, match="No event was found.*repetitions with no rest.*reps preset"):
+    with pytest.raises(InputError, match=r"No event was found.*repetitions with no rest.*reps preset"):
         new("motion").learn(Recording(samples, 25, simulate.CHANNELS), label="walk")
 
 

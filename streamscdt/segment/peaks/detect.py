@@ -1,14 +1,11 @@
 """Finding peaks as ticks arrive.
 
-The *wave* is the signal through a band that follows the usual interval. Each rise of the wave is weighed
-against the usual height: a small one counts only if it comes when a peak is due. The shares here were
-chosen on finger pulses and chest impedance from intensive care, and one set serves both.
+Each rise of the wave is weighed against the usual height: a small one counts only if it comes when a peak
+is due. The shares here were chosen on finger pulses and chest impedance, and one set serves both.
 """
 
 import math
 from typing import Any
-
-import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
@@ -22,7 +19,8 @@ from streamscdt.segment.peaks.measure import (
     skew,
     value_at,
 )
-from streamscdt.segment.peaks.state import PLAIN, RECENT, ROUGH, SMOOTH
+from streamscdt.segment.peaks.state import PLAIN, RECENT, SMOOTH
+from streamscdt.segment.peaks.wave import clarity_of, hear_noise, mean_of, next_wave, tune
 
 SPARE = 3  # events that one tick and the end of input may add
 
@@ -31,71 +29,22 @@ _TURN = 0.05  # by which the wave must turn back; a smaller wiggle is no peak
 _STRONG = 0.45  # counts whenever it comes. A pulse's second wave is smaller.
 _OVERDUE = 0.3  # needed once the rhythm has stopped, so that a pause stays empty
 _SHOULDER = 0.8  # of its own rise, below which the signal must fall for a top to count
-_OF_RANGE = 0.8  # the first guess at it, from the range of the warm-up
+_OF_RANGE = 0.8  # the first guess at the usual height, as a share of the wave's range
 
 # Shares of the usual interval.
 _EARLY, _LATE = 0.6, 1.5  # between these a peak is due
 _WAIT, _WEAK_WAIT = 0.35, 0.55  # for a higher peak to take the place of a strong one, or a weak one
-_LAG, _DRIFT = 0.05, 0.25  # the time constants of a smoother, and of the baseline
-
-_MOST_DRIFT = 0.12  # of the longest interval, or a wandering baseline could pass for a slow rhythm
 
 # Multiples of the shortest interval.
 _FIRST_INTERVAL = 3.0  # a resting heart or chest has about a third of its top rate
-_LEAST_LAG, _MOST_LAG = 0.1, 0.3  # the quickest rhythm must still get through
 _MOST_WAIT = 2.0  # so that peaks with no rhythm are not merged
 
 # In deviations of the wave under white noise, whose rises average under 2, and reach 5 once in hours.
 _CLEAR, _CLEAR_IF_WEAK, _CLEAR_IN_A_RUN = 7.0, 4.0, 2.7
-_NOISE_TICKS = 128
-_APART = 6  # ticks. The lesser of two third differences so far apart sees noise, and not a spike.
-_ROUGHNESS = 2.09  # the mean of that, for white noise of deviation 1
 
 # The sign turns when the skews of the cycles, each with this added, sum to below -1.
 _DOUBT_AT_FIRST, _DOUBT_LATER = 0.15, 0.5
 _MOST_UPRIGHT = 6.0  # so that a sensor that is put on anew is followed within about twenty cycles
-
-
-@kernel
-def _tune(now: Any) -> None:
-    now.lag = min(max(_LAG * now.interval, _LEAST_LAG * now.shortest), _MOST_LAG * now.shortest)
-    now.smoothing = 1 / (1 + now.lag)
-    now.following = 1 / (1 + min(_DRIFT * now.interval, _MOST_DRIFT * now.longest))
-
-
-@inline
-def _mean_of(rows: Floats, first: int, step: int, channel: int) -> float:
-    total = 0.0
-    for row in range(np.uint64(first), np.uint64(first + step)):  # unsigned, so never checked for wrapping
-        total += rows[row, channel]
-    return total * (1 / step)
-
-
-@inline
-def _filter(now: Any, value: float, afresh: bool) -> float:
-    """The wave, after one more tick."""
-    if afresh:
-        now.first = now.second = now.level = now.baseline = value
-    now.first += now.smoothing * (value - now.first)
-    now.second += now.smoothing * (now.first - now.second)
-    now.level += now.smoothing * (now.second - now.level)
-    now.baseline += now.following * (now.level - now.baseline)
-    return float(now.sign * (now.level - now.baseline))
-
-
-@inline
-def _hear_noise(now: Any, ring: Floats, tick: int, whole: int) -> None:
-    """Take in the latest tick, which follows so many whole ones."""
-    if whole < 3:
-        return
-    mask = len(ring) - 1
-    outer = ring[tick & mask, PLAIN] - ring[(tick - 3) & mask, PLAIN]
-    inner = ring[(tick - 1) & mask, PLAIN] - ring[(tick - 2) & mask, PLAIN]
-    ring[tick & mask, ROUGH] = rough = abs(outer - 3 * inner)
-    if whole >= 3 + _APART:
-        now.noise += now.noise_gain * (min(rough, ring[(tick - _APART) & mask, ROUGH]) - now.noise)
-        if now.noise_gain > 1 / _NOISE_TICKS:  # it begins as a plain mean
-            now.noise_gain /= 1 + now.noise_gain
 
 
 @kernel
@@ -109,13 +58,13 @@ def _expect(height: float, now: Any) -> None:
 def _begin(now: Any, ring: Floats, rows: Floats, base: int, stop: int) -> None:
     """Follow the channel whose wave is widest in the ticks up to `stop`, and expect peaks of its size."""
     now.interval, now.noise_gain, widest = _FIRST_INTERVAL * now.shortest, 1.0, 0.0
-    _tune(now)
+    tune(now)
     for channel in range(rows.shape[1]):
         low, high, afresh = 0.0, 0.0, True
         for tick in range(now.tick, stop):
-            value = _mean_of(rows, tick * now.step - base, now.step, channel)
+            value = mean_of(rows, tick * now.step - base, now.step, channel)
             if not math.isnan(value):
-                wave = _filter(now, value, afresh)
+                wave = next_wave(now, value, afresh)
                 low, high = min(low, wave), max(high, wave)
             afresh = math.isnan(value)
         if high - low > widest:
@@ -125,11 +74,11 @@ def _begin(now: Any, ring: Floats, rows: Floats, base: int, stop: int) -> None:
     _expect(_OF_RANGE * widest, now)
     whole = 0
     for tick in range(now.tick, stop):
-        ring[tick & (len(ring) - 1), PLAIN] = value = _mean_of(
+        ring[tick & (len(ring) - 1), PLAIN] = value = mean_of(
             rows, tick * now.step - base, now.step, now.channel
         )
         whole = 0 if math.isnan(value) else whole + 1
-        _hear_noise(now, ring, tick, whole - 1)
+        hear_noise(now, ring, tick, whole - 1)
 
 
 @inline
@@ -140,20 +89,14 @@ def _wait(now: Any) -> float:
 
 
 @inline
-def _clarity(rise: float, now: Any) -> float:
-    deviation = now.noise / _ROUGHNESS / math.sqrt(1 + 16 / 3 * now.lag)  # the gain of three smoothers
-    return float(min(rise / deviation, _CLEAR)) if deviation > 0 else _CLEAR
-
-
-@inline
 def _is_clear(now: Any) -> bool:
     """Whether the pending peak stands out of the noise, alone or with those before it."""
-    clarity = _clarity(now.rise, now)
-    if clarity >= _CLEAR and now.clarity <= _CLEAR_IN_A_RUN and _clarity(now.height, now) < _CLEAR_IF_WEAK:
+    clarity = min(clarity_of(now.rise, now), _CLEAR)
+    if clarity >= _CLEAR and now.clarity <= _CLEAR_IN_A_RUN and clarity_of(now.height, now) < _CLEAR_IF_WEAK:
         # What was usual was noise, whose many peaks would go on outvoting the few true ones.
         _expect(_OF_RANGE * now.rise, now)
         now.interval, now.intervals_seen, now.strong_at = _FIRST_INTERVAL * now.shortest, 0, -1
-        _tune(now)
+        tune(now)
     now.clarity += (clarity - now.clarity) / 8
     return bool(clarity >= _CLEAR or now.clarity > _CLEAR_IN_A_RUN)
 
@@ -166,7 +109,7 @@ def _learn(now: Any, ring: Floats) -> None:
             interval = float(now.peak_at - now.strong_at)
             now.interval = remember(now.intervals, now.ranked_intervals, now.intervals_seen, interval)
             now.intervals_seen += 1
-            _tune(now)
+            tune(now)
             if now.either_way:
                 doubt = _DOUBT_AT_FIRST if now.intervals_seen < RECENT else _DOUBT_LATER
                 evidence = min(max(skew(ring, now.strong_at, now.peak_at, now), -1.0), 1.0)
@@ -232,7 +175,7 @@ def _weigh(now: Any, ring: Floats, found: Floats, count: int) -> int:
         is_early = now.pending or since < _EARLY * now.interval
         least = _STRONG if is_early else _OVERDUE if since > _LATE * now.interval else 0.0
         if climb <= least * now.height or (
-            rise < _STRONG * now.height and _clarity(climb, now) < _CLEAR_IF_WEAK
+            rise < _STRONG * now.height and clarity_of(climb, now) < _CLEAR_IF_WEAK
         ):
             return count
         # A top from which the signal has not come down is the shoulder of this one.
@@ -283,7 +226,7 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
             now.tick = now.whole_from = now.ready_at
     while now.tick < stop and count + SPARE < len(found):
         tick = now.tick
-        value = _mean_of(rows, tick * now.step - base, now.step, now.channel)
+        value = mean_of(rows, tick * now.step - base, now.step, now.channel)
         if math.isnan(value):
             if now.pending:
                 count = _settle(now, ring, tick - 1, found, count)
@@ -292,8 +235,8 @@ def scan(state: Any, ring: Floats, rows: Floats, base: int, end: int, ending: bo
         ring[tick & mask, PLAIN] = value
         if tick == now.whole_from:
             now.rising, now.turn, now.turn_at, now.due = 0, 0.0, tick, tick + now.longest
-        _hear_noise(now, ring, tick, tick - now.whole_from)
-        wave = _filter(now, value, tick == now.whole_from)
+        hear_noise(now, ring, tick, tick - now.whole_from)
+        wave = next_wave(now, value, tick == now.whole_from)
         ring[tick & mask, SMOOTH] = now.level
         back = now.turn - wave if now.rising else wave - now.turn
         if back <= 0:
