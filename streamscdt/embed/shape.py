@@ -47,7 +47,7 @@ class ShapeEmbedding:
     """Besides embedding, it tells `Spans` what to look for."""
 
     extra_weights: Sequence[float] | None = (_DURATION_WEIGHT,)
-    least_threshold, margin = 0.27, 2.6
+    least_threshold, margin = 0.27, 2.7
 
     def __init__(self, segments: Segments, classes: Ints, paper: bool) -> None:
         self._paper = paper

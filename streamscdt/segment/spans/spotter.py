@@ -23,7 +23,8 @@ _EDGE_SECONDS = 0.3  # of a hole
 _MOVING = 0.2  # of an event's peak to peak
 _STILL = 0.2
 _STILL_SECONDS = 1.0
-_GOES_ON = 1.4  # how like the opening of an example a span must be to be held back, in thresholds
+# How like the opening of an example a span must be to be held back, in thresholds. An unknown can wait.
+_CLAIM_GOES_ON, _BURST_GOES_ON = 1.4, 1.8
 _OVERLAP = 0.2  # of the shorter, which two events may share
 _WIDEST_REACH = 4.0
 _LEADS = (-0.3, -0.1, 0.1, 0.35)  # shares by which a longer movement may have begun before a span
@@ -170,7 +171,7 @@ class Spotter:
         if due > seen:
             return due
         moving = waited < _WAIT_SECONDS or extent(seen - self._rows(0.6), seen) > _MOVING * size
-        if moving and self._may_go_on(claim):
+        if moving and self._may_go_on(claim, _CLAIM_GOES_ON):
             return seen + self._rows(_AGAIN_SECONDS)
         return seen
 
@@ -180,14 +181,14 @@ class Spotter:
             return seen
         if due > seen or seen >= burst.end + self._rows(_LONGEST_BURST_WAIT_SECONDS):
             return due
-        return seen + self._rows(_AGAIN_SECONDS) if self._may_go_on(burst) else seen
+        return seen + self._rows(_AGAIN_SECONDS) if self._may_go_on(burst, _BURST_GOES_ON) else seen
 
-    def _may_go_on(self, span: _Span) -> bool:
+    def _may_go_on(self, span: _Span, tolerance: float) -> bool:
         """Whether the span and all since could be the first part of a taught movement."""
         seen = self._trail.seen
         starts = (int(span.start - lead * (seen - span.start)) for lead in _LEADS)
         return self._shapes is not None and self._shapes.opens_an_event(
-            self._trail.view([(start, seen) for start in starts]), _GOES_ON, span.class_id
+            self._trail.view([(start, seen) for start in starts]), tolerance, span.class_id
         )
 
     def _emit_claim(self, claim: _Span, now: int) -> None:
