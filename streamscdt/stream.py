@@ -8,9 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import checked_number, checked_samples
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.segments import Segment
+from streamscdt.condition.gravity import GravityCheck
 from streamscdt.condition.scale import Scale, ScaleCheck
 from streamscdt.decide.classifier import Classifier
 from streamscdt.errors import InputError, warn
@@ -30,6 +32,7 @@ class Fitted(Protocol):
     labels: list[str]  # by class id
     ids: list[int]  # of the examples, in the order of adding
     scale: Scale | None
+    gravity: Floats | None  # its directions in the examples, where the grip matters
 
 
 class Stream:
@@ -79,6 +82,7 @@ class Stream:
         if scale and preset.embed.needs_units and (scale.level or not preset.embed.takes_rest):
             by_level = preset.segment.events == "spans" or preset.embed.takes_rest
             self._scale_check = ScaleCheck(scale, chain.rate, by_level)
+        self._gravity_check = GravityCheck() if preset.segment.events == "spans" else None
         pace = pipeline.pace(rate)._replace(start=self._start)
         self._smoothing = preset.smooth.start(pace) if preset.smooth else None
         self._row = -1  # the last that was pushed; counted only for the smoothing
@@ -200,6 +204,11 @@ class Stream:
             events = list(map(Event, *times, labels, nearest, confidences, examples, source))
             for event in compress(events, predictions.background.tolist()):
                 event.label = BACKGROUND
+            if self._gravity_check and fitted.gravity is not None:
+                named = [label is not None for label in labels]
+                if notice := self._gravity_check.see(fitted.gravity, found.segments, named):
+                    self._gravity_check = None
+                    self._notify(notice)
         raw = found.raw
         for index, event in enumerate(events):
             event._segment = raw, index

@@ -9,6 +9,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.segments import Segment, Segments, pack
+from streamscdt.condition.gravity import measure_gravity
 from streamscdt.condition.scale import Scale, measure_scale
 from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.model.auto.candidates import by_channels
@@ -59,12 +60,15 @@ class FittedModel:
         self.labels = [BACKGROUND]  # by class id
         self.classifier: Classifier | None = None
         self.scale: Scale | None = None
+        self.gravity: Floats | None = None
         self._class_ids = {BACKGROUND: 0}
         self._fitted = fitted_count(len(records))
         if fitted := records[: self._fitted]:
             examples = examples_of(pipeline, fitted, self._enrol(fitted))
             self.classifier = pipeline.classifier(examples)
             self.scale = measure_scale(examples.segments, examples.classes)
+            if pipeline.preset.signal == "motion" and not pipeline.preset.condition:
+                self.gravity = measure_gravity(examples.segments)
         self.extend(records[self._fitted :], revision)
 
     @property
