@@ -29,7 +29,7 @@ _CHANCE = 0.05**2  # the least variance of a feature between frames
 _SHRINKAGE = 0.6  # of the mean variance, added to that of every direction
 _EFFORT = 0.3  # by which the logarithm of the strength varies between tries of one pose
 _REST_FRAMES = 3  # the quietest run of these before an example shows the rest
-_LIKE_A_POSE = 0.7  # a rest that is closer than this to an example is that pose
+_LIKE_A_POSE = 0.55  # a rest that is closer than this to an example is that pose
 
 
 @dataclass(frozen=True)
