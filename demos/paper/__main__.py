@@ -69,7 +69,7 @@ def gearbox_sections(data: Path, folder: Path, effort: Effort) -> Iterator[str]:
     }
     rows = [
         [title, *(f"{gearbox.preset_accuracy(taught, *setting):.1f}" for setting in settings.values())]
-        for title, taught in GEARBOX_LESSONS.items()
+        for title, taught in list(GEARBOX_LESSONS.items())[: 1 if effort is QUICK else None]
     ]
     yield tables.table(["Taught", *settings], rows)
 

@@ -23,13 +23,14 @@ _GEARBOX_WINDOW = 512
 
 class Effort(NamedTuple):
     sizes: tuple[int, ...]  # examples a class, on the curves
+    most: int  # the same, on the curves of the public sets
     repeats: int  # of each size; 1NN-DTW gets one
     curve_cases: int  # test cases on the curves
     table_cases: int | None  # at most so many to train on, and to test, in the tables
 
 
-FULL = Effort((2, 4, 8, 16, 32), 10, 1200, None)
-QUICK = Effort((2, 4), 1, 12, 16)
+FULL = Effort((2, 4, 8, 16, 32), 128, 10, 1200, None)
+QUICK = Effort((2, 4), 4, 1, 12, 16)
 SLOW_CASES = 200  # test cases for 1NN-DTW on the curves
 
 
@@ -85,7 +86,7 @@ def simulated_curves(classes: dict[str, list[Template]], test_warps: Warps, effo
 
 def archive_curves(data: Path, name: str, effort: Effort) -> Curves:
     train, test = load_as_in_paper(data, name)
-    most = min(int(np.unique(train.labels, return_counts=True)[1].min()), 4 * effort.sizes[-1])
+    most = min(int(np.unique(train.labels, return_counts=True)[1].min()), effort.most)
     sizes = [*(2**power for power in range(1, (most - 1).bit_length())), most]
     return _curves(train.per_class, test.at_most(effort.curve_cases), sizes, effort)
 
