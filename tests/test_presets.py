@@ -38,7 +38,8 @@ def written(text, name="own.toml", encoding="utf-8"):
 
 
 def test_the_list_has_every_preset_with_what_it_is_for():
-    rows = [line.split(maxsplit=1) for line in call("presets").stdout.splitlines()]
+    *rows, auto = (line.split(maxsplit=1) for line in call("presets").stdout.splitlines())
+    assert auto[0] == "auto"
     assert rows == [[name, Preset.load(name).description] for name in recipes.NAMES]
     assert "no preset 'eeg'" in call("presets", "eeg", ok=False).stderr
 
