@@ -54,16 +54,19 @@ def admit(chunk: Floats, first: int, rows: Floats, at: int, state: Floats) -> in
             # Rows with no zero and no hole, too few to complete a flat stretch, need no closer look.
             look_until = min(row + min(flat_limit - flat - 1, _LEAP), len(chunk))
             if look_until - row >= 2:
-                odd, changed = False, False
+                odd = False
                 for cell in range(np.uint64(row * width), np.uint64(look_until * width)):
                     target[cell] = value = source[cell]
                     odd |= not 0 < abs(value) < LARGEST
-                for channel in range(width):
-                    changed |= chunk[look_until - 1, channel] != chunk[look_until - 2, channel]
-                if changed and not odd:
+                if not odd:
+                    cell = look_until * width - 1  # goes back over the rows that repeat, as where a top clips
+                    while cell >= (row + 1) * width and source[cell] == source[cell - width]:
+                        cell -= 1
+                    goes_on = cell < (row + 1) * width
                     for channel in range(width):
+                        goes_on &= chunk[row, channel] == state[LAST_ROW + channel]
                         state[LAST_ROW + channel] = chunk[look_until - 1, channel]
-                    row, flat = look_until, 1
+                    row, flat = look_until, look_until - cell // width + (flat if goes_on else 0)
                     continue
         finite, same, zero, here = True, True, True, at + row
         for channel in range(width):
