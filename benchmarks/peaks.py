@@ -13,6 +13,7 @@ from demos.paper.datasets import DATA
 from streamscdt.common.arrays import Floats
 
 _RATE = 125
+_REPEATS = 25  # a run takes about a millisecond, so with few the worst record is the one that was disturbed
 
 
 def _ours(model: streamscdt.Model, samples: Floats) -> None:
@@ -34,7 +35,8 @@ def _rows(preset: str, folder: str, peer: Callable[[Floats], None]) -> list[dict
     model, times = streamscdt.Model.create(None, preset, _RATE, 1), []
     for path in sorted((DATA / folder).glob("*.hea")):
         samples = np.ascontiguousarray(streamscdt.read(path).samples[:, 0], np.float64)
-        times.append((best_seconds(partial(_ours, model, samples)), best_seconds(partial(peer, samples))))
+        works = partial(_ours, model, samples), partial(peer, samples)
+        times.append([best_seconds(work, _REPEATS) for work in works])
     worst = max(times, key=lambda pair: pair[0] / pair[1])
     work = f"Finding {folder} in 8 minutes"
     return [
