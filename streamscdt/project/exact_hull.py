@@ -84,7 +84,7 @@ def _bound(lowest: Any, most: int, scratch: Singles) -> float:
     bound = np.float32(_FAR)
     for lane in range(LANES):
         bound = min(bound, scratch[lane])
-    return bound
+    return float(bound)
 
 
 @inline

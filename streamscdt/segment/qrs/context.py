@@ -31,7 +31,8 @@ SETTLING_BEATS = 8
 MOST_PULL = 0.15  # the most that one interval counts, so that a fast run stays early
 EARLY = -0.16  # the logarithm of an interval over the usual or the lasting one
 USUAL = math.sqrt(1 - SAME_SHAPE)  # the unlikeness up to which a beat has the usual shape
-USUAL_IN_NOISE = 0.55
+USUAL_IN_NOISE = 0.55  # and up to which it may be a usual beat that noise has spoilt
+LEARNT_SURE = 0.5  # a less sure beat stays out of the templates
 COUNTED_ODDS = 1.0  # a false beat would make the next one seem early, and a lost one only late
 
 
@@ -74,7 +75,7 @@ def describe(heart: Any, leads: Any, at: int, centre: float, context: Floats) ->
 
     if heart.odds < COUNTED_ODDS:
         return
-    if heart.sure > 0.5:
+    if heart.sure > LEARNT_SURE:
         learn(
             heart,
             leads,

@@ -5,6 +5,7 @@ from typing import Any
 
 from streamscdt.common.jit import inline, kernel
 from streamscdt.segment.qrs.measure import highest
+from streamscdt.segment.qrs.state import TEMPLATES
 
 # These were chosen on the MIT-BIH arrhythmia records. A memory is the share of the latest beat.
 LEVEL_RISE = 0.15
@@ -57,8 +58,10 @@ def _believe(heart: Any) -> None:
     like = heart.likeness[heart.closest]
     if heart.height < PLAIN_CLEARANCE * heart.floor:  # a plain beat after a long pause is still reported
         heart.belief = belief_after(heart, heart.silence)
-    elif max(heart.likeness[0], heart.likeness[1], heart.likeness[2], heart.likeness[3]) > SAME:
-        heart.belief = max(heart.belief, FIRST_BELIEF)
+    else:
+        for template in range(TEMPLATES):
+            if heart.likeness[template] > SAME:
+                heart.belief = max(heart.belief, FIRST_BELIEF)
     change = ramp(like, ALIKE, SAME) * (heart.silence < SLOWEST_S) - heart.belief
     heart.belief += change * (BELIEF_RISE if change > 0 else BELIEF_FALL)
 
