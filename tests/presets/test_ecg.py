@@ -244,6 +244,12 @@ def test_electrode_noise_gives_few_false_beats_and_a_model_drops_more():
     assert false[1] < false[0] < 0.3 * len(times)
 
 
+def test_a_steady_run_of_a_new_shape_is_found_after_flutter():
+    recording = streamscdt.read(data("beats/207.hea"), channels=[1], end=1730)
+    times = np.array([label.start for label in read_labels(None, recording) if 1660 < label.start < 1729])
+    assert np.abs(beats(recording.samples)[:, None] - times).min(axis=0).max() < 0.15
+
+
 def test_a_rodents_rate_is_told_of_or_served():
     recording, notices = streamscdt.read(data("reports/fast_heart_360.csv")), []
     play(recording.samples, recording.rate, notices=notices)

@@ -5,6 +5,7 @@ from typing import Any
 
 from streamscdt.common.jit import kernel
 from streamscdt.segment.qrs.measure import highest
+from streamscdt.segment.qrs.running import PLAIN_CLEARANCE
 
 # The weights are a logistic regression on the peaks of MIT-BIH records, clean and with the noise of its
 # stress test added. Each is what a unit of its term adds to the logarithm of the odds.
@@ -23,6 +24,9 @@ ON_TIME = 0.9
 QUIET = 18.9  # how far the usual beats' unlikeness is below QUIET_NOISE
 BARE = 15.0  # and the clutter between them below BARE_CLUTTER
 
+NARROW_HZ = 15.0  # a narrow QRS complex among wide ones is no muscle noise
+IN_STEP = 0.1  # the share by which an interval may differ from the last in a steady run
+IN_STEP_ODDS = 3.5
 BESIDE_S = 0.12, 0.22  # from a peak: where its neighbours lie, clear of its own flanks
 MOST_BESIDE = 1.5
 CLEAR_LEAD = 0.8
@@ -46,8 +50,8 @@ def log_odds(heart: Any, at: int, rival: float) -> float:
     odds += BESIDE * min(beside / height, MOST_BESIDE) + OUTDONE * max(rival / height - CLEAR_LEAD, 0.0)
     odds += LOW * max(math.log(heart.level / height), 0.0) + SHIFT * heart.shift
 
-    sharper = math.log(heart.sharp / heart.sharpness)
-    odds += SHARPER * sharper if sharper > 0 else -BLUNTER * sharper
+    odds += SHARPER * max(math.log(heart.sharp / max(heart.sharpness, NARROW_HZ)), 0.0)
+    odds += BLUNTER * max(math.log(heart.sharpness / heart.sharp), 0.0)
     odds += UNLIKE * math.log(1 + LEAST_UNLIKE - like)
     odds += UNMATCHED * min(1.0, abs(math.log((like + 0.01) * height / heart.heights[heart.closest])))
 
@@ -58,4 +62,6 @@ def log_odds(heart: Any, at: int, rival: float) -> float:
         odds += EARLY * early + EARLY_IN_STEADY * min(early, MOST_EARLY) * math.exp(
             -heart.jitter / STEADY_JITTER
         )
+    if height > PLAIN_CLEARANCE * heart.floor and abs(heart.silence / heart.last_silence - 1) < IN_STEP:
+        return max(odds, IN_STEP_ODDS)  # else a run of a new shape would never be sure enough to be learnt
     return odds

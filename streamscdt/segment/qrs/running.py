@@ -30,6 +30,7 @@ SAME = 0.95  # and from which it surely is
 # Noise has peaks too, but they neither come steadily nor repeat one shape.
 FIRST_BELIEF = 0.6  # enough for the first seconds
 BELIEVED = 0.4  # below this, beats are followed but not reported
+LAPSED = 0.2  # and below this, only a repeated shape brings them back
 BELIEF_RISE = 0.2
 BELIEF_FALL = 0.06
 BELIEF_FADE_S = 4.0  # of silence
@@ -62,7 +63,10 @@ def _believe(heart: Any) -> None:
         for template in range(TEMPLATES):
             if heart.likeness[template] > SAME:
                 heart.belief = max(heart.belief, FIRST_BELIEF)
-    change = ramp(like, ALIKE, SAME) * (heart.silence < SLOWEST_S) - heart.belief
+    support = ramp(like, ALIKE, SAME)
+    if heart.proven and heart.odds > 0 and heart.belief > LAPSED:  # a known heart may lie in noise
+        support = max(support, ramp(heart.odds, 0.0, DOUBTFUL_ODDS))
+    change = support * (heart.silence < SLOWEST_S) - heart.belief
     heart.belief += change * (BELIEF_RISE if change > 0 else BELIEF_FALL)
 
 
@@ -87,4 +91,4 @@ def remember(heart: Any, at: int, fresh: bool) -> None:
     clear = heart.likeness[heart.closest] > ALIKE or height > CLEARANCE * heart.floor
     heart.trust += SHAPE_MEMORY * (clear - heart.trust)
     _believe(heart)
-    heart.last, heart.sure = heart.base + at, sure
+    heart.last, heart.last_silence, heart.sure = heart.base + at, silence, sure

@@ -68,6 +68,7 @@ HEART = np.dtype(
         ("last", "i8"),  # tick
         ("upset", "i8"),  # tick of the latest jump in the baseline
         ("sure", "f8"),  # how sure the last beat was, 0 to 1
+        ("last_silence", "f8"),
         ("last_height", "f8"),
         ("level", "f8"),  # running height; 0 before the first beat
         ("clutter", "f8"),  # running height of the highest peak between two beats
