@@ -77,7 +77,8 @@ class Bursts(Segmenter):
         return _BurstFinder(self, history)
 
     def finds(self, label: Label) -> bool:
-        return label.start == label.end
+        """Examples are cut as events will be. Only a span that holds no burst is cut as given."""
+        return True
 
     def pieces(self, label: Label, rate: float, model_rate: float) -> list[tuple[int, int]]:
         if label.start == label.end:
