@@ -44,7 +44,8 @@ class FilterBankHulls:
         features = _plain(features, np.float32)
         seen = np.concatenate([features, *variants]) if variants else features
         metric = fit_metric(seen, np.tile(classes, 1 + len(variants)), self._weights)
-        self._held = _appended(_empty(metric, len(features)), features, classes)
+        room = len(features) + len(features) // 8  # lasts until the statistics are next taken
+        self._held = _appended(_empty(metric, room), features, classes)
 
     def append(self, features: Singles, classes: Ints) -> None:
         self._held = _appended(self._held, _plain(features, np.float32), classes)

@@ -33,6 +33,7 @@ POOLED_EXAMPLES = 1.0  # a feature borrows this many examples' worth of its fami
 RANK = 96
 
 _SAMPLE = 1024
+_BLOCK = 64  # examples that are held in double precision at a time, so that they stay in the cache
 _GUESSED_SPREAD, _LEAST_SPREAD = 0.6, 0.005  # of a feature's size: for one example, and for any number
 _SPARE_AXES = 8
 
@@ -70,7 +71,8 @@ def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metri
         means = averaging.astype(np.float32) @ space
         relevance = _relevance(space, means, members.mean(axis=1))
         scaling[2, start:stop] *= relevance
-        own_axes, own_gains = _whitening(space * relevance, means * relevance, kinds, rank)
+        space *= relevance
+        own_axes, own_gains = _whitening(space, means * relevance, kinds, rank)
         axes.append(own_axes.reshape(-1, PANEL, stop - start).swapaxes(1, 2).ravel())
         gains.append(own_gains)
     return Metric(columns, scaling, bounds, aligned(np.concatenate(axes)), np.array(gains, np.float32))
@@ -103,9 +105,12 @@ def _spreads(sample: Singles, averaging: Floats, kinds: Ints, channels: int) -> 
     """Each feature's mean, and a standard deviation that is sound from one example on."""
     count, freedom = len(sample), len(sample) - len(averaging)
     centre = sample.mean(axis=0, dtype=np.float64)
-    centred = sample - centre
-    variance = np.einsum("ij,ij->j", centred, centred) / count
-    between = np.bincount(kinds) @ np.square(averaging @ centred)
+    squares, means = np.zeros(len(centre)), np.zeros((len(averaging), len(centre)))
+    for first in range(0, count, _BLOCK):
+        centred = sample[first : first + _BLOCK] - centre
+        squares += np.einsum("ij,ij->j", centred, centred)
+        means += averaging[:, first : first + _BLOCK] @ centred
+    variance, between = squares / count, np.bincount(kinds) @ np.square(means)
     within = np.maximum(count * variance - between, 0) / max(freedom, 1)
     variance += WITHIN_SHARE * freedom / (freedom + 10) * (within - variance)
 
@@ -129,13 +134,14 @@ def _relevance(space: Singles, means: Singles, shares: Floats) -> Singles:
 
 
 def _whitening(space: Singles, means: Singles, kinds: Ints, rank: int) -> tuple[Singles, Floats]:
-    """Axes that give a point's head, and the gains that give its excess."""
+    """Axes that give a point's head, and the gains that give its excess. It overwrites `space`."""
     basis = _main_axes(space, rank)
-    within = space - means[kinds]
-    along = (within @ basis.T).astype(np.float64)
+    for first in range(0, len(space), _BLOCK):
+        space[first : first + _BLOCK] -= means[kinds[first : first + _BLOCK]]
+    along = (space @ basis.T).astype(np.float64)
     variances, turn = np.linalg.eigh(along.T @ along)
     width = space.shape[1]
-    ridge = WHITENING_RIDGE * float(np.vdot(within, within)) / width + 1e-3 * width
+    ridge = WHITENING_RIDGE * float(np.einsum("ij,ij->i", space, space).sum()) / width + 1e-3 * width
     excess = np.maximum(variances, 0) / ridge
     return (turn / np.sqrt(1 + excess)).T.astype(np.float32) @ basis, np.sqrt(excess)
 
@@ -148,7 +154,8 @@ def _main_axes(space: Singles, rank: int) -> Singles:
     count = min(len(space), rank - _SPARE_AXES)
     rows = space
     if count < len(space):
-        mixed = np.add.reduceat(space, np.arange(count) * len(space) // count)
+        parts = np.split(space, np.arange(1, count) * len(space) // count)
+        mixed = np.array([part.sum(axis=0) for part in parts])
         rows = mixed @ space.T @ space
     combs = np.arange(space.shape[1]) % (rank - count + 1) == np.arange(rank - count)[:, None]
     spanning = np.concatenate([rows, combs], dtype=np.float64)
