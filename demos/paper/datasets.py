@@ -1,12 +1,14 @@
 """The public sets, and the subsets of them that the paper uses."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+DATA = Path(os.environ.get("STREAMSCDT_DATA") or Path(__file__).resolve().parents[3] / "shared" / "data")
+"""The public recordings, laid out as docs/data.md says."""
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
