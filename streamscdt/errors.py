@@ -4,7 +4,15 @@ import warnings
 
 
 class StreamSCDTError(Exception):
-    """Something that the user can put right. The message names the cause."""
+    """Something that the user can put right. The message names the cause.
+
+    >>> import streamscdt
+    >>> try:
+    ...     streamscdt.read("absent.csv")
+    ... except streamscdt.StreamSCDTError as error:
+    ...     print(error)
+    There is no file absent.csv. Check the path.
+    """
 
 
 class InputError(StreamSCDTError, ValueError):
@@ -12,7 +20,13 @@ class InputError(StreamSCDTError, ValueError):
 
 
 class StreamSCDTWarning(UserWarning):
-    """Work goes on, but the user should know: a hole, a flat signal, an odd scale."""
+    """Work goes on, but the user should know: a hole, a flat signal, an odd scale.
+
+    >>> with warnings.catch_warnings(action="error", category=StreamSCDTWarning):
+    ...     warnings.warn("The signal is flat.", StreamSCDTWarning)
+    Traceback (most recent call last):
+    streamscdt.errors.StreamSCDTWarning: The signal is flat.
+    """
 
 
 def warn(message: str) -> None:

@@ -16,8 +16,15 @@ class _Teachable:
 class Event(_Teachable):
     """Something that happened in a stream. Times are seconds from the stream's first sample.
 
+    >>> from streamscdt import Model, simulate
+    >>> ecg, _ = simulate.heartbeats("N" * 8)
+    >>> beat = Model.create(None, "ecg", ecg.rate, ecg.channels).stream().push(ecg.samples)[0]
+    >>> beat.label, beat.start < beat.anchor < beat.end <= beat.emitted
+    (None, True)
+
     Attributes:
-        start, end: The span.
+        start: Where its span begins.
+        end: Where its span ends.
         anchor: The defining moment: the R peak of a beat, the middle of a movement.
         emitted: The time of the last sample that the decision needed.
         label: The class, or None for an event that is like nothing taught.

@@ -1,55 +1,116 @@
-"""The documents' links lead somewhere, and their opening examples run."""
+"""The manual's links lead somewhere, its commands run as printed, and so do the examples in docstrings."""
 
+import doctest
+import inspect
+import os
 import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
 
-import numpy as np
 import pytest
 
-from streamscdt import simulate
+import streamscdt
+from streamscdt import recipes, simulate, stages
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PUBLIC = {
+    f"{module.__name__}.{name}": thing
+    for module in (streamscdt, stages, simulate)
+    for name in module.__all__
+    if callable(thing := getattr(module, name))
+}
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    headings = re.findall(r"^#+ (.+)", text_of(page), re.MULTILINE)
+    entries = re.findall(r"^::: (.+)", text_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings} | {*entries}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *MANUAL], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
         path = page.parent / target if target else page
         assert path.exists(), target
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_readme_lists_every_page_and_preset():
+    names = [f"(docs/{page.name})" for page in MANUAL] + [f"`{name}`" for name in recipes.NAMES]
+    assert [name for name in names if name not in text_of("README.md")] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_first_python_example_names_gestures(page, tmp_path, monkeypatch, capsys):
+def test_the_reference_has_every_public_name():
+    entries = anchors("docs/python.md") | anchors("docs/stages.md")
+    assert [name for name in PUBLIC if not {name, name.rpartition(".")[0]} & entries] == []
+
+
+def test_one_version_stands_everywhere():
+    assert f"\nversion: {streamscdt.__version__}\n" in text_of("CITATION.cff")
+    assert re.search("## (.+)", text_of("CHANGELOG.md"))[1] == streamscdt.__version__
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for seed, (name, gestures) in enumerate([("lesson", "wave flick " * 2), ("session", "knock wave knock")]):
-        samples, labels = simulate.session(gestures.split(), seed)
-        table = np.c_[np.arange(len(samples)) / simulate.RATE, samples]
-        np.savetxt(f"{name}.csv", table, "%.4f", ",", header="time,x,y,z", comments="")
-        np.savetxt(f"{name}.labels.csv", labels, "%s", ",", header="start,end,label", comments="")
-    exec(re.search(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1], {})
-    assert re.findall("None|wave|knock", capsys.readouterr().out) == ["None", "wave", "knock"]
+    monkeypatch.setattr(stages, "_registered", dict(stages._registered))
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    for test in doctest.DocTestFinder().find(PUBLIC[name], name, inspect.getmodule(PUBLIC[name])):
+        runner.run(test)
+    assert runner.tries and not runner.failures
 
 
-@pytest.mark.parametrize(
-    ("page", "printed"),
-    [
-        ("estimators.md", "['spike' 'rise']"),
-        ("paper.md", "[ 0.  0.  2. -1.]"),
-        ("vibration.md", "['running', 'running', 'running', None, None, None]"),
-    ],
-)
-def test_an_example_that_needs_no_file(page, printed, capsys):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
-    assert capsys.readouterr().out.strip() == printed
+def shell(script):
+    """What a terminal shows. A command that serves the page is stopped, as by Ctrl-C, once it is up."""
+    serves = "--serve" in script
+    command = f'{"exec" if serves else ""} "{sys.executable}" -m streamscdt "$@"'
+    script = f"set -eo pipefail; streamscdt() {{ {command}; }}\n{script}"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(["bash", "-c", script], **pipes) as process:
+        if serves:
+            assert any("http://127.0.0.1:" in line for line in process.stdout)
+            process.send_signal(signal.SIGINT)
+        shown = process.stdout.read()
+    assert process.returncode == 0 and "Traceback" not in shown, shown
+    return shown
+
+
+def gist(text):
+    """The words and counts of each line. Times and confidences may move a little between releases."""
+    return [re.sub(r"\d+\.\d+", "#", line).split() for line in text.splitlines()]
+
+
+def walkthroughs():
+    yield pytest.param(text_of("README.md").partition("activate")[2], id="readme")
+    yield pytest.param(text_of("docs/index.md"), id="tutorial")
+    yield pytest.param(text_of("docs/stages.md"), id="own stage")
+    yield pytest.param(text_of("docs/paper.md").partition("## The classifier")[0], id="transform")
+    for task in text_of("docs/tasks.md").split("\n## ")[1:]:
+        yield pytest.param(task, id=task.partition("\n")[0])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the commands are written for a POSIX shell")
+@pytest.mark.parametrize("text", list(walkthroughs()))
+def test_it_runs_as_printed(text, tmp_path, monkeypatch):
+    """A `text` block holds lines, in order, that the block before it prints."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    shown = ""
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "sh":
+            shown = shell(block)
+        elif language == "python":
+            shown = subprocess.check_output([sys.executable, "-c", block], text=True)
+        elif language == "toml" and block.startswith("# "):
+            Path(block.split()[1]).write_text(block, encoding="utf-8")
+        elif language == "text":
+            lines = iter(gist(shown))
+            assert all(line in lines for line in gist(block)), shown
+    assert shown

@@ -63,6 +63,9 @@ def inverse_scdt(transform: Transform) -> Floats:
     What `scdt` returned comes back exactly, but for rounding. An edited transform is rebuilt from its
     quantiles, so ask `scdt` for many: a sample errs by at most 2 * mass * length / quantiles.
     Mass that an edit moves outside the times 0 to 1 is left out.
+
+    >>> inverse_scdt(scdt([1, 3, -2]))
+    array([ 1.,  3., -2.])
     """
     if not isinstance(transform, Transform):
         raise InputError(f"inverse_scdt takes what scdt returns, not a {type(transform).__name__}.")

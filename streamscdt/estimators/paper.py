@@ -63,6 +63,11 @@ class _PaperClassifier(CaseClassifier):
 class NearestLocalSubspace(_PaperClassifier):
     """The method of Rubaiyat et al.: the nearest local subspace of SCDTs, enriched with warps of time.
 
+    >>> rise, fall = [0, 1, 2, 3, 3], [3, 2, 1, 0]
+    >>> classifier = NearestLocalSubspace(k=1, harmonics=0).fit([rise, fall], ["rise", "fall"])
+    >>> classifier.predict([[0, 1, 1, 2, 3, 3]]).tolist()
+    ['rise']
+
     `decision_function` gives the negated squared distance to each class's local subspace.
 
     Args:
@@ -70,7 +75,8 @@ class NearestLocalSubspace(_PaperClassifier):
         harmonics: The paper's N, the number of harmonic warps; 0 leaves translation alone. None is tuned.
 
     Attributes:
-        k_, harmonics_: The values in use.
+        k_: The k in use.
+        harmonics_: The N in use.
     """
 
     def __init__(self, k: int | None = None, harmonics: int | None = None) -> None:
@@ -92,6 +98,10 @@ class NearestLocalSubspace(_PaperClassifier):
 
 class NearestSubspace(_PaperClassifier):
     """SCDT-NS, the paper's baseline: one subspace a class, spanned by all its SCDTs and translation.
+
+    >>> rise, fall = [0, 1, 2, 3, 3], [3, 2, 1, 0]
+    >>> NearestSubspace().fit([rise, fall], ["rise", "fall"]).predict([[0, 1, 1, 2, 3, 3]]).tolist()
+    ['rise']
 
     `decision_function` gives the negated squared distance to each class's subspace.
     """

@@ -17,6 +17,13 @@ class Evaluation:
 
     Shares are from 0 to 1, and pool all classes. A figure that has nothing to count is None.
 
+    >>> from streamscdt import simulate
+    >>> recording, labels = simulate.gestures(["wave", "wave"])
+    >>> empty = Model.create(None, "motion", recording.rate, recording.channels)
+    >>> result = evaluate(empty, recording, labels)
+    >>> result.sensitivity, result.precision, result.confusion
+    (0.0, None, {('wave', '(unknown)'): 2})
+
     Attributes:
         f1: 2 * right / (labels + named events).
         sensitivity: The share of the labels that got an event of the right name.

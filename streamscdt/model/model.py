@@ -50,6 +50,15 @@ class Model:
     """Labelled examples in one file, which any number of streams, threads and processes share.
 
     Every change is on disk when its call returns. A pickled model comes back as a copy in memory.
+
+    >>> from streamscdt import simulate
+    >>> lesson, labels = simulate.gestures(["wave", "flick"] * 2)
+    >>> with Model.create("wrist.scdt", "motion", lesson.rate, lesson.channels) as model:
+    ...     ids = model.learn(lesson, labels)
+    >>> with Model.open("wrist.scdt") as model:
+    ...     model.rename("flick", "swipe")
+    ...     print(len(model), model.labels)
+    4 ['swipe', 'wave']
     """
 
     def __init__(self, store: Store) -> None:
@@ -99,9 +108,11 @@ class Model:
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a model file of this or any earlier release."""
         return cls(Store.open(Path(path)))
 
     def close(self) -> None:
+        """Release the file. The end of a `with` block does the same."""
         with self._sync.lock:
             with suppress(StreamSCDTError):
                 self._present()  # so that `preset` stays right
@@ -146,6 +157,7 @@ class Model:
 
     @property
     def path(self) -> Path | None:
+        """The file, or None for a model in memory."""
         return self._store.path
 
     @property
@@ -162,14 +174,17 @@ class Model:
 
     @property
     def method(self) -> str:
+        """As given to `create`: "default" or "paper"."""
         return self._settings.method
 
     @property
     def rate(self) -> float:
+        """Samples a second, for input that does not tell its own."""
         return self._settings.rate
 
     @property
     def channels(self) -> list[str]:
+        """Their names, in the order in which samples hold them."""
         return list(self._settings.channels)
 
     @property
@@ -185,7 +200,10 @@ class Model:
             self._prune(self._store.counts())
 
     def examples(self, label: str | None = None) -> list[Example]:
-        """The labelled examples, oldest first, or those of one label, which may be BACKGROUND."""
+        """The labelled examples, oldest first, or those of one label, which may be BACKGROUND.
+
+        Each has an `id`, `label`, `samples`, `rate`, `source` and `time`.
+        """
         with self._sync.lock:
             records = self._store.records() if label is None else self._store.records_of(checked_name(label))
         return [as_example(record) for record in records if label or record.label != BACKGROUND]

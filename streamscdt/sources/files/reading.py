@@ -44,6 +44,13 @@ def read(
 
     Samples are loaded on use. `rate` overrides the file's own. `channels` are names or positions from 0.
     `start` and `end` select a part, in seconds from the file's first sample, and times stay on that clock.
+
+    >>> with open("tilt.csv", "w") as file:
+    ...     for row in ["time,x,y", "0.0,5,2", "0.1,3,4", "0.2,8,1", "0.3,1,7"]:
+    ...         print(row, file=file)
+    >>> recording = read("tilt.csv", channels=["y"], start=0.2)
+    >>> recording.rate, recording.samples.tolist()
+    (10.0, [[1.0], [7.0]])
     """
     file = None if is_frame(path) else checked_path(path)
     rate = None if rate is None else checked_rate(rate)

@@ -39,10 +39,12 @@ def listen(
 ) -> Listener:
     """Take samples from a live source, in chunks with a `source`, a `rate`, `channels` and `samples`.
 
-        stream = model.stream()
-        with streamscdt.listen("serial:///dev/ttyACM0?baud=115200", model.rate, model=model) as chunks:
-            for chunk in chunks:
-                print(stream.push(chunk.samples))
+    >>> from urllib.request import urlopen
+    >>> with listen("http://:0", rate=50) as chunks:
+    ...     urlopen(chunks.address, b'{"x": [0.5, 0.25, 1], "y": [2, 4, 3]}').close()  # as a sensor would
+    ...     chunk = next(iter(chunks))
+    >>> chunk.channels, chunk.samples.tolist()
+    (['x', 'y'], [[0.5, 2.0], [0.25, 4.0], [1.0, 3.0]])
 
     The loop ends with a pipe, or after `chunks.stop()`. A lost connection is tried again.
 
