@@ -5,6 +5,7 @@ theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from another site
   navigation_depth: 3
+exclude_docs: '*.py'
 extra_css: [site.css]
 
 nav:
@@ -48,6 +49,9 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/fence_examples.py]
+            filters: ['!^_']
+            group_by_category: false
             heading_level: 3
             members: false
             members_order: source

@@ -78,7 +78,7 @@ def shell(script):
             assert any("http://127.0.0.1:" in line for line in process.stdout)
             process.send_signal(signal.SIGINT)
         shown = process.stdout.read()
-    assert process.returncode == 0 and "Traceback" not in shown, shown
+    assert process.returncode in (0, 128 + signal.SIGINT if serves else 0) and "Traceback" not in shown, shown
     return shown
 
 
