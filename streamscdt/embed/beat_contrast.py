@@ -18,6 +18,7 @@ from streamscdt.embed import beat_context as known
 EARLY, SUDDEN, FAST, IRREGULAR, SLOW, UNLIKE, SHARP, HIGH, NOISE, ODDS = range(10)
 CONTRASTS, VALUES = 8, 10
 SAY, ROW = CONTRASTS, CONTRASTS + 1  # the last two rows of a panel of examples
+SUMS = 5  # over a class: examples, their kernels, their unlikeness, how many have one, and how many are early
 
 # The numbers below were fitted together on the MIT-BIH arrhythmia, supraventricular and noise stress
 # records, for models taught by the same person and by others.
@@ -38,6 +39,13 @@ ODDER = 0.05  # the excess of unlikeness from which that share rises
 ODD_MISFIT = 4.0  # and how steeply
 SURPRISE_MISFIT = 0.0036  # times the squared log-likelihood: it lowers confidence, but alone rejects nothing
 NOISE_DOUBLES = 0.17  # the noise that doubles the threshold
+
+# A premature beat has the usual shape, so its timing alone keeps it from a class that is always on time.
+PREMATURE = -0.22  # a fifth early, against both the usual interval and the last: the clinical rule
+EARLY_EXAMPLE = -0.15
+RARELY_EARLY = 0.02  # the share of such examples in a class that is on time
+ENOUGH_EXAMPLES = 10  # to tell
+PREMATURE_MISFIT = 2.0  # about three thresholds
 
 VETO_NOISE = 0.12  # in a cleaner signal every beat is reported, however strange
 VETO_ODDS = 2.5  # and so is one of which the detector is this sure
@@ -117,8 +125,8 @@ class ContrastTable:
 
 @inline
 def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints, sums: Singles) -> None:
-    """Fill sums (classes + 1, 4, LANES): examples, their kernels, their unlikeness, and how many have one."""
-    zero, one, weights = splat(0), splat(1), (len(sums) - 1) * 4 * LANES
+    """Fill sums (classes + 1, SUMS, LANES). The last class is scratch."""
+    zero, one, weights = splat(0), splat(1), (len(sums) - 1) * SUMS * LANES
     for at in range(0, weights, LANES):
         store(sums, at, zero)
     unlike = beats[beat, UNLIKE] if beats[beat, UNLIKE] > 0 else 0.0
@@ -129,7 +137,7 @@ def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints
     for panel in range(len(classes)):
         if classes[panel] >= len(sums) - 1:  # taught after the residuals were taken
             continue
-        first, at, spread = panel * VALUES * LANES, classes[panel] * 4 * LANES, one
+        first, at, spread = panel * VALUES * LANES, classes[panel] * SUMS * LANES, one
         for i in range(CONTRASTS):
             gap = load(panels, first + i * LANES) - load_one(beats, beat * VALUES + i)
             spread = fma(max(gap * gap, zero), load_one(sums, weights + i), spread)  # NaN becomes zero
@@ -143,6 +151,9 @@ def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints
         store(sums, at + LANES, load(sums, at + LANES) + used * used / (spread * spread * spread))
         store(sums, at + 2 * LANES, fma(used, max(theirs, zero), load(sums, at + 2 * LANES)))
         store(sums, at + 3 * LANES, load(sums, at + 3 * LANES) + if_above(theirs, splat(-1), used, zero))
+        early = if_above(splat(EARLY_EXAMPLE), load(panels, first + EARLY * LANES), used, zero)
+        early = if_above(splat(EARLY_EXAMPLE), load(panels, first + SUDDEN * LANES), early, zero)
+        store(sums, at + 4 * LANES, load(sums, at + 4 * LANES) + early)
 
 
 @kernel
@@ -155,17 +166,18 @@ def _weigh(
     scores: Singles,
     misfits: Singles,
 ) -> None:
-    sums = np.empty((residuals.shape[1] + 1, 4, LANES), np.float32)
+    sums = np.empty((residuals.shape[1] + 1, SUMS, LANES), np.float32)
     for beat in range(len(beats)):
         _tally(beats, beat, skip, panels, classes, sums)
         noise, odds, nearest = beats[beat, NOISE], beats[beat, ODDS], math.inf
         unlike = beats[beat, UNLIKE] / RANGE
         power = LIKELIHOOD_POWER / (1 + unlike * unlike if unlike > 0 else 1.0)
+        premature = beats[beat, EARLY] < PREMATURE and beats[beat, SUDDEN] < PREMATURE
         doubted = noise > VETO_NOISE and not math.isnan(odds)
         strictness = 1 + math.exp(VETO_SLOPE * (DOUBTED_ODDS - odds)) if doubted else 1.0
         strictness /= 1 + (noise / NOISE_DOUBLES) ** 2
         for class_id in range(residuals.shape[1]):
-            at, residual = class_id * 4 * LANES, residuals[beat, class_id]
+            at, residual = class_id * SUMS * LANES, residuals[beat, class_id]
             scores[beat, class_id] = misfits[beat, class_id] = residual
             count = total(load(sums, at))
             if count == 0 or residual == math.inf:
@@ -180,6 +192,12 @@ def _weigh(
             )
             share = 1.0 if math.isnan(odder) else EXPECTED_MISFIT + ODD_MISFIT * max(odder - ODDER, 0.0)
             misfits[beat, class_id] = residual * share * strictness + SURPRISE_MISFIT * surprise**2
+            if (
+                premature
+                and count >= ENOUGH_EXAMPLES
+                and total(load(sums, at + 4 * LANES)) < RARELY_EARLY * count
+            ):
+                misfits[beat, class_id] += PREMATURE_MISFIT * strictness
             nearest = min(nearest, residual)
         if doubted and odds < VETO_ODDS and VETO_RESIDUAL * math.exp(VETO_SLOPE * odds) < nearest:
             scores[beat, BACKGROUND_CLASS] = misfits[beat, BACKGROUND_CLASS] = 0

@@ -77,6 +77,14 @@ def test_evaluate_counts_poor_stretches():
     assert "Poor signal:  1 stretch" in repr(result)
 
 
+def test_early_beats_are_unknown_to_a_model_of_normal_ones():
+    model, names = streamscdt.Model.create(None, "ecg", RATE, 1), "NNNNNNVNNNNS" * 5
+    model.learn(*simulate.heartbeats("N" * 20))
+    stream = model.stream()
+    events = stream.push(heart(names, seed=1)[0]) + stream.flush()
+    assert [event.label for event in events] == ["N" if name == "N" else None for name in names]
+
+
 def test_an_escape_beat_after_a_long_pause_is_reported():
     (before, _), (escape, (time,)) = heart("N" * 20), heart("V")
     pause = np.random.default_rng(0).normal(before[-1], 0.01, 12 * RATE)
