@@ -116,7 +116,7 @@ def _makers(width: int) -> tuple[Callable[..., Any], ...]:
         """`value` in every lane."""
         return lanes(types.float32), lambda _, builder, __, arguments: spread(builder, arguments[0])
 
-    made = map(_intrinsic, (load, load_one, splat))
+    made = _intrinsic(load), _intrinsic(load_one), _intrinsic(splat)
     return tuple(made if COMPILED else (partial(function, width=width) for function in made))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,7 @@ def deformed(case: Floats, shift: float, stretch: float, size: float = 1.0) -> F
 def features_of(cases: Singles | Floats | Sequence[Floats]) -> Singles:
     """(cases, features) from (cases, channels, time), or from a list of (channels, time) of any lengths."""
     lengths: Ints
+    samples: Any
     if isinstance(cases, np.ndarray):
         channels, lengths = cases.shape[1], np.empty(len(cases), np.int64)
         lengths.fill(cases.shape[2])

@@ -38,7 +38,8 @@ class Kernel(CPUDispatcher):
     """Python calls it as any Numba function. Other kernels call its *parts*: its unoptimised code."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options | {"pipeline_class": _Pipeline})
+        options["pipeline_class"] = _Pipeline
+        super().__init__(*arguments, **options)
         self._parts: dict[tuple[Any, ...], Any] = {}
 
     def compile(self, sig: Any) -> Any:
@@ -126,7 +127,8 @@ class _Whole(JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"
-        made = self._codegen._module_pass_manager(opt=min(config.OPT, _LEVEL))  # from LLVM 20, with a builder
+        level = min(config.OPT, _LEVEL)  # type: ignore[attr-defined]
+        made = self._codegen._module_pass_manager(opt=level)  # from LLVM 20, the passes and their builder
         passes, *builder = made if isinstance(made, tuple) else [made]
         passes.run(self._final_module, *builder)
 

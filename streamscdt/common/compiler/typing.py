@@ -77,7 +77,7 @@ def _type_int(_: Any, *args: Any) -> Any:
 
 
 def _type_empty(_: Any, shape: Any, *rest: Any) -> Any:
-    sizes = list(shape.types) if isinstance(shape, types.BaseTuple) else [shape]
+    sizes = list(getattr(shape, "types", [shape]))
     if set(sizes) != {types.intp} or not all(isinstance(arg, types.NumberClass) for arg in rest):
         return None
     return signature(types.Array(rest[0].dtype if rest else types.float64, len(sizes), "C"), shape, *rest)
