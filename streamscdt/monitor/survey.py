@@ -46,6 +46,9 @@ class Survey:
     One thread calls `work`, and any may call the rest.
     """
 
+    _row: int  # the next to search
+    _ended: bool
+
     def __init__(
         self,
         source: str,
@@ -142,9 +145,8 @@ class Survey:
         self.stream = self._open_stream(self._time(row))
         self.entries = Entries(EVENT_VALUES, self._ids)
         self._blocks = blocks_from(self._recording, row, max(_BLOCK_VALUES // self._width, 1))
-        self._first = row
-        self._row: int = row
-        self._ended: bool = False
+        self._first = self._row = row
+        self._ended = False
 
     def _outline(self) -> Iterator[bool]:
         """Fill the overview, with the least and greatest value of every step, a block at a time."""
