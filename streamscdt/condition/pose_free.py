@@ -1,6 +1,8 @@
 """Channels of a movement that are the same however the sensor is held."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +14,8 @@ from streamscdt.condition.stage import Condition, Filter
 _GRAVITY_SECONDS = 1.0  # longer than a stroke of the hand, and shorter than a change of grip
 _JERK_SECONDS = 0.06  # a hand makes little above 3 Hz on purpose
 _OF_ACCELEROMETER, _OF_OTHER = 6, 3  # channels that each sensor gives
+_AXIS_OR_NUMBER = re.compile(r"(?<![a-z])[xyz]|[xyz](?![a-z])|\d+")
+_NO_ACCELEROMETER = re.compile(r"gyr|rot|mag|orient|^[gm][ _.]?[xyz]$")
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,16 @@ class PoseFree(Condition):
     @property
     def lead_in(self) -> float:
         return 3 * _GRAVITY_SECONDS
+
+    def _doubt(self, channels: Sequence[str]) -> str | None:
+        cure = "Choose x, y and z of each sensor, with the accelerometer's first."
+        for first in range(0, len(channels), 3):
+            triple = channels[first : first + 3]
+            if len({_AXIS_OR_NUMBER.sub("", name.lower()) for name in triple}) > 1:
+                return f"The channels {', '.join(triple)} do not look like the axes of one sensor. {cure}"
+        if _NO_ACCELEROMETER.search(channels[0].lower()):
+            return f"The first channel, {channels[0]}, does not look like an accelerometer's. {cure}"
+        return None
 
     def start(self, rate: float, channels: int) -> Filter:
         if channels % 3:

@@ -37,6 +37,10 @@ class Condition(Stage):
         """How many input rows make one output row. Chunks are a whole number of steps long."""
         return 1
 
+    def _doubt(self, channels: Sequence[str]) -> str | None:
+        """A warning for a new model, if the names of its channels do not suit this stage as the first."""
+        return None
+
     def start(self, rate: float, channels: int) -> Filter:
         """Return a fresh filter: a function from the next (time, channels) chunk to its output.
 

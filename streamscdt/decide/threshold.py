@@ -13,7 +13,7 @@ from streamscdt.common.stage import Stage, check_positive
 # These were chosen on public recordings of gestures, and checked on beats and bearings.
 _USUAL_LEAD = 0.6  # the winner's score over the second's, at which a rival neither helps nor harms
 _LEAST_DOUBT = 0.6  # a far rival counts as no farther than this share of the usual lead
-_CLEAR_OF_BACKGROUND = 0.7  # the winner's score over background's, from which the threshold narrows
+_CLEAR_OF_BACKGROUND = 0.69  # the winner's score over background's, from which the threshold narrows
 _NARROWING = 2.5  # the power by which it does: to under half at a tie
 _BACKGROUND_REACH = 2.0  # in thresholds: an event that is farther from background is reported
 

@@ -103,7 +103,9 @@ class Model:
             name, recipe = chosen.name, None if is_built_in(chosen) else chosen.to_toml()
         names, cap = checked_channels(channels), checked_cap(max_examples)
         settings = Settings(name, method, checked_rate(rate), names, cap, recipe)
-        pipeline_of(settings)  # refuses a rate or channels that the stages cannot work with
+        filters = pipeline_of(settings).preset.condition  # refuses a rate or channels that do not suit
+        if filters and name != AUTO and (doubt := filters[0]._doubt(names)):
+            warn(doubt)
         return cls(Store.create(None if path is None else Path(path), settings))
 
     @classmethod

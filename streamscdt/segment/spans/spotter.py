@@ -132,7 +132,9 @@ class Spotter:
         ):
             if confidence >= 1 - self._sensitivity and not predictions.background[case]:
                 class_id = int(predictions.nearest[case])
-                self._claims.append(_Span(start, end, float(predictions.scores[case, class_id]), class_id))
+                # Of two windows that fit alike, the longer explains more of the signal.
+                cost = float(predictions.scores[case, class_id]) / math.sqrt(end - start)
+                self._claims.append(_Span(start, end, cost, class_id))
 
     def _decide(self) -> float:
         """Emit what is due, and return the count of samples at which to look again."""
