@@ -49,7 +49,7 @@ plugins:
       handlers:
         python:
           options:
-            extensions: [docs/fence_examples.py]
+            extensions: [docs/reference.py]
             filters: ['!^_']
             group_by_category: false
             heading_level: 3

@@ -1,4 +1,4 @@
-"""Movements, poses and words that have a start and an end, and lasting activities."""
+"""Movements that have a start and an end, and lasting activities."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -11,14 +11,12 @@ from benchmarks.accuracy.scores import (
     UNJUDGED,
     Figures,
     Labelled,
-    counts,
-    f1,
     f1_and_delay,
     files,
     first_tries,
     from_first_tries,
     labelled,
-    percent,
+    leaving_out,
     share_right,
     taught,
 )
@@ -38,16 +36,8 @@ def gestures(data: Path) -> Figures:
 
 
 def unknown(data: Path) -> Figures:
-    """The same with two gestures never taught. Each named event that touches one counts against it."""
-    known, strange = [], []
-    for recording, labels in labelled(data / "gestures"):
-        first, others = first_tries([label for label in labels if label.name not in _NEVER_TAUGHT], 2)
-        model = taught("motion", [(recording, first)], partial=True)
-        strangers = [label for label in labels if label.name in _NEVER_TAUGHT]
-        known.append(evaluate(model, recording, others, partial_labels=True))
-        strange.append(evaluate(model, recording, strangers, partial_labels=True))
-    total = counts(strange)
-    return {"F1": f1(known), "untaught tries with no label": 100 - percent(total["events"], total["labels"])}
+    """The same with two gestures never taught."""
+    return leaving_out("motion", labelled(data / "gestures"), [_NEVER_TAUGHT], tries=2)
 
 
 def turned(data: Path) -> Figures:
@@ -155,24 +145,6 @@ def states(data: Path) -> Figures:
     return {"windows right": share_right(results)}
 
 
-def muscles(data: Path) -> Figures:
-    """Teach two holds of each pose, and score that person's other holds."""
-    return {
-        f"F1, {name}": f1(from_first_tries("emg", *session) for session in labelled(data / name, "*.hea"))
-        for name in ("emg_myo", "emg_uci")
-    }
-
-
-def words(data: Path) -> Figures:
-    """Teach three takes of each digit, and score that speaker's other takes and the pauses between."""
-    results = []
-    for recording, labels in labelled(data / "digits", "*.wav"):
-        first, others = first_tries(labels, 3)
-        model = taught("sound", [(recording, first)], partial=True)
-        results.append(evaluate(model, recording, others + [one._replace(name=UNJUDGED) for one in first]))
-    return f1_and_delay(results)
-
-
 SUITES = (
     gestures,
     unknown,
@@ -183,6 +155,4 @@ SUITES = (
     transitions,
     falls,
     states,
-    muscles,
-    words,
 )

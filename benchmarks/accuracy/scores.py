@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -90,3 +91,18 @@ def f1_and_delay(results: Iterable[Evaluation]) -> Figures:
     results = list(results)
     delay = np.median([result.delay for result in results if result.delay is not None])
     return {"F1": f1(results), "delay, in seconds": float(delay)}
+
+
+def leaving_out(
+    preset: str, sessions: Iterable[Labelled], groups: Sequence[Sequence[str]], tries: int
+) -> Figures:
+    """Leave each group of classes untaught in turn. Every named event that touches one counts against it."""
+    known, strange = [], []
+    for (recording, labels), untaught in product(sessions, groups):
+        first, others = first_tries([label for label in labels if label.name not in untaught], tries)
+        model = taught(preset, [(recording, first)], partial=True)
+        strangers = [label for label in labels if label.name in untaught]
+        known.append(streamscdt.evaluate(model, recording, others, partial_labels=True))
+        strange.append(streamscdt.evaluate(model, recording, strangers, partial_labels=True))
+    total = counts(strange)
+    return {"F1": f1(known), "untaught tries with no label": 100 - percent(total["events"], total["labels"])}
