@@ -62,13 +62,18 @@ def beats(data: Path) -> Figures:
     return _figures(_scored(_model([record]), record) for record in _records(data / "beats"))
 
 
+def second_lead(data: Path) -> Figures:
+    """The same on the second lead, to which the naming's constants were not fitted."""
+    return _figures(_scored(_model([record]), record) for record in _records(data / "beats", lead=1))
+
+
 def svdb(data: Path) -> Figures:
-    """The same on records with many supraventricular beats."""
+    """As beats, on records with many supraventricular beats."""
     return _figures(_scored(_model([record]), record) for record in _records(data / "svdb"))
 
 
 def noisy(data: Path) -> Figures:
-    """The same in the minutes into which noise was mixed."""
+    """As beats, in the minutes into which noise was mixed."""
     return _figures(_scored(_model([record]), record, _QUIET_MINUTES) for record in _records(data / "noisy"))
 
 
@@ -155,4 +160,4 @@ def breaths(data: Path) -> Figures:
     return _cycles(data / "breaths", "breath", tolerance=0.75, settling=60)
 
 
-SUITES = beats, svdb, noisy, new_hearts, detectors, pulses, breaths
+SUITES = beats, second_lead, svdb, noisy, new_hearts, detectors, pulses, breaths
