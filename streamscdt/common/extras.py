@@ -13,5 +13,6 @@ def require(module: str, extra: str, purpose: str) -> Any:
     except ImportError as error:
         raise StreamSCDTError(
             f"{purpose} needs the '{extra}' extra ({error}). "
-            f'Install it from the streamscdt folder: pip install ".[{extra}]"'
+            f'Install it from the streamscdt folder: pip install ".[{extra}]". '
+            f'If it came from a wheel or git: pip install "streamscdt[{extra}]"'
         ) from error
