@@ -62,7 +62,8 @@ def test_a_beat_has_the_plain_scdt(seed):
     out = np.empty((1, 1, beats_embed.PER_LEAD), np.float32)
     beats_embed.embed(window[None, None], taps, tapers, settings, out)
     padded = np.pad(window.astype(float), len(taps) // 2, "edge")
-    parts = np.array([np.maximum(np.correlate(padded, lane), 0) for lane in taps.T]) * tapers.T
+    filtered = np.array([np.correlate(padded, lane) for lane in taps.T[: beats_embed.VIEWS]])
+    parts = np.maximum(np.r_[filtered, -filtered], 0) * tapers.T
     size = parts[:: beats_embed.VIEWS].sum()
     for found, part, (weight, place_weight, middle) in zip(
         out.reshape(-1, LANES).T, parts, settings.T, strict=True
