@@ -10,11 +10,11 @@ from streamscdt.common.jit import kernel
 from streamscdt.common.labels import BACKGROUND_CLASS
 from streamscdt.common.stage import Stage, check_positive
 
-# These were chosen on public recordings of gestures, and checked on beats and bearings.
+# These were chosen on public recordings of gestures, falls and changes of posture.
 _USUAL_LEAD = 0.6  # the winner's score over the second's, at which a rival neither helps nor harms
 _LEAST_DOUBT = 0.6  # a far rival counts as no farther than this share of the usual lead
-_CLEAR_OF_BACKGROUND = 0.69  # the winner's score over background's, from which the threshold narrows
-_NARROWING = 2.5  # the power by which it does: to under half at a tie
+_CLEAR_OF_BACKGROUND = 0.66  # the winner's score over background's, from which the threshold narrows
+_NARROWING = 2.5  # the power by which it does: to about a third at a tie
 _BACKGROUND_REACH = 2.0  # in thresholds: an event that is farther from background is reported
 
 

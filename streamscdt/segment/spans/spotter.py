@@ -74,7 +74,7 @@ class Spotter:
 
     def _follow_changes(self) -> None:
         self._classifier, self._sensitivity = self._search.classifier(), self._search.sensitivity
-        # Beyond this no window could be confident enough, even with no rival class.
+        # Windows with a greater DTW distance are hardly ever confident enough, even with no rival class.
         reach = 1.3 * math.sqrt(self._sensitivity / max(1 - self._sensitivity, 1e-9))
         self._trail.set_reach(min(reach, _WIDEST_REACH))
         embedding = self._classifier and self._classifier.embedding
