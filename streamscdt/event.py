@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from streamscdt.common.segments import Segments
+
 
 class _Teachable:
     # The event's own samples, so that it can be taught later. It is not a field, so it is never compared.
-    __slots__ = ("_parts", "_segment")
-    _segment: Any
+    __slots__ = ("_index", "_parts", "_segments")
+    _segments: Segments
+    _index: int  # of its own among them
     _parts: Any  # a bout alone has these: the events that teach it
 
 

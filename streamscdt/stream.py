@@ -188,30 +188,31 @@ class Stream:
 
     def _events(self, found: Detections) -> list[Event]:
         """Background is among them, under its own label."""
-        times = (found.marks / self._rate + self._start).T.tolist()
-        fitted, source = self._fitted(), repeat(self._source)
+        fitted, count, least = self._fitted(), len(found.marks), 1.0 - self._search.sensitivity
+        # Event's own __init__ would take a third longer, and events are much of the cost of a heartbeat.
+        events: list[Event] = list(map(object.__new__, repeat(Event, count)))
+        times, source, raw = (found.marks / self._rate + self._start).T.tolist(), self._source, found.raw
+        for event, index, start, end, anchor, emitted in zip(events, range(count), *times, strict=True):
+            event.start, event.end = start, end
+            event.anchor, event.emitted = anchor, emitted
+            event.label = event.nearest = event.example = event.time_of_day = None
+            event.confidence, event.source = 0.0, source
+            event._segments, event._index = raw, index
         if fitted.classifier is None:
-            events = list(map(Event, *times, repeat(None), repeat(None), repeat(0.0), repeat(None), source))
-        else:
-            predictions = fitted.classifier.predict(found.segments)
-            names, ids, least = fitted.labels, fitted.ids, 1.0 - self._search.sensitivity
-            confidences = predictions.confidence.tolist()
-            nearest = [
-                names[class_id] if class_id >= 0 else None for class_id in predictions.nearest.tolist()
-            ]
-            labels = [name if fit >= least else None for name, fit in zip(nearest, confidences, strict=True)]
-            examples = [ids[row] if row >= 0 else None for row in predictions.closest.tolist()]
-            events = list(map(Event, *times, labels, nearest, confidences, examples, source))
-            for event in compress(events, predictions.background.tolist()):
-                event.label = BACKGROUND
-            if self._gravity_check and fitted.gravity is not None:
-                named = [label is not None for label in labels]
-                if notice := self._gravity_check.see(fitted.gravity, found.segments, named):
-                    self._gravity_check = None
-                    self._notify(notice)
-        raw = found.raw
-        for index, event in enumerate(events):
-            event._segment = raw, index
+            return events
+        names, ids, predicted = fitted.labels, fitted.ids, fitted.classifier.predict(found.segments)
+        columns = predicted.nearest.tolist(), predicted.confidence.tolist(), predicted.closest.tolist()
+        for event, class_id, confidence, row in zip(events, *columns, strict=True):
+            event.nearest = name = names[class_id] if class_id >= 0 else None
+            event.label = name if confidence >= least else None
+            event.confidence, event.example = confidence, ids[row] if row >= 0 else None
+        if self._gravity_check and fitted.gravity is not None:
+            named = [event.label is not None for event in events]
+            if notice := self._gravity_check.see(fitted.gravity, found.segments, named):
+                self._gravity_check = None
+                self._notify(notice)
+        for event in compress(events, predicted.background.tolist()):
+            event.label = BACKGROUND
         return events
 
     def _reported(self, events: list[Event]) -> list[Event]:
@@ -223,7 +224,6 @@ class Stream:
 
 def segment_of(event: Event) -> Segment:
     """A copy of the raw samples of an event that a stream returned, as they would be stored."""
-    if not hasattr(event, "_segment"):
+    if not hasattr(event, "_segments"):
         raise InputError("Only an event that a stream returned can be taught. Use Model.add for samples.")
-    segments, index = event._segment
-    return segments.one(index)
+    return event._segments.one(event._index)

@@ -127,8 +127,9 @@ class ContrastTable:
 def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints, sums: Singles) -> None:
     """Fill sums (classes + 1, SUMS, LANES). The last class is scratch."""
     zero, one, weights = splat(0), splat(1), (len(sums) - 1) * SUMS * LANES
-    for at in range(0, weights, LANES):
-        store(sums, at, zero)
+    recount = beat == 0 or len(skip) > 0  # else all sums but the kernels are those of the beat before
+    for at in range(0, weights, LANES if recount else SUMS * LANES):
+        store(sums, at if recount else at + LANES, zero)
     unlike = beats[beat, UNLIKE] if beats[beat, UNLIKE] > 0 else 0.0
     of_rhythm = 1 / (1 + (unlike / UNLIKE_HALVES) ** 2)
     of_shape = 1 / (1 + (beats[beat, NOISE] / NOISE_HALVES) ** 2)
@@ -145,10 +146,12 @@ def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints
         if len(skip):
             row = load(panels, first + ROW * LANES)
             used = if_above(splat(skip[beat, 0]), row, used, if_above(splat(skip[beat, 1]), row, zero, used))
-        theirs = load(panels, first + UNLIKE * LANES)
-        store(sums, at, load(sums, at) + used)
         # Heavy tails let a class of one example speak for beats that are not very near it.
         store(sums, at + LANES, load(sums, at + LANES) + used * used / (spread * spread * spread))
+        if not recount:
+            continue
+        theirs = load(panels, first + UNLIKE * LANES)
+        store(sums, at, load(sums, at) + used)
         store(sums, at + 2 * LANES, fma(used, max(theirs, zero), load(sums, at + 2 * LANES)))
         store(sums, at + 3 * LANES, load(sums, at + 3 * LANES) + if_above(theirs, splat(-1), used, zero))
         early = if_above(splat(EARLY_EXAMPLE), load(panels, first + EARLY * LANES), used, zero)

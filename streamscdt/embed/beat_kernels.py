@@ -1,11 +1,12 @@
 """The SCDT of a beat's P wave, QRS complex and T wave. Each view and sign is one lane of a vector."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Singles
-from streamscdt.common.jit import kernel
+from streamscdt.common.jit import inline, kernel
 from streamscdt.common.lanes import (
     LANES,
     fma,
@@ -29,6 +30,11 @@ SIZE_WEIGHT = 0.2
 SIZE_RANGE = 0.5
 
 
+@inline
+def _add_two(tap: Any, signal: Singles, at: int, a: Any, b: Any) -> tuple[Any, Any]:
+    return fma(tap, load_one_half(signal, at), a), fma(tap, load_one_half(signal, at + 1), b)
+
+
 @kernel
 def embed(windows: Singles, taps: Singles, tapers: Singles, settings: Singles, out: Singles) -> None:
     """Fill out (cases, leads, PER_LEAD). But for SIZE, nothing depends on a lead's gain."""
@@ -39,20 +45,17 @@ def embed(windows: Singles, taps: Singles, tapers: Singles, settings: Singles, o
         for lead in range(windows.shape[1]):
             for t in range(len(signal)):
                 signal[t] = windows[case, lead, min(max(t - reach, 0), POINTS - 1)]
+            # Eight points at once keep the multipliers busy.
             mass = zero
-            for t in range(0, POINTS, 4):
-                a = b = c = d = splat_half(0)
+            for t in range(0, POINTS, 8):
+                a = b = c = d = e = f = g = h = splat_half(0)
                 for k in range(len(taps)):
                     tap = load_half(taps, k * LANES)
-                    a, b = (
-                        fma(tap, load_one_half(signal, t + k), a),
-                        fma(tap, load_one_half(signal, t + k + 1), b),
-                    )
-                    c, d = (
-                        fma(tap, load_one_half(signal, t + k + 2), c),
-                        fma(tap, load_one_half(signal, t + k + 3), d),
-                    )
-                for i, view in enumerate((a, b, c, d)):
+                    a, b = _add_two(tap, signal, t + k, a, b)
+                    c, d = _add_two(tap, signal, t + k + 2, c, d)
+                    e, f = _add_two(tap, signal, t + k + 4, e, f)
+                    g, h = _add_two(tap, signal, t + k + 6, g, h)
+                for i, view in enumerate((a, b, c, d, e, f, g, h)):
                     mass = fma(max(with_negatives(view), zero), load(tapers, (t + i) * LANES), mass)
                     store(sums, (t + i) * LANES, mass)
             size = sums[POINTS - 1, 0] + sums[POINTS - 1, VIEWS] + np.float32(1e-30)
@@ -61,9 +64,11 @@ def embed(windows: Singles, taps: Singles, tapers: Singles, settings: Singles, o
             # The mean of the quantile function over a bin is the area between a level and the running sum.
             before, scale = zero, splat(QUANTILES) / max(mass, splat(1e-30))
             for quantile in range(1, QUANTILES + 1):
-                level, area = mass * splat(quantile / QUANTILES), zero
-                for t in range(POINTS):
-                    area += max(level - load(sums, t * LANES), zero)
+                level, even, odd = mass * splat(quantile / QUANTILES), zero, zero
+                for t in range(0, POINTS * LANES, 2 * LANES):
+                    even += min(level, load(sums, t))
+                    odd += min(level, load(sums, t + LANES))
+                area = level * splat(POINTS) - (even + odd)
                 place = (area - before) * scale - load(settings, MIDDLE * LANES)
                 store(out, at + quantile * LANES, share * place * load(settings, PLACE_WEIGHT * LANES))
                 before = area

@@ -10,8 +10,9 @@ from streamscdt.common.jit import inline, kernel
 
 @inline
 def _area(sums: Floats, place: float) -> float:
-    row = np.uint64(place)
-    return sums[row] + (place - row) * (sums[row + np.uint64(1)] - sums[row])
+    row = int(place)  # a float becomes a signed integer far more quickly than an unsigned one
+    before, after = sums[np.uint64(row)], sums[np.uint64(row + 1)]
+    return before + (place - row) * (after - before)
 
 
 @kernel

@@ -11,11 +11,12 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.growing import Growing
 from streamscdt.common.jit import inline, kernel
-from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, splat, store, total
+from streamscdt.common.lanes import HALF, LANES, if_above, load, load_one, splat, splat_half, store
 from streamscdt.project.affine_hull import RIDGE
-from streamscdt.project.hull import hull_distance
+from streamscdt.project.hull import add_products, hull_distance
 from streamscdt.project.matches import Matches
 from streamscdt.project.product_kernel import PANEL, multiply
+from streamscdt.project.scan_kernel import insert
 
 _NO_SKIP = np.zeros((0, 2), np.int64)
 _FAR = 3e38  # beyond every example, but short of an empty column
@@ -65,15 +66,6 @@ class ExactHulls:
 
 
 @inline
-def _distance(left: Singles, i: int, right: Singles, j: int) -> float:
-    width, sums = left.shape[1], splat(0)
-    for at in range(0, width, LANES):
-        gap = load(left, i * width + at) - load(right, j * width + at)
-        sums = fma(gap, gap, sums)
-    return total(sums)
-
-
-@inline
 def _bound(lowest: Any, most: int, scratch: Singles) -> float:
     """The `most`-th least of the lanes: at least so many examples lie within it."""
     store(scratch, 0, lowest)
@@ -88,36 +80,32 @@ def _bound(lowest: Any, most: int, scratch: Singles) -> float:
 
 
 @inline
-def _nearest(gaps: Singles, class_id: int, classes: Ints, rows: Ints, found: Ints, near: Singles) -> int:
-    """Fill `found` with the class's nearest examples, in order, and return how many there are."""
-    lowest, most, count = splat(math.inf), len(found), 0
+def _within(gaps: Singles, class_id: int, classes: Ints, most: int, scratch: Singles, columns: Ints) -> int:
+    """Fill `columns` with a few of the class's that include its `most` nearest. Return how many."""
+    lowest, count = splat(math.inf), np.uint64(0)
     for panel in range(len(classes)):
         if classes[panel] == class_id:
             lowest = min(lowest, min(load(gaps, panel * PANEL), load(gaps, panel * PANEL + LANES)))
-    bound = _bound(lowest, most, near)  # sorting only what lies within it saves most of the branches
+    bound = np.float32(_bound(lowest, most, scratch))
     for panel in range(len(classes)):
-        for column in range(PANEL if classes[panel] == class_id else 0):
-            gap = gaps[np.uint64(panel * PANEL + column)]
-            if gap <= bound and (count < most or gap < near[most - 1]):
-                count = min(count + 1, most)
-                place = count - 1
-                while place and gap < near[place - 1]:
-                    near[place], found[place] = near[place - 1], found[place - 1]
-                    place -= 1
-                near[place], found[place] = gap, rows[panel, column]
-    return count
+        if classes[panel] == class_id:
+            for lane in range(PANEL):  # with no branch to mispredict
+                columns[count] = column = panel * PANEL + lane
+                count += np.uint64(gaps[np.uint64(column)] <= bound)
+    return int(np.int64(count))
 
 
 @inline
-def _residual(cases: Singles, case: int, vectors: Singles, found: Ints, count: int, gram: Floats) -> float:
+def _residual(case: Singles, vectors: Singles, found: Ints, gram: Floats) -> float:
     """The squared distance to the affine hull of the examples that were found."""
+    for i in range(len(gram)):
+        for j in range(gram.shape[1]):
+            gram[i, j] = 0.0
+    add_products(case, vectors, found, 0, len(case), 1.0, gram)
     ridge = 1e-9
-    for i in range(count):
-        gram[i, i] = _distance(cases, case, vectors, found[i])
-        ridge += RIDGE * gram[i, i] / count
-        for j in range(i):
-            gram[i, j] = 0.5 * (gram[i, i] + gram[j, j] - _distance(vectors, found[i], vectors, found[j]))
-    return hull_distance(gram, count, ridge)
+    for i in range(len(found)):
+        ridge += gram[i, i] * (RIDGE / len(found))
+    return hull_distance(gram, len(found), ridge)
 
 
 @kernel
@@ -136,8 +124,10 @@ def _match(
     """Fill the last two, each (cases, classes)."""
     columns = len(classes) * PANEL
     products, gaps = np.empty((min(_TILE, len(cases)), columns), np.float32), np.empty(columns, np.float32)
-    found, near = np.empty(most, np.int64), np.empty(max(most, LANES), np.float32)
-    gram = np.empty((most + 1, most), np.float64)
+    width = (most + HALF - 1) // HALF * HALF
+    near, places = np.empty((1, width), np.float32), np.empty((1, width), np.float32)
+    found, scratch = np.empty(columns + 1, np.int64), np.empty(LANES, np.float32)
+    gram = np.empty((most + 3, most + 3), np.float64)
     for case in range(len(cases)):
         if case % _TILE == 0:
             multiply(cases[case : case + _TILE], 0, panels, 0, len(classes), cases.shape[1], products, 0)
@@ -147,8 +137,16 @@ def _match(
             if skip[case, 0] <= rows[at // PANEL, at % PANEL] < skip[case, 1]:
                 gaps[at] = math.inf
         for class_id in range(residuals.shape[1]):
-            count = _nearest(gaps, class_id, classes, rows, found, near)
+            count = _within(gaps, class_id, classes, most, scratch, found)
+            for at in range(0, width, HALF):
+                store(near, at, splat_half(math.inf))
+            for at in range(count):
+                insert(near, places, 0, gaps[found[at]], found[at])
+            count = min(count, most)
+            for at in range(count):
+                column = int(places[0, at])
+                found[at] = rows[column // PANEL, column % PANEL]
             closest[case, class_id] = found[0] if count else -1
             residuals[case, class_id] = (
-                _residual(cases, case, vectors, found, count, gram) if count else math.inf
+                _residual(cases[case], vectors, found[:count], gram) if count else math.inf
             )

@@ -31,7 +31,7 @@ def _merge(near: Singles, rows: Singles, at: int, new: Any, row: Any, before: An
 
 
 @inline
-def _insert(near: Singles, rows: Singles, at: int, distance: float, row: int) -> None:
+def insert(near: Singles, rows: Singles, at: int, distance: float, row: int) -> None:
     """Put an example into the sorted list that starts at `at`, with no branch to mispredict."""
     new, number = splat_half(distance), splat_half(row)
     place = at + near.shape[1] - HALF
@@ -66,7 +66,7 @@ def scan(
                     norm, kind = norms[space, row], kinds[row]
                     for case in range(len(cases)):  # inside, so that no insertion waits for the one before
                         which = (case * SPACES + space) * classes + kind
-                        _insert(near, numbers, which * width, norm - dots[case, row - first], row)
+                        insert(near, numbers, which * width, norm - dots[case, row - first], row)
                 continue
             for case in range(len(cases)):
                 own, lists = dots[case], (case * SPACES + space) * classes
@@ -74,7 +74,7 @@ def scan(
                     distance = norms[space, np.uint64(at)] - own[np.uint64(at - first)]
                     which = lists + kinds[np.uint64(at)]
                     if distance < near[np.uint64(which), np.uint64(last)]:
-                        _insert(near, numbers, which * width, distance, at)
+                        insert(near, numbers, which * width, distance, at)
     for row in range(len(rows)):
         for place in range(last + 1):
             rows[row, place] = numbers[row, place]

@@ -63,7 +63,8 @@ class _Bout:
         surest = self._surest[self._nearest.most_common(1)[0][0]]
         bout = replace(surest, start=self.start, end=end, anchor=(self.start + end) / 2, emitted=emitted)
         bout.confidence = self._confidence / self._count
-        bout._segment, bout._parts = self._parts[len(self._parts) // 2]._segment, self._parts
+        bout._segments, bout._index = self._parts[len(self._parts) // 2]._segments, 0
+        bout._parts = self._parts
         return bout
 
     def _keep(self, event: Event, *, stand_in: bool) -> None:
@@ -74,8 +75,8 @@ class _Bout:
         if not self._offered:
             self._parts = []
         if self._offered % self._every == 0:
-            part, (segments, index) = bare(event), event._segment
-            part._segment = pack([segments.one(index)]), 0  # lets go of the other events' samples
+            part = bare(event)  # with a copy of its own samples, which lets go of the others
+            part._segments, part._index = pack([event._segments.one(event._index)]), 0
             self._parts.append(part)
             if len(self._parts) > _MOST_PARTS:
                 self._parts, self._every = self._parts[::2], 2 * self._every

@@ -23,7 +23,7 @@ def windows(letters):
     for number, letter in enumerate(letters):
         start, label = number / 2, None if letter == "?" else letter
         event = Event(start, start + 1.9, start + 0.95, start + 1.9, label, letter, 0.8, number, "")
-        event._segment = pack([Segment(np.full((20, 1), float(number)), 10, 0, 20)]), 0
+        event._segments, event._index = pack([Segment(np.full((20, 1), float(number)), 10, 0, 20)]), 0
         events += [event] * (letter != " ")
     return events
 

@@ -30,8 +30,8 @@ def _summit(heart: Any, leads: Any, at: int) -> float:
     height = mean = 0.0
     for i in range(2 * reach):
         height += band[i]
-        mean += height / (2 * reach)
-    height, best, where, sign = -mean, 0.0, float(reach), 0.0
+        mean += height
+    height, best, where, sign = -mean / (2 * reach), 0.0, float(reach), 0.0
     for i in range(2 * reach):
         height += band[i]
         if (band[i] > 0) != (band[i + 1] > 0):

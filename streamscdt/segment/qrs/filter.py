@@ -29,19 +29,19 @@ def _convolve(line: Singles, taps: Singles, delay: int, at: int) -> Any:
 @kernel
 def _decimate(heart: Any, lead: Any, history: Floats, channel: int, count: int) -> None:
     """Add to the lead's slope. A tick with a lost sample is missing: neither it nor the next has a slope."""
-    first, before, step, slope = heart.ticks - heart.base, lead.total, heart.step, lead.slope
-    row, one = np.uint64(heart.ticks * step - heart.first_row), np.uint64(1)
-    for at in range(np.uint64(first), np.uint64(first + count)):
-        total = 0.0
-        for _ in range(step):
-            total += history[row, np.uint64(channel)]
-            row += one
+    at, before, step, slope = heart.ticks - heart.base, lead.total, heart.step, lead.slope
+    first, total, left = heart.ticks * step - heart.first_row, 0.0, step
+    for row in range(first, first + count * step):  # one loop: an inner one of a few turns costs more
+        total, left = total + history[np.uint64(row), np.uint64(channel)], left - 1
+        if left:
+            continue
         change = total - before  # differences keep a large offset out of single precision
         if math.isnan(change):
             change = 0.0
             if math.isnan(total):
-                heart.missing[at], heart.holes = 1, heart.base + np.int64(at)
-        slope[at], before = change, total
+                heart.missing[at], heart.holes = 1, heart.base + at
+        slope[np.uint64(at)], before = change, total
+        at, total, left = at + 1, 0.0, step
     lead.total = before
 
 
