@@ -34,6 +34,12 @@ _ENVELOPE_DRIFT = 0.03  # the squared distance by which the spectrum of its enve
 _ENVELOPE_SCATTER = 5.0  # over a frame's cycles of the fastest strikes: that by which chance moves it
 _LEAST_ENVELOPE_GAP = 0.05  # so that alike envelopes never hide unlike spectra
 _SCDT_SHARE = 0.25  # in the choice between classes
+_TELLING = 1.25, 2.5  # classes' envelopes this many times their drift apart tell nothing, and all they can
+# Where they tell nothing, the plain spectrum decides.
+_PLAIN_DRIFT, _PLAIN_SCATTER = 3.5**2, 0.4  # decibels squared, and a share of the scatter
+_NEW_RHYTHM = 0.6  # of the misfit with the envelope still counts, so that strikes which begin are noticed
+_UNLIKE = 2.5  # the misfit from which an outline speaks against the class that the SCDT chooses
+_PLAIN_SHARPNESS = 3.0  # a power of the residuals, which all hold the same noise and so lie close together
 
 
 def frame_rows(model_rate: float) -> int:
@@ -72,6 +78,15 @@ class _Frames(NamedTuple):
     bands: Ints  # that each one's rate can show
 
 
+def _class_spread(envelopes: Singles, classes: Ints) -> float:
+    """The mean squared distance between the mean envelopes of two classes; 0 if there is only one.
+
+    Gears strike alike when sound and when broken, and then their envelopes hold only noise.
+    """
+    means = [envelopes[classes == class_id].mean(axis=0) for class_id in np.flatnonzero(np.bincount(classes))]
+    return 2 * float(np.var(means, axis=0, ddof=1).sum(axis=1).mean()) if len(means) > 1 else 0.0
+
+
 class _SpectrumEmbedding:
     """Residuals would not do for rejection: one recording's windows are so alike that any change of load
     lies far outside their spread."""
@@ -91,6 +106,8 @@ class _SpectrumEmbedding:
         self._class_bands: dict[int, int] = {}
         self._outlines: dict[int, Singles] = {}  # of the first frames, by the number of bands
         self._examples = 0
+        self._usual = _ENVELOPE_DRIFT + _ENVELOPE_SCATTER / self._cycles
+        self._trust = 0.0  # in the envelopes, from 0 to 1
 
     def embed(self, segments: Segments) -> Embedded:
         frames = self._frames(segments, 1)
@@ -109,6 +126,8 @@ class _SpectrumEmbedding:
         self._owners.append(frames.owners + self._examples)
         self._classes.append(classes[frames.owners])  # last, since `weigh` counts the frames by it
         self._examples += len(classes)
+        apart = _class_spread(self._envelopes.rows, self._classes.rows) / self._usual
+        self._trust = float(np.interp(apart, _TELLING, (0, 1)))
         return self._vectors(frames), np.bincount(frames.owners)
 
     def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
@@ -116,33 +135,36 @@ class _SpectrumEmbedding:
         scatter, owners = self._scatter.rows[: len(classes)], self._owners.rows[: len(classes)]
         scores, misfits = np.empty_like(residuals), np.full_like(residuals, np.inf)
         known, fewest = classes < residuals.shape[1], min(self._class_bands.values())
+        trust, residuals = self._trust, np.maximum(residuals, 1e-9)
+        residuals /= residuals.min(axis=1, keepdims=True, initial=1e9)  # so that no power underflows
         for case, spectrum in enumerate(frames.spectra):
             bands = min(int(frames.bands[case]), fewest)
             taught = self._taught_outlines(bands, len(classes))
             gaps = np.square(taught - outlines(spectrum[None, :, :bands])).mean(axis=1, dtype=np.float64)
-            gaps /= _DRIFT + scatter + frames.scatter[case]
-            gaps = np.sqrt(gaps * self._envelope_gaps(frames.envelopes[case], classes))
+            chance = scatter + frames.scatter[case]
+            plain = gaps / (_PLAIN_DRIFT + _PLAIN_SCATTER * chance)
+            joint = np.sqrt(gaps / (_DRIFT + chance) * self._envelope_gaps(frames.envelopes[case], classes))
+            gaps = np.maximum(plain, _NEW_RHYTHM * joint) ** (1 - trust) * joint**trust
             used = known & ~((skip[case, 0] <= owners) & (owners < skip[case, 1])) if len(skip) else known
             np.minimum.at(misfits[case], classes[used], gaps[used].astype(np.float32))
-            share = _SCDT_SHARE * (bands == BANDS)  # the vectors span every band
-            scores[case] = np.maximum(residuals[case], 1e-9) ** share * misfits[case] ** (1 - share)
+            scores[case] = misfits[case]
+            if bands == BANDS:  # the vectors span every band
+                joint = residuals[case] ** _SCDT_SHARE * misfits[case] ** (1 - _SCDT_SHARE)
+                plain = np.minimum(residuals[case] * np.maximum(misfits[case], _UNLIKE), 1e9)
+                scores[case] = plain ** (_PLAIN_SHARPNESS * (1 - trust)) * joint**trust
         return Evidence(scores, misfits)
 
     def calibrated(self, threshold: float) -> None:
         pass
 
     def _envelope_gaps(self, envelope: Singles, classes: Ints) -> Floats:
-        """A shared rhythm excuses a change of spectrum, as far as it sets a class apart from the others.
-
-        Gears strike alike when sound and when broken, and then the spectrum must decide.
-        """
+        """A shared rhythm excuses a change of spectrum, as far as it sets a class apart from the others."""
         apart = np.square(self._envelopes.rows[: len(classes)] - envelope).sum(axis=2).mean(axis=1)
         closest = apart.argmin()
         others = apart[classes != classes[closest]]
         rivals = np.where(classes == classes[closest], others.min() if len(others) else 0, apart[closest])
         shared = np.minimum(self._rhythms.rows[: len(classes)], rhythms(envelope[None]))
-        usual = _ENVELOPE_DRIFT + _ENVELOPE_SCATTER / self._cycles
-        return (apart + _LEAST_ENVELOPE_GAP) / (usual + np.minimum(shared, rivals))
+        return (apart + _LEAST_ENVELOPE_GAP) / (self._usual + np.minimum(shared, rivals))
 
     def _taught_outlines(self, bands: int, count: int) -> Singles:
         if len(self._outlines.get(bands, ())) < count:

@@ -103,6 +103,12 @@ def _is_stuck(samples: Floats, window: int) -> bool:
     return bool(longest >= len(samples) - (1 - _STUCK_SHARE) * window)
 
 
+def _mend_opening(rows: Floats) -> None:
+    """Stray losses at the very start have no row before them to repeat, so they take the one after."""
+    first = int(np.isnan(rows[:, 0]).argmin())
+    rows[:first] = rows[first]
+
+
 class _Slider:
     def __init__(self, history: History, length: int, hop: int) -> None:
         self._history, self._length, self._hop = history, length, hop
@@ -112,6 +118,8 @@ class _Slider:
         history, length = self._history, self._length
         if self._next + length > history.end:
             return None
+        if not self._next and history.hole_end:
+            _mend_opening(history.between(0, _LONGEST_BRIDGE + 1))
         due = range(self._next, history.end - length + 1, self._hop)
         self._next = due[-1] + self._hop
         starts = [

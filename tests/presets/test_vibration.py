@@ -109,7 +109,7 @@ def test_events_depend_on_neither_chunks_nor_reopening(tmp_path):
 @pytest.mark.parametrize("lost", [np.nan, 0])
 def test_a_hole_loses_its_own_windows_and_stray_losses_none(lost):
     samples = machine("worn", 8)
-    samples[2950:4020] = samples[150::300] = lost
+    samples[2950:4020] = samples[::300] = lost
     events = taught().stream(on_notice=lambda _: None).push(samples)
     assert [(event.start, event.label) for event in events] == [(start, "worn") for start in (0, 1, 5, 6, 7)]
 
@@ -164,6 +164,15 @@ def test_command_line_with_the_papers_method(tmp_path):
 @pytest.mark.parametrize("recording", [4, 14])
 def test_a_gearbox_taught_one_condition_calls_the_other_unknown(recording):
     assert Gearbox.load(data("vibration").parent).preset_accuracy([recording]) >= 95
+
+
+@pytest.mark.parametrize(("taught_recordings", "least"), [([0, 10], 97), ([9, 19], 94)])
+def test_a_gearbox_taught_at_one_end_of_its_loads_is_known_at_the_other(taught_recordings, least):
+    assert Gearbox.load(data("vibration").parent).preset_accuracy(taught_recordings) >= least
+
+
+def test_a_slow_sensor_on_a_healthy_gearbox_notices_a_broken_tooth():
+    assert Gearbox.load(data("vibration").parent).preset_accuracy(range(5), rate=256) >= 74
 
 
 def test_an_imbalance_is_unknown_to_a_model_of_the_healthy_motor():
