@@ -85,6 +85,15 @@ def to_settings(rows: list[tuple[str, str]]) -> Settings:
     return settings
 
 
+def from_version_1(settings: Settings) -> Settings:
+    """Its vibration windows had at most 2,048 samples. A recipe keeps that, and so the pace of events."""
+    if settings.preset != "vibration" or settings.rate <= 4096 or settings.recipe is not None:
+        return settings
+    recipe = 'description = "the state of a machine, from its vibration"\nsignal = "vibration"\n\n'
+    recipe += f'[segment]\nstage = "windows"\nseconds = {2048 / settings.rate!r}\n'
+    return settings._replace(recipe=recipe)
+
+
 def digest(segment: Segment) -> bytes:
     """Of the event's own rows: it finds an event that is taught twice."""
     event = np.asarray(segment.samples[segment.start : segment.end], "<f8").tobytes()

@@ -18,6 +18,7 @@ from streamscdt.model.schema import (
     checksum,
     digest,
     from_row,
+    from_version_1,
     storable,
     to_row,
     to_settings,
@@ -111,9 +112,10 @@ class Store:
             self._run(f"PRAGMA busy_timeout = {file.PATIENCE_SECONDS * 1000}")
 
     def settings(self) -> Settings:
+        is_old = self._is_version_1()  # asked first, since another process may migrate the file meanwhile
         rows = self._run("SELECT name, value FROM settings")
         try:
-            return to_settings(rows)
+            return from_version_1(to_settings(rows)) if is_old else to_settings(rows)
         except (TypeError, ValueError) as error:
             raise file.damaged(self.path, "its settings are unreadable") from error
 
@@ -230,6 +232,8 @@ class Store:
 
     def _migrate(self) -> None:
         """From version 1 to 2. It waits for the first new example, so that reading never changes a file."""
+        if recipe := self.settings().recipe:
+            self._run("INSERT OR REPLACE INTO settings VALUES ('recipe', ?)", json.dumps(recipe))
         self._run("ALTER TABLE examples ADD COLUMN checksum INTEGER")
         self._run(PLACE_INDEX)
         self._run("PRAGMA user_version = 2")

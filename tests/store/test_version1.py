@@ -152,3 +152,14 @@ def test_a_read_only_file_opens_whole(tmp_path):
     path = shutil.copy(FOLDER / "motion.scdt", tmp_path)
     os.chmod(path, 0o444)
     assert finish(start(count_examples, path, prefix=bound_by_permissions())) == "8\n"
+
+
+def test_a_fast_vibration_model_keeps_its_pace_before_and_after_migrating(tmp_path):
+    path = shutil.copy(FOLDER / "vibration.scdt", tmp_path)
+    sql(path, "UPDATE settings SET value = '12000' WHERE name = 'rate'")
+    sql(path, "UPDATE examples SET rate = 12000")
+    noise = np.random.default_rng(0).normal(size=(2, 12000))
+    for taught in noise:
+        with Model.open(path) as model:
+            assert (model.preset, len(model.stream().push(noise[0]))) == ("vibration", 12000 // 2048)
+            model.add(taught, "noise")
