@@ -43,7 +43,7 @@ def command(
       mqtt://HOST/TOPIC             a stream a topic with + or #; mqtts:// for TLS
       lsl://NAME                    a Lab Streaming Layer stream
 
-    A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset, MODEL may be new and starts
+    A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. A MODEL that does not exist is started
     empty. MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
     from streamscdt.run.listening import ListenOptions, listen

@@ -29,7 +29,10 @@ def command(
     sensitivity: options.Sensitivity = 0.5,
     serve: options.Serve = False,
     address: options.Address = None,
-    preset: options.PresetName = None,
+    preset: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|FILE", help="For the empty model that --serve starts. By default, auto."),
+    ] = None,
     rate: options.Rate = None,
     channels: options.Channels = None,
     start: options.Start = None,

@@ -191,7 +191,6 @@ def test_the_page_opens_before_the_sensor_speaks_and_an_unused_model_is_not_left
 @pytest.mark.parametrize(
     ("arguments", "lines", "words"),
     [
-        ("new.scdt -", "", "add --preset"),
         ("new.scdt - --preset ecg", "1\n2\n1\n", "--rate"),
         ("new.scdt - --preset ecg --rate 10", "", "needs at least 60 Hz"),
         ("new.scdt - --preset heart", "", "no preset 'heart'"),
@@ -239,3 +238,13 @@ def test_a_read_only_install_without_a_home_compiles_and_then_listens(model, tmp
     assert re.fullmatch(r"[^\n]*Compiling.*\nListening to stdin.*\nstdin: 250 Hz.*\n", done.stderr.decode())
     assert gist(map(json.loads, done.stdout.splitlines())) == expected
     assert {site, *site.rglob("*")} == files
+
+
+def test_a_missing_model_is_started_with_the_preset_that_its_channels_suggest(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in.csv").write_text("resp\n" + "1\n2\n3\n2\n" * 10)
+    with open("in.csv") as stdin:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        assert "Started the empty model new.scdt" in call("listen", "new.scdt", "-", "--rate", 25).stderr
+    with Model.open("new.scdt") as model:
+        assert model.preset == "breath"
