@@ -69,11 +69,13 @@ def sketch(
 
 
 @kernel
-def compare(row: Singles, templates: Singles, block: int, limit: float, work: Singles, out: Singles) -> None:
-    """Fill `out` with the distances to a block of templates. Those past `limit` may be understated."""
+def compare(
+    row: Singles, templates: Singles, block: int, threshold: float, work: Singles, out: Singles
+) -> None:
+    """Fill `out` with the distances to a block of templates. Those past `threshold` may be understated."""
     size = templates.shape[1]
     traits, first = (size - LEVELS) // (2 * BINS + 1) * 2 * BINS, block * size
-    moved, zero, bound = splat(0), splat(0), splat(limit)
+    moved, zero, bound = splat(0), splat(0), splat(threshold)
     for at in range(traits + LEVELS, size):
         apart = load_one(row, at) - load(templates, (first + at) * LANES)
         moved = fma(apart, apart, moved)
@@ -118,9 +120,9 @@ def sketch_spans(samples: Floats, bounds: Ints, rates: Floats, units: Floats, sk
 
 
 @kernel
-def compare_all(sketches: Singles, templates: Singles, limit: float, distances: Singles) -> None:
+def compare_all(sketches: Singles, templates: Singles, threshold: float, distances: Singles) -> None:
     """Fill distances (cases, blocks, LANES)."""
     work = np.empty(WORK, np.float32)
     for case in range(len(sketches)):
         for block in range(distances.shape[1]):
-            compare(sketches[case], templates, block, limit, work, distances[case, block])
+            compare(sketches[case], templates, block, threshold, work, distances[case, block])

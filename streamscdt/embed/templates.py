@@ -63,13 +63,13 @@ class Templates:
         plan[LONGEST] = max(plan[LONGEST], seconds.max() * _SLOWEST)
         self.held = blocks, plan, units
 
-    def distances(self, sketches: Singles, limit: float = math.inf) -> Singles:
+    def distances(self, sketches: Singles, threshold: float = math.inf) -> Singles:
         """(cases, templates): about 0 for the same movement, and about 1 for an unrelated one.
 
-        Those past `limit` may be understated, but stay past it.
+        Those past `threshold` may be understated, but stay past it.
         """
         blocks, plan, _ = self.held
         count = int(plan[COUNT])
         distances = np.empty((len(sketches), -(-count // LANES), LANES), np.float32)
-        compare_all(sketches, blocks, limit, distances)
+        compare_all(sketches, blocks, threshold, distances)
         return distances.reshape(len(sketches), distances.shape[1] * LANES)[:, :count].copy()

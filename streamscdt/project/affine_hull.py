@@ -27,7 +27,7 @@ class _Held(NamedTuple):
     points: Singles
     shelves: Singles
     norms: Singles
-    kinds: Ints
+    class_ids: Ints
     size: int
     classes: int
 
@@ -59,10 +59,10 @@ class FilterBankHulls:
         return self._match(features, _NO_SKIP, self._held.classes >= _BOUNDS_PAY_FROM)[0]
 
     def _match(self, features: Singles, skip: Ints, least_only: bool) -> tuple[Singles, Ints]:
-        metric, points, shelves, norms, kinds, size, classes = self._held
+        metric, points, shelves, norms, class_ids, size, classes = self._held
         shape = len(features), classes
         found = np.empty(shape, np.float32), np.empty(shape, np.int64)
-        held, neighbours = (points, shelves, norms, kinds[:size]), min(self._neighbours, size)
+        held, neighbours = (points, shelves, norms, class_ids[:size]), min(self._neighbours, size)
         match(features, skip, *metric, *held, neighbours, RIDGE, least_only, *found)
         return found
 
@@ -92,15 +92,15 @@ def _empty(metric: Metric, room: int) -> _Held:
 def _moved(held: _Held, room: int) -> _Held:
     new, size = _empty(held.metric, room), held.size
     used = -(-size // PANEL) * PANEL * held.metric.gains.shape[1]
-    new.points[:size], new.kinds[:size] = held.points[:size], held.kinds[:size]
+    new.points[:size], new.class_ids[:size] = held.points[:size], held.class_ids[:size]
     new.shelves[:, :used], new.norms[:, :size] = held.shelves[:, :used], held.norms[:, :size]
     return new._replace(size=size, classes=held.classes)
 
 
 def _appended(held: _Held, features: Singles, classes: Ints) -> _Held:
     size = held.size + len(features)
-    if size > len(held.kinds):
+    if size > len(held.class_ids):
         held = _moved(held, size + size // 2)
     shelve(features, held.size, *held.metric, held.points, held.shelves, held.norms)
-    held.kinds[held.size : size] = classes
+    held.class_ids[held.size : size] = classes
     return _Held(*held[:-2], size, max(held.classes, max(classes.tolist(), default=-1) + 1))

@@ -60,7 +60,7 @@ def match(
     points: Singles,
     shelves: Singles,
     norms: Singles,
-    kinds: Ints,
+    class_ids: Ints,
     neighbours: int,
     ridge: float,
     least_only: bool,
@@ -86,24 +86,24 @@ def match(
             skip[tile : tile + size],
             shelves,
             norms,
-            kinds,
+            class_ids,
             rows[: size * SPACES * classes],
         )
         for turn in range(_BOUNDS if least_only else _REST, _REST + 1):
-            for kind in range(classes):  # outside, since the cases share neighbours
+            for class_id in range(classes):  # outside, since the cases share neighbours
                 for case in range(size):
                     own, leader = residuals[tile + case], leaders[case]
-                    if turn == _LEADER and kind != leader:
+                    if turn == _LEADER and class_id != leader:
                         continue
                     if (
                         turn == _REST
                         and least_only
-                        and (kind == leader or own[kind] > _ROUNDING * own[leader])
+                        and (class_id == leader or own[class_id] > _ROUNDING * own[leader])
                     ):
                         continue
                     product, nearest = 1.0, -1
                     for space in range(SPACES):
-                        near, count = rows[(case * SPACES + space) * classes + kind], 0
+                        near, count = rows[(case * SPACES + space) * classes + class_id], 0
                         while count < neighbours and near[count] >= 0:
                             count += 1
                         if not count:
@@ -113,6 +113,6 @@ def match(
                             cases[case], points, near[:count], bounds[space], turn == _BOUNDS, ridge, gram
                         )
                         product, nearest = product * distance, nearest if space else row
-                    own[kind], closest[tile + case, kind] = math.sqrt(product), nearest
-                    if turn == _BOUNDS and (kind == 0 or own[kind] < own[leader]):
-                        leaders[case] = kind
+                    own[class_id], closest[tile + case, class_id] = math.sqrt(product), nearest
+                    if turn == _BOUNDS and (class_id == 0 or own[class_id] < own[leader]):
+                        leaders[case] = class_id

@@ -57,9 +57,9 @@ def nearest_examples(
         for lane in range(size):
             for at in range(features):
                 group[at, lane] = cases[first + lane, at]
-            for kind in range(class_count):
+            for class_id in range(class_count):
                 for place in range(k):
-                    best[lane, kind, place], nearest[first + lane, kind, place] = -np.inf, -1
+                    best[lane, class_id, place], nearest[first + lane, class_id, place] = -np.inf, -1
         for at in range(features):
             shifts = fma(load_one(translation, at), load(group, at * LANES), shifts)
         for example in range(examples):
@@ -74,12 +74,12 @@ def nearest_examples(
                     coordinate = fma(load_one(weights, at + 1 + row), dot, coordinate)
                 energy = fma(coordinate, coordinate, energy)
             store(explained, 0, energy)
-            kind = classes[example]
+            class_id = classes[example]
             for lane in range(size):
                 case, value, place = first + lane, explained[lane], k - 1
-                if value > best[lane, kind, place] and not skip[case, 0] <= example < skip[case, 1]:
-                    while place > 0 and value > best[lane, kind, place - 1]:
-                        best[lane, kind, place] = best[lane, kind, place - 1]
-                        nearest[case, kind, place] = nearest[case, kind, place - 1]
+                if value > best[lane, class_id, place] and not skip[case, 0] <= example < skip[case, 1]:
+                    while place > 0 and value > best[lane, class_id, place - 1]:
+                        best[lane, class_id, place] = best[lane, class_id, place - 1]
+                        nearest[case, class_id, place] = nearest[case, class_id, place - 1]
                         place -= 1
-                    best[lane, kind, place], nearest[case, kind, place] = value, example
+                    best[lane, class_id, place], nearest[case, class_id, place] = value, example

@@ -99,8 +99,8 @@ def local_distances(
     for first in range(0, count * class_count, BATCH):
         lanes = min(BATCH, count * class_count - first)
         for lane in range(lanes):
-            case, kind, size = (first + lane) // class_count, (first + lane) % class_count, 1
-            for example in nearest[case, kind]:
+            case, class_id, size = (first + lane) // class_count, (first + lane) % class_count, 1
+            for example in nearest[case, class_id]:
                 for row in range(rows_each if example >= 0 else 0):
                     for f in range(features):
                         rows[size, f] = spans[example, row, f]
@@ -114,8 +114,8 @@ def local_distances(
                 batch[i * ROW + DIAGONAL + lane] = gram[i, i] if i < size else 0.0
                 batch[i * ROW + BESIDE + lane] = sides[i] if 0 < i < size else 0.0
                 batch[i * ROW + VECTOR + lane] = sides[size] if i == size - 1 else 0.0
-            distances[case, kind] = gram[size, size] if size > 1 else np.inf
+            distances[case, class_id] = gram[size, size] if size > 1 else np.inf
         diagonalise(batch, lanes)
         for lane in range(lanes):
-            case, kind = (first + lane) // class_count, (first + lane) % class_count
-            distances[case, kind] = max(distances[case, kind] - _explained(batch, lane, share), 0.0)
+            case, class_id = (first + lane) // class_count, (first + lane) % class_count
+            distances[case, class_id] = max(distances[case, class_id] - _explained(batch, lane, share), 0.0)

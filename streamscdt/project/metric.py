@@ -52,14 +52,14 @@ def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metri
     """The order of the examples does not matter."""
     order = np.argsort(features[:, ::37].sum(axis=1, dtype=np.float64), kind="stable")
     order = order[:: -(-len(order) // _SAMPLE)]
-    sample, kinds = features[order], np.unique(classes[order], return_inverse=True)[1]
-    members = np.arange(kinds.max() + 1)[:, None] == kinds
+    sample, class_ids = features[order], np.unique(classes[order], return_inverse=True)[1]
+    members = np.arange(class_ids.max() + 1)[:, None] == class_ids
     averaging = members / members.sum(axis=1, keepdims=True)
 
     channels = (features.shape[1] - len(extra_weights)) // len(CHANNEL_FAMILIES)
     rank = min(RANK if channels < 3 else 2 * RANK, -(-(len(sample) + _SPARE_AXES) // PANEL) * PANEL)
     columns, weights, bounds = _layout(channels, extra_weights, rank)
-    centre, spread = _spreads(sample, averaging, kinds, channels)
+    centre, spread = _spreads(sample, averaging, class_ids, channels)
     scale = np.divide(1, SQUASH * spread, out=np.zeros_like(spread), where=spread > 1e-30)
     scaling = aligned(np.array([centre[columns], scale[columns], SQUASH * weights], np.float32))
     points = aligned_zeros(len(sample), len(columns))
@@ -72,7 +72,7 @@ def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metri
         relevance = _relevance(space, means, members.mean(axis=1))
         scaling[2, start:stop] *= relevance
         space *= relevance
-        own_axes, own_gains = _whitening(space, means * relevance, kinds, rank)
+        own_axes, own_gains = _whitening(space, means * relevance, class_ids, rank)
         axes.append(own_axes.reshape(-1, PANEL, stop - start).swapaxes(1, 2).ravel())
         gains.append(own_gains)
     return Metric(columns, scaling, bounds, aligned(np.concatenate(axes)), np.array(gains, np.float32))
@@ -101,7 +101,7 @@ def _layout(channels: int, extra_weights: Floats, rank: int) -> tuple[Ints, Floa
     return np.concatenate(columns), np.concatenate(weights), np.array(bounds, np.int64)
 
 
-def _spreads(sample: Singles, averaging: Floats, kinds: Ints, channels: int) -> tuple[Floats, Floats]:
+def _spreads(sample: Singles, averaging: Floats, class_ids: Ints, channels: int) -> tuple[Floats, Floats]:
     """Each feature's mean, and a standard deviation that is sound from one example on."""
     count, freedom = len(sample), len(sample) - len(averaging)
     centre = sample.mean(axis=0, dtype=np.float64)
@@ -110,7 +110,7 @@ def _spreads(sample: Singles, averaging: Floats, kinds: Ints, channels: int) -> 
         centred = sample[first : first + _BLOCK] - centre
         squares += np.einsum("ij,ij->j", centred, centred)
         means += averaging[:, first : first + _BLOCK] @ centred
-    variance, between = squares / count, np.bincount(kinds) @ np.square(means)
+    variance, between = squares / count, np.bincount(class_ids) @ np.square(means)
     within = np.maximum(count * variance - between, 0) / max(freedom, 1)
     variance += WITHIN_SHARE * freedom / (freedom + 10) * (within - variance)
 
@@ -133,11 +133,11 @@ def _relevance(space: Singles, means: Singles, shares: Floats) -> Singles:
     return (relevance / np.sqrt(np.square(relevance).mean())).astype(np.float32)
 
 
-def _whitening(space: Singles, means: Singles, kinds: Ints, rank: int) -> tuple[Singles, Floats]:
+def _whitening(space: Singles, means: Singles, class_ids: Ints, rank: int) -> tuple[Singles, Floats]:
     """Axes that give a point's head, and the gains that give its excess. It overwrites `space`."""
     basis = _main_axes(space, rank)
     for first in range(0, len(space), _BLOCK):
-        space[first : first + _BLOCK] -= means[kinds[first : first + _BLOCK]]
+        space[first : first + _BLOCK] -= means[class_ids[first : first + _BLOCK]]
     along = (space @ basis.T).astype(np.float64)
     variances, turn = np.linalg.eigh(along.T @ along)
     width = space.shape[1]

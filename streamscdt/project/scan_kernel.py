@@ -43,7 +43,7 @@ def insert(near: Singles, rows: Singles, at: int, distance: float, row: int) -> 
 
 @kernel
 def scan(
-    cases: Singles, bounds: Ints, skip: Ints, shelves: Singles, norms: Singles, kinds: Ints, rows: Ints
+    cases: Singles, bounds: Ints, skip: Ints, shelves: Singles, norms: Singles, class_ids: Ints, rows: Ints
 ) -> None:
     """Fill `rows` (cases * SPACES * classes, k) with the nearest examples by head, then with -1."""
     rank, classes = bounds[0, END] - bounds[0, HEAD], len(rows) // (len(cases) * SPACES)
@@ -54,8 +54,8 @@ def scan(
         store(near, cell, splat_half(np.inf))
         store(numbers, cell, splat_half(-1))
     for space in range(SPACES):
-        for first in range(0, len(kinds), _TILE_ROWS):
-            stop = min(first + _TILE_ROWS, len(kinds))
+        for first in range(0, len(class_ids), _TILE_ROWS):
+            stop = min(first + _TILE_ROWS, len(class_ids))
             count = (stop - first + PANEL - 1) // PANEL
             multiply(cases, bounds[space, HEAD], shelves[space], first * rank, count, rank, dots, 0)
             for case in range(len(skip)):
@@ -63,16 +63,16 @@ def scan(
                     dots[case, row - first] = -np.inf
             if len(cases) > 3 and first < _OFTEN * classes * (last + 1):
                 for row in range(first, stop):
-                    norm, kind = norms[space, row], kinds[row]
+                    norm, class_id = norms[space, row], class_ids[row]
                     for case in range(len(cases)):  # inside, so that no insertion waits for the one before
-                        which = (case * SPACES + space) * classes + kind
+                        which = (case * SPACES + space) * classes + class_id
                         insert(near, numbers, which * width, norm - dots[case, row - first], row)
                 continue
             for case in range(len(cases)):
                 own, lists = dots[case], (case * SPACES + space) * classes
                 for at in range(first, stop):
                     distance = norms[space, np.uint64(at)] - own[np.uint64(at - first)]
-                    which = lists + kinds[np.uint64(at)]
+                    which = lists + class_ids[np.uint64(at)]
                     if distance < near[np.uint64(which), np.uint64(last)]:
                         insert(near, numbers, which * width, distance, at)
     for row in range(len(rows)):
