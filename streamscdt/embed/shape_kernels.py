@@ -48,7 +48,10 @@ def cut_windows(
 
 @kernel
 def class_distances(distances: Singles, classes: Ints, skip: Ints, out: Singles) -> None:
-    """Fill out (cases, classes) with the mean distance to the closest third of each class, 3 at most."""
+    """Fill out (cases, classes) with the mean distance to each class's 3 closest, and never its farthest.
+
+    By the closest alone, each added example would let in more strangers. Near twins change no mean.
+    """
     closest = np.empty((out.shape[1], _NEIGHBOURS + 1), np.float32)
     for case in range(len(out)):
         for class_id in range(out.shape[1]):
@@ -63,7 +66,7 @@ def class_distances(distances: Singles, classes: Ints, skip: Ints, out: Singles)
                     if distance < closest[class_id, place]:
                         closest[class_id, place], distance = distance, closest[class_id, place]
         for class_id in range(out.shape[1]):
-            count, total = min(_NEIGHBOURS, max(1, int(closest[class_id, _NEIGHBOURS]) // 3)), 0.0
+            count, total = min(_NEIGHBOURS, max(1, int(closest[class_id, _NEIGHBOURS]) - 1)), 0.0
             for place in range(count):
                 total += min(closest[class_id, place], closest[class_id, 0] + _REACH)
             out[case, class_id] = max(total / count, 1e-4)
