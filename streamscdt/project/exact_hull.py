@@ -98,9 +98,9 @@ def _within(gaps: Singles, class_id: int, classes: Ints, most: int, scratch: Sin
 @inline
 def _residual(case: Singles, vectors: Singles, found: Ints, gram: Floats) -> float:
     """The squared distance to the affine hull of the examples that were found."""
-    for i in range(len(gram)):
-        for j in range(gram.shape[1]):
-            gram[i, j] = 0.0
+    cells = gram.reshape(gram.size)
+    for cell in range(len(cells)):
+        cells[cell] = 0.0
     add_products(case, vectors, found, 0, len(case), 1.0, gram)
     ridge = 1e-9
     for i in range(len(found)):

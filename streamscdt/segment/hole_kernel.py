@@ -14,7 +14,6 @@ HOLE_ROWS, FLAT_ROWS, LOST_ROWS, FOUND_ROWS, LAST_ROW = range(4, 9)
 
 DONE = -1
 LEVEL_ROWS = 16  # that are sampled to tell whether the signal has a level
-_LEAP = 64  # rows that are checked at once
 
 
 @kernel
@@ -48,26 +47,24 @@ def admit(chunk: Floats, first: int, rows: Floats, at: int, state: Floats) -> in
     hole, flat, lost = int(state[HOLE_ROWS]), int(state[FLAT_ROWS]), int(state[LOST_ROWS])
     flat_limit, zero_limit, width = int(state[FLAT_LIMIT]), int(state[ZERO_LIMIT]), chunk.shape[1]
     source, target = chunk.reshape(chunk.size), rows.reshape(rows.size)[at * width :]
-    row, look_until, found, stop_here = first, first, 0, False
+    row, found, stop_here = first, 0, False
     while row < len(chunk) and not stop_here:
-        if row >= look_until and lost == 0:
-            # Rows with no zero and no hole, too few to complete a flat stretch, need no closer look.
-            look_until = min(row + min(flat_limit - flat - 1, _LEAP), len(chunk))
-            if look_until - row >= 2:
-                odd = False
-                for cell in range(np.uint64(row * width), np.uint64(look_until * width)):
-                    target[cell] = value = source[cell]
-                    odd |= not 0 < abs(value) < LARGEST
-                if not odd:
-                    cell = look_until * width - 1  # goes back over the rows that repeat, as where a top clips
-                    while cell >= (row + 1) * width and source[cell] == source[cell - width]:
-                        cell -= 1
-                    goes_on = cell < (row + 1) * width
-                    for channel in range(width):
-                        goes_on &= chunk[row, channel] == state[LAST_ROW + channel]
-                        state[LAST_ROW + channel] = chunk[look_until - 1, channel]
-                    row, flat = look_until, look_until - cell // width + (flat if goes_on else 0)
-                    continue
+        # Rows with no zero and no hole, too few to complete a flat stretch, need no closer look.
+        cell, stop = row * width, 0 if lost else min(row + flat_limit - flat - 1, len(chunk)) * width
+        while cell < stop and 0 < abs(source[np.uint64(cell)]) < LARGEST:
+            target[np.uint64(cell)] = source[np.uint64(cell)]
+            cell += 1
+        if cell >= (row + 1) * width:
+            plain_until = cell // width
+            cell = plain_until * width - 1  # goes back over the rows that repeat, as where a top clips
+            while cell >= (row + 1) * width and source[cell] == source[cell - width]:
+                cell -= 1
+            goes_on = cell < (row + 1) * width
+            for channel in range(width):
+                goes_on &= chunk[row, channel] == state[LAST_ROW + channel]
+                state[LAST_ROW + channel] = chunk[plain_until - 1, channel]
+            row, flat = plain_until, plain_until - cell // width + (flat if goes_on else 0)
+            continue
         finite, same, zero, here = True, True, True, at + row
         for channel in range(width):
             rows[here, channel] = value = chunk[row, channel]
