@@ -77,15 +77,15 @@ def test_skipped_examples_and_empty_classes_are_not_used():
     ]
 
 
-@given(st.integers(0, 999), st.integers(2, 60))
-def test_a_beats_residuals_are_distances_to_hulls(seed, count):
+@given(st.integers(0, 999), st.integers(4, 200), st.sampled_from([1, 8, 9, 20]))
+def test_a_beats_residuals_are_distances_to_hulls(seed, count, neighbours):
     points = np.random.default_rng(seed).normal(size=(count + 1, 80)).astype(np.float32)
-    classes, hulls = np.arange(count) % 2, ExactHulls(8)
+    classes, hulls, skipped = np.arange(count) % 2, ExactHulls(neighbours), count // 3
     hulls.fit(points[:count], classes)
-    found = hulls.match(points[count:])
+    found = hulls.match(points[count:], np.array([[0, skipped]]))
     for kind in range(2):
-        rows = np.flatnonzero(classes == kind)
-        rows = rows[np.square(points[rows] - points[count]).sum(axis=1).argsort()[:8]]
+        rows = skipped + np.flatnonzero(classes[skipped:] == kind)
+        rows = rows[np.square(points[rows] - points[count]).sum(axis=1).argsort()[:neighbours]]
         expected = hull_distance(points[count].astype(float), points[rows], RIDGE)
         np.testing.assert_allclose(found.residuals[0, kind], expected, rtol=1e-4)
         assert found.closest[0, kind] == rows[0]
