@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.few_shot import set_names, table_row
 from demos.paper.datasets import DATA, Split, load
 from streamscdt import NearestLocalSubspace, SCDTClassifier
-from streamscdt.common.lanes import LANES
+from streamscdt.common.lanes import aligned_zeros
 from streamscdt.embed import filter_bank as views
 from streamscdt.estimators import default as estimator
 from streamscdt.project import metric
@@ -30,8 +30,10 @@ def _views(lanes: Collection[int], bands: Collection[int]) -> Any:
     """The other views become flat, and so count for nothing."""
     taps, layout = views._bank()
     band_of_row = np.repeat(np.arange(len(layout)), 2 * layout[:, 0].astype(int) + 1)
-    kept = np.isin(band_of_row, list(bands))[:, None] & np.isin(np.arange(LANES) % 8, list(lanes))
-    return patch.object(views, "_bank", lambda: (taps * kept, layout))
+    kept = np.isin(band_of_row, list(bands))[:, None] & np.isin(np.arange(taps.shape[1]), list(lanes))
+    masked = aligned_zeros(*taps.shape)
+    np.multiply(taps, kept, out=masked)
+    return patch.object(views, "_bank", lambda: (masked, layout))
 
 
 def _changes() -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ from benchmarks.accuracy.scores import Figures, Labelled, files, labelled, perce
 from streamscdt import Evaluation, Recording, evaluate
 from streamscdt.common.labels import Label
 
-_GEARBOX_RATE = 1000  # declared: the true one is not known
+_GEARBOX_RATES = (1000, 256)  # declared, since the true one is not known; a window is a second
 
 
 def _fault(run: Labelled) -> str:
@@ -53,16 +53,20 @@ def bearings(data: Path) -> Figures:
 def gearbox(data: Path) -> Figures:
     """Teach one recording of each condition. Then teach five healthy ones alone, as for a monitor."""
     with np.load(files(data / "vibration", "Gearbox.npz")[0]) as file:
+        signals, conditions = file["X"], file["y"].tolist()
+    figures = {}
+    for rate in _GEARBOX_RATES:
         runs = [
-            (Recording(x.T, _GEARBOX_RATE, name=str(at)), [Label(0, x.shape[1] / _GEARBOX_RATE, str(name))])
-            for at, (x, name) in enumerate(zip(file["X"], file["y"], strict=True))
+            (Recording(signal.T, rate, name=str(at)), [Label(0, signal.shape[1] / rate, conditions[at])])
+            for at, signal in enumerate(signals)
         ]
-    healthy, broken = ([run for run in runs if _fault(run) == name] for name in ("healthy", "broken_tooth"))
-    return {
-        "right": share_right(_scored([healthy[0], broken[0]], runs)),
-        "as a monitor: healthy is named": share_right(_scored(healthy[:5], healthy)),
-        "as a monitor: broken gets no label": _unnamed(_scored(healthy[:5], broken)),
-    }
+        healthy, broken = ([run for run in runs if _fault(run) == one] for one in ("healthy", "broken_tooth"))
+        figures |= {
+            f"{rate} Hz: right": share_right(_scored([healthy[0], broken[0]], runs)),
+            f"{rate} Hz, a monitor: healthy is named": share_right(_scored(healthy[:5], healthy)),
+            f"{rate} Hz, a monitor: broken gets no label": _unnamed(_scored(healthy[:5], broken)),
+        }
+    return figures
 
 
 SUITES = bearings, gearbox
