@@ -19,6 +19,7 @@ RANGE = 10**-4.8  # of the loudness: what is fainter is silence
 _HEARD, _HEARD_BANDS = 4.0, 1 / 8  # times the noise, in more than this share of the bands
 _PAD_SECONDS = 0.08  # kept around what is plainly heard, since a faint consonant may lie there
 _SUBTRACTED = 1.3  # times the noise
+_NEIGHBOUR = 8.0  # times the power beside a sound: what is louder in its margin is another sound
 _NOISE_IN_A_CLIP = 0.01  # of its peak, at most: with no margins, its ends may be all sound
 
 
@@ -34,6 +35,19 @@ def _mean_power(samples: Floats, first: int, stop: int, power: Floats) -> float:
     for band in range(len(power)):
         total += power[band]
     return total
+
+
+@kernel
+def _quiet_rows(samples: Floats, nearest: int, step: int, rows: int, least: int, power: Floats) -> int:
+    """How many of a margin's rows, from the `nearest` outward, come before another sound."""
+    beside = 0.0
+    for count in range(rows):
+        total = _mean_power(samples, nearest + step * count, nearest + step * count + 1, power)
+        if count < least:
+            beside += total / least
+        elif total > _NEIGHBOUR * beside:
+            return max(count - least // 2, least)  # that sound began a little sooner
+    return rows
 
 
 @kernel
@@ -67,7 +81,7 @@ def sketch(
     samples: Floats, bounds: Ints, rates: Floats, out: Singles, lengths: Ints, seconds: Floats
 ) -> None:
     """Fill `out` (segments, ROWS, bands), which holds zeros, and each sketch's frames and seconds."""
-    bands = samples.shape[1]
+    bands, own = samples.shape[1], np.empty(4, np.int64)
     noise, power, shares = (
         np.empty(bands, np.float64),
         np.empty(bands, np.float64),
@@ -77,9 +91,11 @@ def sketch(
         start, end, rate, peak = bounds[case, 1], bounds[case, 2], rates[case], 1e-300
         for row in range(start, end):
             peak = max(peak, _mean_power(samples, row, row + 1, power))
-        _measure_noise(
-            samples, bounds[case], max(1, int(_LEAST_MARGIN_SECONDS * rate + 0.5)), peak, noise, power
-        )
+        least = max(1, int(_LEAST_MARGIN_SECONDS * rate + 0.5))
+        own[0] = start - _quiet_rows(samples, start - 1, -1, start - bounds[case, 0], least, power)
+        own[1], own[2] = start, end
+        own[3] = end + _quiet_rows(samples, end, 1, bounds[case, 3] - end, least, power)
+        _measure_noise(samples, own, least, peak, noise, power)
         # A label may be loose, so the sound is cut to what is heard.
         first = start
         while first < end and not _is_heard(samples, first, noise, peak):
@@ -87,8 +103,8 @@ def sketch(
         while first < end and not _is_heard(samples, end - 1, noise, peak):
             end -= 1
         pad = int(_PAD_SECONDS * rate + 0.5)
-        start = max((first if first < end else start) - pad, bounds[case, 0])
-        rows = min(end + pad, bounds[case, 3]) - start
+        start = max((first if first < end else start) - pad, own[0])
+        rows = min(end + pad, own[3]) - start
         count = min(max(1, rows // max(1, int(_FRAME_SECONDS * rate + 0.5))), FRAMES - 2)
         lengths[case], seconds[case] = count + 2, rows / rate
         _mean_power(samples, start, start + rows, power)

@@ -9,10 +9,12 @@ from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.jit import inline, kernel
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
+from streamscdt.decide.classifier import Classifier
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.history import History
+from streamscdt.segment.parting import parted, parts_between_lulls
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
 _BLOCKS = 64  # of mean power, from which the floor is taken; together they last twice the longest burst
@@ -21,6 +23,7 @@ _QUIET_SHARE = 0.2  # of the blocks, that must hold no burst
 _FAINTEST = 1e-6  # of the mean floor: a channel with less is all but empty
 _BRIDGE_SECONDS = 0.005  # a longer gap would click
 _FEWEST_ROWS = 2  # in a burst
+_LULL = 0.2  # of the gap: the least quiet at which taught events are parted
 
 # The cells of the state. Positions are -1 where there is none.
 _JUDGED, _COUNTED, _START, _LAST_LOUD, _RISEN, _SPENT, _CELLS = range(7)
@@ -31,7 +34,8 @@ class Bursts(Segmenter):
     """Finds stretches that are stronger than the steady floor around them, at any scale.
 
     It takes amplitudes, such as those of `Envelope` or `MelBands`. Each channel has a floor of its own, so
-    a hum in one band hides nothing in the others. A fifth of the time must be free of bursts.
+    a hum in one band hides nothing in the others. A fifth of the time must be free of bursts. A burst that is
+    unknown as a whole is parted at its lulls, if that gives taught events in a row.
 
     >>> Bursts(longest=2, gap=0.5)
     Bursts(longest=2, gap=0.5, rise=6.0)
@@ -74,7 +78,7 @@ class Bursts(Segmenter):
         return gap, gap
 
     def start(self, history: History, search: Search) -> Finder:
-        return _BurstFinder(self, history)
+        return _BurstFinder(self, history, search)
 
     def finds(self, label: Label) -> bool:
         """Examples are cut as events will be. Only a span that holds no burst is cut as given."""
@@ -101,8 +105,9 @@ class Bursts(Segmenter):
 
 
 class _BurstFinder:
-    def __init__(self, stage: Bursts, history: History) -> None:
-        self._history, channels = history, history.rows.shape[1]
+    def __init__(self, stage: Bursts, history: History, search: Search) -> None:
+        self._history, self._search, channels = history, search, history.rows.shape[1]
+        self._levels = History(stage.memory(history.rate, search.model_rate), 1, history.rate)
         longest = round(stage.longest * history.rate)
         self._block = round(2 * longest / _BLOCKS)
         self._lengths = np.array([self._block, math.ceil(stage.gap * history.rate), longest])
@@ -125,10 +130,28 @@ class _BurstFinder:
         history, state = self._history, self._state
         found = np.empty(((history.end - state[_JUDGED]) // _FEWEST_ROWS + 2, 4))
         rows = history.between(history.base, history.end)
-        count = _judge(
-            rows, history.base, self._lengths, self._rise, last, state, self._blocks, self._gains, found
-        )
-        return Marks(found[:count], np.empty((count, 0))) if count else None
+        levels, floor = np.empty(history.end - state[_JUDGED]), (self._blocks, self._gains)
+        count = _judge(rows, history.base, self._lengths, self._rise, last, state, *floor, levels, found)
+        self._levels.append(levels[:, None])
+        if not count:
+            return None
+        found = found[:count]
+        if classifier := self._search.classifier():
+            found = np.concatenate([self._parted(burst, classifier) for burst in found])
+        return Marks(found, np.empty((len(found), 0)))
+
+    def _parted(self, burst: Floats, classifier: Classifier) -> Floats:
+        whole, seen, gap = burst[:2].astype(np.int64), int(burst[3]), self._lengths[1]
+
+        def confidence_of(spans: Ints) -> Floats:
+            bounds = np.minimum(spans[:, (0, 0, 1, 1)] + (-gap, 0, 1, 1 + gap), seen + 1, order="C")
+            found = classifier.predict(self._history.cut(bounds, np.empty((len(spans), 0))))
+            return np.where(found.background, 0.0, found.confidence)
+
+        levels = self._levels.between(whole[0], whole[1] + 1)[:, 0]
+        parts = parts_between_lulls(levels, math.sqrt(self._rise), self._rise, math.ceil(_LULL * gap))
+        spans = parted(whole, whole[0] + parts, confidence_of)
+        return np.c_[spans, spans.mean(axis=1), np.full(len(spans), seen)]
 
 
 @kernel
@@ -190,9 +213,13 @@ def _judge(
     state: Ints,
     blocks: Floats,
     gains: Floats,
+    levels: Floats,
     found: Floats,
 ) -> int:
-    """Go on to the end of `rows`, which start at position `base`. Returns how many bursts were `found`."""
+    """Go on to the end of `rows`, which start at position `base`. Returns how many bursts were `found`.
+
+    `levels` become the new rows' powers over the floor.
+    """
     block, gap, longest = lengths[0], lengths[1], lengths[2]
     end, count, loud = base + len(rows), 0, math.sqrt(rise)
     opening = min(end, _FIRST_BLOCKS * block)
@@ -204,6 +231,7 @@ def _judge(
         level, row = 0.0, np.uint64(at - base)
         for channel in range(len(gains)):
             level += rows[row, channel] * rows[row, channel] * gains[channel]
+        levels[at - state[_JUDGED]] = level
         if level > loud:
             if state[_START] < 0 and not state[_SPENT]:
                 state[_START] = at

@@ -129,3 +129,29 @@ def test_spoken_digits_from_three_takes(decibels, least):
         event.label == label.name for event, label in zip(events, labels, strict=True) if label not in first
     ]
     assert np.mean(right) >= least
+
+
+def in_a_row(gap, seconds=1.0):
+    """Simulated tones that rise, fall and rise, `gap` seconds apart."""
+    time, rng = np.arange(RATE // 4) / RATE, np.random.default_rng(0)
+    rising = np.sin(2 * np.pi * (500 + 2000 * time) * time)
+    quiet, lull = np.zeros(round(seconds * RATE)), np.zeros(round(gap * RATE))
+    return rng.normal(np.concatenate([quiet, rising, lull, rising[::-1], lull, rising, quiet]), 0.003)
+
+
+@pytest.mark.parametrize("chunks", [1, 57])
+def test_taught_sounds_with_short_gaps_are_parted(chunks):
+    model = Model.create(None, "sound", RATE, 1)
+    assert labels_of(model, in_a_row(0.1)) == [None]
+    model.learn(Recording(in_a_row(0.75), RATE), [(1, 1.25, "up"), (2, 2.25, "down")], partial_labels=True)
+    stream = model.stream()
+    events = [event for chunk in np.array_split(in_a_row(0.1), chunks) for event in stream.push(chunk)]
+    assert [event.label for event in events] == ["up", "down", "up"]
+    assert [event.anchor for event in events] == pytest.approx([1.125, 1.475, 1.825], abs=0.03)
+
+
+def test_a_run_that_is_taught_as_one_sound_stays_whole():
+    model = Model.create(None, "sound", RATE, 1)
+    model.learn(Recording(in_a_row(0.75), RATE), [(1, 1.25, "up"), (2, 2.25, "down")], partial_labels=True)
+    model.learn(Recording(in_a_row(0.1), RATE), label="tune")
+    assert labels_of(model, in_a_row(0.12)) == ["tune"]
