@@ -65,9 +65,13 @@ def _seconds(record: Record) -> float:
 
 
 def _count(chunks: Iterable[Floats], rate: float, channels: int) -> int:
+    return sum(seconds >= _SLOWEST_WAVE for seconds in repetitions(chunks, rate, channels))
+
+
+def repetitions(chunks: Iterable[Floats], rate: float, channels: int) -> list[float]:
+    """The seconds that each repetition in these samples lasts."""
     if rate < _CYCLES.least_rate:
-        return 0
+        return []
     cutter = Cutter(Chain((), rate, channels), _CYCLES, Search(rate))
     found = [cutter.push(np.require(chunk, np.float64, ("C", "W"))) for chunk in chunks] + [cutter.flush()]
-    lengths = (end - start for one in found if one for start, end in one.marks[:, :2].tolist())
-    return sum(length >= _SLOWEST_WAVE * rate for length in lengths)
+    return [(end - start) / rate for one in found if one for start, end in one.marks[:, :2].tolist()]

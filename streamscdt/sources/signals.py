@@ -53,7 +53,7 @@ _USUAL_RATES = {
 
 _WINDOW_SECONDS = 8
 _WINDOWS = 8
-_LOWEST_RATE = 50
+_LOWEST_RATE = 4
 _HIGHEST_RATE = 5000
 _QRS_SHARE = 0.01
 """Of the power from 0.7 to 25 Hz, the share above 10 Hz that parts ECGs from pulse waves.
@@ -62,6 +62,10 @@ _QRS_SHARE = 0.01
 """
 _QRS_KURTOSIS = 4.0
 """Noise has 3. QRS complexes are brief, which raises it."""
+_BEAT_SECONDS, _EVEN_BEATS = 2, 0.3
+"""Every stretch of this length holds a beat, whose steepest wave has this share of the others' or more."""
+_ABOVE_ECG = 65
+"""In Hz, and above the mains. Muscles and machines have more power up there than a heart has in all."""
 
 
 def suitable_channels(recording: Recording, kind: str | None) -> list[str]:
@@ -160,22 +164,33 @@ def _by_shape(windows: list[Floats], rate: float) -> str | None:
     usable = [w for w in windows if len(w) >= 2 * rate and np.isfinite(w).all() and np.ptp(w)]
     if not usable:
         return None
-    steep, kurtosis, slow = np.median([_shape(window, rate) for window in usable], axis=0)
-    if steep > _QRS_SHARE and kurtosis > _QRS_KURTOSIS:
+    steep, kurtosis, slow, even, fast = np.median([_shape(window, rate) for window in usable], axis=0)
+    if fast > 1:
+        return None
+    if (
+        steep > _QRS_SHARE
+        and kurtosis > _QRS_KURTOSIS
+        and even > _EVEN_BEATS
+        and rate >= _USUAL_RATES["ecg"][0]
+    ):
         return "ecg"
     return "breath" if slow > 0.8 else "pulse" if steep < _QRS_SHARE else None
 
 
-def _shape(window: Floats, rate: float) -> tuple[float, float, float]:
-    """The share of power above 10 Hz, the kurtosis of that band, and the share of power below 0.7 Hz."""
+def _shape(window: Floats, rate: float) -> tuple[float, ...]:
+    """The share of power above 10 Hz, the kurtosis of that band, the share of power below 0.7 Hz, how even
+    the steepest waves are, and the power above an ECG's over that within."""
     level = window - np.linspace(window[0], window[-1], len(window))  # so that its ends make no step
     spectrum = np.fft.rfft((level - level.mean()) / np.ptp(window))
     hertz = np.fft.rfftfreq(len(window), 1 / rate)
     power = np.abs(spectrum) ** 2 + 1e-30
     high, middle = (hertz >= 10) & (hertz < 25), (hertz >= 0.7) & (hertz < 25)
     steep = np.fft.irfft(spectrum * high) ** 2 + 1e-30
+    tops = [part.max() ** 0.5 for part in np.array_split(steep, int(len(steep) / rate / _BEAT_SECONDS))]
     return (
         float(power[high].sum() / power[middle].sum()),
         float(np.mean(steep**2) / np.mean(steep) ** 2),
         float(power[hertz < 0.7].sum() / power[hertz < 25].sum()),
+        float(min(tops) / max(tops)),
+        float(power[hertz > _ABOVE_ECG].sum() / power[hertz < 25].sum()),
     )

@@ -128,3 +128,29 @@ def test_a_first_example_decides_by_its_signal():
     with pytest.warns(StreamSCDTWarning, match="lasting states"):
         model.add(recording.samples, "healthy")
     assert (model.preset, len(model)) == ("vibration", 1)
+
+
+def uneven_waves(rate, seconds_each):
+    """A minute of simulated waves with pauses, no two of the same length."""
+    lengths = np.random.default_rng(0).uniform(0.6, 1.4, round(60 / seconds_each)) * seconds_each
+    turns = np.concatenate([np.linspace(0, np.pi, round(length * rate)) for length in lengths])
+    return np.sin(turns) ** 4
+
+
+@pytest.mark.parametrize(
+    ("preset", "rate", "seconds_each"), [("breath", 10, 5), ("breath", 500, 5), ("pulse", 25, 0.8)]
+)
+def test_an_unnamed_uneven_wave_is_told_by_its_pace(preset, rate, seconds_each):
+    assert chosen(Lesson(Recording(uneven_waves(rate, seconds_each), rate))).preset == preset
+
+
+@pytest.mark.parametrize(("preset", "seconds_each"), [("activity", 1.0), ("reps", 2.5)])
+def test_quick_cycles_with_no_labels_are_a_gait_and_slow_ones_a_set(preset, seconds_each):
+    turns = 2 * np.pi * np.arange(1500)[:, None] / 50 / seconds_each
+    samples = np.random.default_rng(0).normal(np.sin(turns + np.arange(3)), 0.05)
+    assert chosen(Lesson(Recording(samples, 50, ["x", "y", "z"]))).preset == preset
+
+
+def test_one_muscle_is_no_heart():
+    strength = np.tile(np.repeat([1, 10, 1], 2000), 8)
+    assert chosen(Lesson(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset == "emg"

@@ -12,9 +12,11 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
 from streamscdt.condition.stage import LARGEST
 from streamscdt.model.auto.lessons import LASTING_SECONDS, Lesson
+from streamscdt.model.repeats import repetitions
 from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.stage import Segmenter
 from streamscdt.sources.recording import Recording
+from streamscdt.sources.signals import guess_kinds
 
 Form = Literal["bursts", "cycles", "states"]
 _Item = TypeVar("_Item")
@@ -24,13 +26,15 @@ _MOST_SECONDS, _MOST_ROWS = 60.0, 1 << 20  # of one piece
 _AROUND = 2.0  # lengths of a label, on either side of it, that show what it stands out from
 _ABUTTING = 0.1  # of a label's length: the gap up to which the next follows with no rest
 _MANY_MOMENTS = 20  # of one name in a row, in a recording: more than someone marks by pressing a key
-_SLOWEST_GAIT = 1.4  # seconds a stride: a long label on quicker cycles names a state, on slower ones a set
+_SLOWEST_GAIT = 1.35  # seconds a stride: a long label on quicker cycles names a state, on slower ones a set
 # The rest were checked on public recordings of gestures, words, muscles, strides, lifts and bearings.
 _BLOCK_SECONDS, _FEWEST_BLOCKS = 0.5, 4  # in which the strength of a signal is measured
 _QUIET, _RESTING_SHARE = 0.15, 0.25  # a block under this share of the strong ones rests; so many must
 _EVEN = 0.5  # the weak blocks of a steady signal reach this share of the strong ones
 _SLOW_RATE, _SLOW_SHARE = 25.0, 0.3  # a body's cycles lie under half this rate, with this share of the power
 _FEWEST_CYCLE_BLOCKS = 8  # a wave of the hand swings too, but is over sooner
+_WAVE_SECONDS = 10.0  # in which a breath or a pulse is sure to come
+_SET_SHARE = 0.6  # of a recording, that the repetitions of a set fill
 _RHYTHM = 0.4  # the autocorrelation at one period, from which a signal repeats
 
 
@@ -43,7 +47,7 @@ def form_found_by(segmenter: Segmenter) -> Form:
 def form_of(lessons: Sequence[Lesson]) -> Form:
     named = [(lesson.recording, label) for lesson in lessons for label in lesson.named]
     if not named:
-        return _vote([_pattern(*_head(lesson.recording)) for lesson in _some(lessons)])
+        return _vote([_unlabelled(lesson.recording) for lesson in _some(lessons)])
     length = median(label.end - label.start for _, label in named)
     if length >= LASTING_SECONDS:
         periods = [_period(*_head(_near(*pair, 0))) for pair in _some(named)]
@@ -57,6 +61,38 @@ def form_of(lessons: Sequence[Lesson]) -> Form:
     if not length and (form == "states" or len(alike) >= _MANY_MOMENTS * len(lessons)):
         return "cycles"
     return form
+
+
+def _unlabelled(recording: Recording) -> Form:
+    """A name for the whole recording is like one long label."""
+    samples, rate = _head(recording)
+    form = _pattern(samples, rate)
+    if len(recording.channels) < 3:
+        # Breaths are uneven and have pauses, but never stop.
+        smooth = {"breath", "pulse"}.intersection(guess_kinds(recording))
+        return "cycles" if smooth and _never_stops(samples, rate) else form
+    if form == "states" or len(samples) < _FEWEST_CYCLE_BLOCKS * max(_BLOCK_SECONDS * rate, 2):
+        return form
+    strengths = _strengths(samples, max(round(_BLOCK_SECONDS * rate), 2))
+    if np.mean(strengths < _QUIET * np.quantile(strengths, 0.9)) >= _RESTING_SHARE:
+        return form
+    # The repetitions of a heavy set slow down, so that no one period fits them.
+    lengths = repetitions([samples], rate, samples.shape[1])
+    if sum(lengths) < _SET_SHARE * len(samples) / rate:
+        return form
+    return "cycles" if median(lengths) > _SLOWEST_GAIT else "states"
+
+
+def _strengths(samples: Floats, rows: int) -> Floats:
+    return np.sqrt(_blocks(samples, rows).var(axis=1).sum(axis=1))
+
+
+def _never_stops(samples: Floats, rate: float) -> bool:
+    rows = max(round(_WAVE_SECONDS * rate), 2)
+    if len(samples) < 2 * rows:
+        return False
+    strengths = _strengths(samples, rows)
+    return bool(strengths.min() > _QUIET * np.median(strengths))
 
 
 def _some(items: Sequence[_Item]) -> Sequence[_Item]:
@@ -86,7 +122,7 @@ def _pattern(samples: Floats, rate: float) -> Form:
     rows = min(max(round(_BLOCK_SECONDS * rate), 2), len(samples) // _FEWEST_BLOCKS)
     if rows < 2:
         return "bursts"
-    strengths = np.sqrt(_blocks(samples, rows).var(axis=1).sum(axis=1))
+    strengths = _strengths(samples, rows)
     weak, strong = np.quantile(strengths, (0.1, 0.9))
     # The rests before and after all that happens say nothing of its form.
     (active,) = np.nonzero(strengths >= _QUIET * strong)
