@@ -31,7 +31,9 @@ def main(names: list[str]) -> None:
                 ratio = f"{peer / ours:,.1f}× faster" if ours < peer else f"{ours / peer:,.2f}× its time"
                 print(f"| {row['work']} | {row['against']} | {spell(ours)} | {spell(peer)} | {ratio} |")
         if hasattr(module, "report"):
-            print("", *module.report(), sep="\n", flush=True)
+            print()
+            for line in module.report():
+                print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import resource
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -12,7 +13,7 @@ from streamscdt import Model, Preset, recipes
 from tests.signals import simulated
 
 _DAY = 24 * 3600
-_CHUNK_SECONDS = 10
+_CHUNK_SECONDS = 30
 _MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # in the units of ru_maxrss
 
 
@@ -36,7 +37,8 @@ def _a_day(name: str) -> str:
     return table_row(f"`{name}`", f"{recording.rate:g} Hz", *memory, f"{day:.1f} s", f"{day / tenth:.1f}")
 
 
-def report() -> list[str]:
+def report() -> Iterator[str]:
     head = ("Preset", "Rate", "Peak memory, 2.4 hours", "24 hours", "CPU, 24 hours", "Over that of 2.4 hours")
+    yield from (table_row(*head), table_row(*["---"] * len(head)))
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
-        return [table_row(*head), table_row(*["---"] * len(head)), *fresh.map(_a_day, recipes.NAMES)]
+        yield from fresh.map(_a_day, recipes.NAMES)
