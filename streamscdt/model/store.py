@@ -37,6 +37,7 @@ class Store:
         self._location = path and path.absolute()
         self._connections = {os.getpid(): connection}
         self._depth = 0
+        self._parsed: tuple[list[Any], Settings] | None = None
         self._channels = len(self.settings().channels)
 
     @classmethod
@@ -115,7 +116,9 @@ class Store:
         is_old = self._is_version_1()  # asked first, since another process may migrate the file meanwhile
         rows = self._run("SELECT name, value FROM settings")
         try:
-            return from_version_1(to_settings(rows)) if is_old else to_settings(rows)
+            if self._parsed is None or self._parsed[0] != rows:  # each change asks several times
+                self._parsed = rows, to_settings(rows)
+            return from_version_1(self._parsed[1]) if is_old else self._parsed[1]
         except (TypeError, ValueError) as error:
             raise file.damaged(self.path, "its settings are unreadable") from error
 
