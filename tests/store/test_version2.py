@@ -20,7 +20,7 @@ AXES = ["x", "y", "z"]
 # The start of the file's SHA-256; preset, rate, channels and cap; the ids of each label.
 FILES = {
     "ecg": (
-        "0dfb4c404a0625dd",
+        "e6aa7daab5e4f174",
         ("ecg", 250, ["ecg"], None),
         {"N": [1, 3, 4, 6, 7, 8, 10, 11, 12, 14, 15], "V": [5, 9, 13]},
     ),
