@@ -67,11 +67,11 @@ def run() -> list[dict[str, Any]]:
 
 def _ward_share(model: streamscdt.Model, samples: Floats) -> float:
     """The share of real time that the streams need. Each plays another part of the record."""
-    streams, began = [model.stream() for _ in range(_WARD)], time.perf_counter()
+    streams, began = [model.stream() for _ in range(_WARD)], time.process_time()
     for first in range(0, _WARD_SECONDS * _RATE, _CHUNK):
         for number, stream in enumerate(streams):
             stream.push(samples[first + 601 * number :][:_CHUNK])
-    return (time.perf_counter() - began) / _WARD_SECONDS
+    return (time.process_time() - began) / _WARD_SECONDS
 
 
 def report() -> list[str]:
