@@ -11,7 +11,8 @@ from streamscdt.condition.stage import Condition, Filter
 
 _WIDTH = 3.0  # in Hz, at half power: the mains stray by a tenth of a hertz, and their harmonics by more
 _HARMONICS = 7  # higher ones are faint
-_SETTLING = 7.0  # time constants, after which a thousandth of a hum is left
+_PASSES = 2  # of a narrower notch: as wide in all, and a hum 0.1 Hz off is left six times fainter
+_SETTLING = 9.0  # time constants, after which a thousandth of a hum is left
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,12 @@ class Notch(Condition):
 
     @property
     def _width(self) -> float:
-        return min(_WIDTH, self.hertz / 10)
+        """Of one pass."""
+        return min(_WIDTH, self.hertz / 10) * math.sqrt(2 ** (1 / _PASSES) - 1)
 
     def start(self, rate: float, channels: int) -> Filter:
         tones = self.hertz * np.arange(1, _HARMONICS + 1)
         gain = 1 / (1 + math.tan(math.pi * self._width / rate))
         middles = -2 * gain * np.cos(2 * np.pi * tones[tones < (rate - self._width) / 2] / rate)
         sections = [(gain, middle, gain, middle, 2 * gain - 1) for middle in middles]
-        return biquad_filter(np.array(sections).reshape(-1, 5), channels)
+        return biquad_filter(np.array(sections * _PASSES).reshape(-1, 5), channels)
