@@ -12,7 +12,7 @@ from streamscdt.common.segments import Segments
 from streamscdt.common.stage import check_positive
 from streamscdt.embed.plain import transforms
 from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
-from streamscdt.embed.texture_features import AXES, POINTS, describe, to_points
+from streamscdt.embed.texture_features import AXES, POINTS, describe, span_means, to_points
 
 _MOST_FRAMES = 32  # taken from one long example
 _BLOCK = 64  # frames described at a time, to bound memory
@@ -48,7 +48,7 @@ class Texture(Embedder):
         check_positive(self, "seconds")
 
     def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _TextureEmbedding(self.seconds, segments, classes, paper)
+        return _TextureEmbedding(self.seconds, model_rate, segments, classes, paper)
 
 
 class _TextureEmbedding:
@@ -58,7 +58,10 @@ class _TextureEmbedding:
     extra_weights: Sequence[float] | None = None
     least_threshold, margin = 0.35, 4.0  # a sensor that is put on again may be tilted by up to 35 degrees
 
-    def __init__(self, seconds: float, segments: Segments, classes: Ints, paper: bool) -> None:
+    def __init__(
+        self, seconds: float, model_rate: float, segments: Segments, classes: Ints, paper: bool
+    ) -> None:
+        self._rows = max(round(seconds * model_rate), 2)
         self._seconds, self._paper, self._channels = seconds, paper, segments.samples.shape[1]
         sampled = np.arange(0, len(classes), -(-len(classes) // _SAMPLE))
         frames, owners = self._frames(segments.some(sampled), _MOST_FRAMES)
@@ -119,7 +122,10 @@ class _TextureEmbedding:
             counts.append(count := min(len(samples) // length, most))
             for number in range(count):
                 first = ((2 * number + 1) * len(samples) - count * length) // (2 * count)
-                frames.append(to_points(samples[first : first + length]))
+                frame = samples[first : first + length]
+                if self._rows < min(length, POINTS):  # a slow sensor's examples lack the finer detail
+                    frame = span_means(frame, self._rows)
+                frames.append(to_points(frame))
         return np.array(frames), np.arange(len(counts)).repeat(counts)
 
 

@@ -18,15 +18,21 @@ _LOG_WEIGHT = 0.1  # brings a logarithm's spread near that of the other features
 
 def to_points(frame: Floats) -> Floats:
     """From (time, channels), (sensors, AXES, POINTS): means of equal spans. A missing axis is zero."""
-    length, channels = frame.shape
-    width = max(length / POINTS, 1.0)
-    middles = (np.arange(POINTS) + 0.5) * length / POINTS
+    channels = frame.shape[1]
+    points = np.zeros((-(-channels // AXES) * AXES, POINTS))
+    points[:channels] = span_means(frame, POINTS).T
+    return points.reshape(-1, AXES, POINTS)
+
+
+def span_means(frame: Floats, count: int) -> Floats:
+    """From (time, channels), (count, channels)."""
+    length = len(frame)
+    width = max(length / count, 1.0)
+    middles = (np.arange(count) + 0.5) * length / count
     edges = np.clip(middles + np.array([[-0.5], [0.5]]) * width, 0, length)
     rows = np.minimum(edges.astype(np.int64), length - 1)
     sums = frame.cumsum(axis=0)[rows] - frame[rows] * (rows + 1 - edges)[..., None]
-    points = np.zeros((-(-channels // AXES) * AXES, POINTS))
-    points[:channels] = (sums[1] - sums[0]).T / (edges[1] - edges[0])
-    return points.reshape(-1, AXES, POINTS)
+    return (sums[1] - sums[0]) / (edges[1] - edges[0])[:, None]
 
 
 def describe(frames: Floats) -> tuple[Floats, Floats]:

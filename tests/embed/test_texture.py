@@ -53,3 +53,13 @@ def test_rest_is_no_sign_of_other_units_but_gravity_is(gravity, unit, notices):
     rest = np.random.default_rng(0).normal(gravity, 0.005, (1000, 3))
     model.stream(on_notice=told.append).push(unit * rest)
     assert len(told) == notices
+
+
+def test_detail_that_a_slow_sensor_could_not_show_is_left_out():
+    model = Model.create(None, "activity", 25, 3)
+    for name, sign in (("up", 1), ("down", -1)):
+        model.learn(Recording(gait(25, sign, 3), 25), label=name)
+    samples = gait(100, 1, 3)
+    buzz = 0.5 * np.sin(np.pi / 2 * np.arange(len(samples)))[:, None]  # at 25 Hz
+    plain, buzzing = ([e.confidence for e in model.stream(100).push(x)] for x in (samples, samples + buzz))
+    assert len(plain) > 20 and buzzing == pytest.approx(plain, abs=1e-3)
