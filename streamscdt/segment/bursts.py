@@ -142,14 +142,16 @@ class _BurstFinder:
 
     def _parted(self, burst: Floats, classifier: Classifier) -> Floats:
         whole, seen, gap = burst[:2].astype(np.int64), int(burst[3]), self._lengths[1]
+        levels, loud = self._levels.between(whole[0], whole[1] + 1)[:, 0], math.sqrt(self._rise)
+        if np.count_nonzero(levels <= loud) < _LULL * gap:  # most bursts have no lull
+            return burst[None]
 
         def confidence_of(spans: Ints) -> Floats:
             bounds = np.minimum(spans[:, (0, 0, 1, 1)] + (-gap, 0, 1, 1 + gap), seen + 1, order="C")
             found = classifier.predict(self._history.cut(bounds, np.empty((len(spans), 0))))
             return np.where(found.background, 0.0, found.confidence)
 
-        levels = self._levels.between(whole[0], whole[1] + 1)[:, 0]
-        parts = parts_between_lulls(levels, math.sqrt(self._rise), self._rise, math.ceil(_LULL * gap))
+        parts = parts_between_lulls(levels, loud, self._rise, math.ceil(_LULL * gap))
         spans = parted(whole, whole[0] + parts, confidence_of)
         return np.c_[spans, spans.mean(axis=1), np.full(len(spans), seen)]
 
