@@ -14,6 +14,10 @@ class _Teachable:
     _index: int  # of its own among them
     _parts: Any  # a bout alone has these: the events that teach it
 
+    def _keep(self, segments: Segments) -> None:
+        """Take segments that hold this event alone."""
+        self._segments, self._index = segments, 0
+
 
 @dataclass(slots=True, unsafe_hash=True)
 class Event(_Teachable):

@@ -63,7 +63,7 @@ class _Bout:
         surest = self._surest[self._nearest.most_common(1)[0][0]]
         bout = replace(surest, start=self.start, end=end, anchor=(self.start + end) / 2, emitted=emitted)
         bout.confidence = self._confidence / self._count
-        bout._segments, bout._index = self._parts[len(self._parts) // 2]._segments, 0
+        bout._keep(self._parts[len(self._parts) // 2]._segments)
         bout._parts = self._parts
         return bout
 
@@ -76,7 +76,7 @@ class _Bout:
             self._parts = []
         if self._offered % self._every == 0:
             part = bare(event)  # with a copy of its own samples, which lets go of the others
-            part._segments, part._index = pack([event._segments.one(event._index)]), 0
+            part._keep(pack([event._segments.one(event._index)]))
             self._parts.append(part)
             if len(self._parts) > _MOST_PARTS:
                 self._parts, self._every = self._parts[::2], 2 * self._every
