@@ -43,8 +43,8 @@ def command(
       mqtt://HOST/TOPIC             a stream a topic with + or #; mqtts:// for TLS
       lsl://NAME                    a Lab Streaming Layer stream
 
-    A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. A MODEL that does not exist is started
-    empty. MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
+    A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset or --serve, MODEL may be new.
+    MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
     from streamscdt.run.listening import ListenOptions, listen
     from streamscdt.run.outlet import OutletOptions

@@ -115,10 +115,10 @@ class NearestSubspace(_PaperClassifier):
         columns = self._feature_columns
         empty = np.ones(1), columns.translation[None].astype(np.float64)
         spans = self._spans + [empty] * (classes.max() + 1 - len(self._spans))
-        for kind in np.unique(classes):
-            values, vectors = spans[kind]
-            rows = np.concatenate([values[:, None] * vectors, columns.scaled(features[classes == kind])])
-            spans[kind] = np.linalg.svd(rows, full_matrices=False)[1:]
+        for class_id in np.unique(classes):
+            values, vectors = spans[class_id]
+            rows = np.concatenate([values[:, None] * vectors, columns.scaled(features[classes == class_id])])
+            spans[class_id] = np.linalg.svd(rows, full_matrices=False)[1:]
         self._spans = spans
 
     def _residuals(self, cases: Cases) -> Floats:

@@ -25,7 +25,7 @@ from streamscdt.recipes import AUTO
 
 # Stages bring Numba, which looking at a model does not need, so their modules are imported on use.
 if TYPE_CHECKING:
-    from streamscdt.model.auto.lessons import Lesson
+    from streamscdt.model.auto.takes import LabelledTake
     from streamscdt.presets import Preset
     from streamscdt.sources.recording import Recording
     from streamscdt.stream import Stream
@@ -237,11 +237,11 @@ class Model:
         checked_rate(recording.rate)
         recording = for_model(recording, self._settings.channels, self.recipe.signal)
         if self._undecided():
-            from streamscdt.model.auto.lessons import Lesson
+            from streamscdt.model.auto.takes import LabelledTake
             from streamscdt.sources.labels import read_labels
 
             known = read_labels(labels, recording) if label is None else None
-            with self._choosing(Lesson.of(recording, known or [], partial_labels)):
+            with self._choosing(LabelledTake.of(recording, known or [], partial_labels)):
                 return self.learn(recording, known, label=label, partial_labels=partial_labels)
         extractor = Extractor(self._sync.pipeline(), recording)
         if label == BACKGROUND:
@@ -263,10 +263,10 @@ class Model:
             raise InputError("An example cannot hold NaN or infinity. Cut it where the signal is whole.")
         rate, label = self.rate if rate is None else checked_rate(rate), checked_name(label)
         if self._undecided():
-            from streamscdt.model.auto.lessons import Lesson
+            from streamscdt.model.auto.takes import LabelledTake
             from streamscdt.sources.recording import Recording
 
-            with self._choosing(Lesson.cut(Recording(event, rate, self.channels), label)):
+            with self._choosing(LabelledTake.cut(Recording(event, rate, self.channels), label)):
                 return self.add(event, label, rate)
         records = [given_record(self._sync.pipeline(), event, rate, label)]
         return self._keep_and_check(records, correct=False)[0]
@@ -343,14 +343,14 @@ class Model:
         return self._present().undecided
 
     @contextmanager
-    def _choosing(self, lesson: "Lesson | None") -> Iterator[None]:
+    def _choosing(self, take: "LabelledTake | None") -> Iterator[None]:
         """Choose the preset for the block. If that raises, the choice is open again."""
         from streamscdt.model.auto.choice import choose, without_signal
 
-        if lesson is None:
+        if take is None:
             choice = without_signal(self.rate, self.channels, self.method)
         else:
-            choice = choose([lesson], self.method, pick_channels=False)
+            choice = choose([take], self.method, pick_channels=False)
         with self.transaction():
             chosen = self._decide(choice.preset)
             yield

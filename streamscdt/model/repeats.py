@@ -19,7 +19,7 @@ from streamscdt.sources.recording import Recording
 _FEWEST = 3  # two like halves are common in one gesture
 _SLOWEST_WAVE = 0.8  # seconds a cycle: a wave, a shake or a knock is quicker, and is one gesture
 _ONE_EACH = 0.7  # examples a repetition, from which they were found one by one, as gestures with rests are
-_TRIED_EXAMPLES, _TRIED_SECONDS = 8, 120.0  # the longest and the first, so that a large lesson stays quick
+_TRIED_EXAMPLES, _TRIED_SECONDS = 8, 120.0  # the longest and the first, so that learning many stays quick
 _CYCLES = Cycles()
 _CURE = "To count each of them, use the reps preset."
 

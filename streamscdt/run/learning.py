@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTWarning, warn
-from streamscdt.model.auto.lessons import Lesson
+from streamscdt.model.auto.takes import LabelledTake
 from streamscdt.model.contents import contents_of, ids_of
 from streamscdt.model.editing import decide, is_undecided
 from streamscdt.model.model import Model
@@ -77,21 +77,21 @@ def _choose(material: Material, request: Request, model: Model | None) -> "Choic
         items = material.sample(_MOST_FILES_TRIED)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", StreamSCDTWarning)  # the labels are read again, to be stored
-            lessons = [_lesson(item, take, request, model) for item in items for take in item.takes]
+            labelled = [_labelled(item, take, request, model) for item in items for take in item.takes]
         return choose(
-            lessons,
+            labelled,
             model.method if model else request.method or "default",
             pick_channels=model is None and request.reading.channels is None,
             progress=lambda share, preset: progress.show(share, f"trying {preset}"),
         )
 
 
-def _lesson(item: Item, take: Recording, request: Request, model: Model | None) -> Lesson:
+def _labelled(item: Item, take: Recording, request: Request, model: Model | None) -> LabelledTake:
     take = request.reading.fit(take, model) if model else take
     if item.cut_label is not None:
-        return Lesson.cut(take, item.cut_label)
+        return LabelledTake.cut(take, item.cut_label)
     labels = read_labels(request.labels, take) if request.label is None else []
-    return Lesson.of(take, labels, request.partial_labels)
+    return LabelledTake.of(take, labels, request.partial_labels)
 
 
 def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:

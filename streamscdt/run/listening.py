@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from streamscdt import recipes
 from streamscdt.common.arrays import Floats
 from streamscdt.common.extras import require
 from streamscdt.common.text import counted, printable
@@ -71,6 +72,11 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
         raise InputError("The model, --output and --record need a file each.")
     check_destination(settings.outlet.output, [model_path])
     if not model_path.exists():
+        if settings.preset is None and not settings.serve:  # more likely a slip in its name
+            raise InputError(
+                f"There is no model {model_path} yet. "
+                f"To start an empty one, add --preset {'|'.join([AUTO, *recipes.NAMES])}, or --serve."
+            )
         check_destination(model_path, [])
 
 

@@ -76,9 +76,9 @@ def start_empty(model_path: Path, preset: str, serve: bool, reading: Reading, pa
         recording = reading.read(path)
         if preset == AUTO:
             from streamscdt.model.auto.choice import choose
-            from streamscdt.model.auto.lessons import Lesson
+            from streamscdt.model.auto.takes import LabelledTake
 
-            choice = choose([Lesson(recording)], "default", pick_channels=reading.channels is None)
+            choice = choose([LabelledTake(recording)], "default", pick_channels=reading.channels is None)
             preset = choice.preset
             for line in choice.lines():
                 tell(line)

@@ -191,6 +191,7 @@ def test_the_page_opens_before_the_sensor_speaks_and_an_unused_model_is_not_left
 @pytest.mark.parametrize(
     ("arguments", "lines", "words"),
     [
+        ("new.scdt -", "", "add --preset"),
         ("new.scdt - --preset ecg", "1\n2\n1\n", "--rate"),
         ("new.scdt - --preset ecg --rate 10", "", "needs at least 60 Hz"),
         ("new.scdt - --preset heart", "", "no preset 'heart'"),
@@ -245,6 +246,9 @@ def test_a_missing_model_is_started_with_the_preset_that_its_channels_suggest(tm
     Path("in.csv").write_text("resp\n" + "1\n2\n3\n2\n" * 10)
     with open("in.csv") as stdin:
         monkeypatch.setattr(sys, "stdin", stdin)
-        assert "Started the empty model new.scdt" in call("listen", "new.scdt", "-", "--rate", 25).stderr
+        assert (
+            "Started the empty model new.scdt"
+            in call("listen", "new.scdt", "-", "--rate", 25, "--preset", "auto").stderr
+        )
     with Model.open("new.scdt") as model:
         assert model.preset == "breath"

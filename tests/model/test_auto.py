@@ -7,7 +7,7 @@ from streamscdt import Model, Recording, simulate
 from streamscdt.common.labels import Label
 from streamscdt.errors import InputError, StreamSCDTWarning
 from streamscdt.model.auto.choice import choose
-from streamscdt.model.auto.lessons import Lesson, excerpts, folds
+from streamscdt.model.auto.takes import LabelledTake, excerpts, folds
 
 SIGNALS = {
     "motion": simulate.gestures,
@@ -29,7 +29,7 @@ def chosen(*lessons):
 @pytest.mark.parametrize("preset", SIGNALS)
 def test_each_simulated_sensor_gets_its_preset_without_a_channel_name(preset):
     recording, labels = SIGNALS[preset]()
-    choice = chosen(Lesson.of(unnamed(recording), labels, False))
+    choice = chosen(LabelledTake.of(unnamed(recording), labels, False))
     assert (choice.preset, choice.doubtful) == (preset, False)
     assert f"F1 {choice.scores[preset]:.0%} on {choice.judged} taught examples" in choice.lines()[1]
 
@@ -45,7 +45,7 @@ def test_each_simulated_sensor_gets_its_preset_without_a_channel_name(preset):
     ],
 )
 def test_without_labels_the_signal_decides(preset, recording):
-    choice = chosen(Lesson(unnamed(recording)))
+    choice = chosen(LabelledTake(unnamed(recording)))
     assert (choice.preset, choice.scores) == (preset, {})
     assert "too little to judge by" in choice.lines()[1]
 
@@ -55,7 +55,7 @@ def test_the_score_overrules_the_likeliest_preset():
     for turns in range(3):
         recording, labels = simulate.gestures(seed=turns)
         held_otherwise = Recording(np.roll(recording.samples, turns, axis=1), recording.rate, "x,y,z")
-        lessons.append(Lesson.of(held_otherwise, labels, False))
+        lessons.append(LabelledTake.of(held_otherwise, labels, False))
     choice = chosen(*lessons)
     assert choice.preset == "gesture"
     assert choice.scores["gesture"] > choice.scores["motion"] + 0.2
@@ -65,7 +65,9 @@ def test_labels_that_mean_nothing_point_to_recipes():
     recording, labels = simulate.gestures(simulate.GESTURES * 6)
     names = np.random.default_rng(0).permutation(list("abcdef") * 3)
     choice = chosen(
-        Lesson.of(recording, [Label(a, b, c) for (a, b, _), c in zip(labels, names, strict=True)], False)
+        LabelledTake.of(
+            recording, [Label(a, b, c) for (a, b, _), c in zip(labels, names, strict=True)], False
+        )
     )
     assert choice.doubtful
     assert "No preset did well" in choice.lines()[1]
@@ -74,13 +76,13 @@ def test_labels_that_mean_nothing_point_to_recipes():
 
 def test_cut_examples_are_judged_as_they_are():
     recording, labels = simulate.gestures()
-    choice = chosen(*(Lesson.cut(recording.part(start, end), name) for start, end, name in labels))
+    choice = chosen(*(LabelledTake.cut(recording.part(start, end), name) for start, end, name in labels))
     assert (choice.preset, choice.judged, choice.doubtful) == ("motion", 12, False)
 
 
 def test_a_day_of_labels_is_tried_on_minutes_of_it_with_its_rare_class():
     labels = [Label(time, time, "V" if time in (5000, 60000) else "N") for time in range(1, 86400)]
-    parts = excerpts([Lesson.of(Recording(np.zeros(86400 * 10), 10), labels, False)])
+    parts = excerpts([LabelledTake.of(Recording(np.zeros(86400 * 10), 10), labels, False)])
     assert sum(part.recording.duration for part in parts) < 600
     _, turns = folds(parts, divide=False)
     assert [turn for one in turns for label, turn in one.items() if label.name == "V"] == [0, 1]
@@ -141,16 +143,16 @@ def uneven_waves(rate, seconds_each):
     ("preset", "rate", "seconds_each"), [("breath", 10, 5), ("breath", 500, 5), ("pulse", 25, 0.8)]
 )
 def test_an_unnamed_uneven_wave_is_told_by_its_pace(preset, rate, seconds_each):
-    assert chosen(Lesson(Recording(uneven_waves(rate, seconds_each), rate))).preset == preset
+    assert chosen(LabelledTake(Recording(uneven_waves(rate, seconds_each), rate))).preset == preset
 
 
 @pytest.mark.parametrize(("preset", "seconds_each"), [("activity", 1.0), ("reps", 2.5)])
 def test_quick_cycles_with_no_labels_are_a_gait_and_slow_ones_a_set(preset, seconds_each):
     turns = 2 * np.pi * np.arange(1500)[:, None] / 50 / seconds_each
     samples = np.random.default_rng(0).normal(np.sin(turns + np.arange(3)), 0.05)
-    assert chosen(Lesson(Recording(samples, 50, ["x", "y", "z"]))).preset == preset
+    assert chosen(LabelledTake(Recording(samples, 50, ["x", "y", "z"]))).preset == preset
 
 
 def test_one_muscle_is_no_heart():
     strength = np.tile(np.repeat([1, 10, 1], 2000), 8)
-    assert chosen(Lesson(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset == "emg"
+    assert chosen(LabelledTake(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset == "emg"

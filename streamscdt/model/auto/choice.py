@@ -9,7 +9,7 @@ from streamscdt.errors import InputError, StreamSCDTWarning
 from streamscdt.model.auto import trial
 from streamscdt.model.auto.candidates import Candidate, by_channels, candidates
 from streamscdt.model.auto.form import Form, form_of
-from streamscdt.model.auto.lessons import Lesson, excerpts, folds
+from streamscdt.model.auto.takes import LabelledTake, excerpts, folds
 from streamscdt.presets import Preset
 from streamscdt.sources.recording import Recording
 
@@ -50,7 +50,7 @@ class Choice(NamedTuple):
 
 
 def choose(
-    lessons: Sequence[Lesson],
+    takes: Sequence[LabelledTake],
     method: str,
     *,
     pick_channels: bool,
@@ -58,15 +58,15 @@ def choose(
 ) -> Choice:
     """The likeliest preset is kept unless another beats it by more than chance would.
 
-    With `pick_channels`, each preset takes the channels of the first lesson that suit it.
+    With `pick_channels`, each preset takes the channels of the first take that suit it.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StreamSCDTWarning)  # the real teaching tells of the same things
-        form = form_of(lessons)
+        form = form_of(takes)
         grounds = f"the signal, which {_LOOKS[form]}"
-        allowed = candidates(lessons[0].recording, form, method, pick_channels=pick_channels)
-        allowed = [one for one in allowed if _takes_labels(one, lessons, form)] or allowed
-        parts, turns = folds(excerpts(lessons), divide=form == "states")
+        allowed = candidates(takes[0].recording, form, method, pick_channels=pick_channels)
+        allowed = [one for one in allowed if _takes_labels(one, takes, form)] or allowed
+        parts, turns = folds(excerpts(takes), divide=form == "states")
         best, judged = allowed[0], sum(map(len, turns))
         # Cut examples of one class show neither confusion nor false alarms.
         trivial = all(one.is_cut for one in parts) and len({one.labels[0].name for one in parts}) < 2
@@ -74,7 +74,7 @@ def choose(
             return Choice(best.name, best.channels, grounds, {})
         by_time = form == best.form == "states"
         scores: dict[str, float] = {}
-        loaded: dict[tuple[str, ...], list[Lesson]] = {}
+        loaded: dict[tuple[str, ...], list[LabelledTake]] = {}
         for number, one in enumerate(allowed):
             # The standard error of a share is at most this. Events of an unexpected form need twice as much.
             lead = 0.5 / math.sqrt(judged) * (1 if one.form in (form, best.form) else 2)
@@ -101,10 +101,10 @@ def without_signal(rate: float, channels: list[str], method: str) -> Choice:
     return Choice(by_channels(rate, channels, method), channels, "the signal's rate and channels alone", {})
 
 
-def _takes_labels(candidate: Candidate, lessons: Sequence[Lesson], form: Form) -> bool:
+def _takes_labels(candidate: Candidate, takes: Sequence[LabelledTake], form: Form) -> bool:
     pipeline, unfit = candidate.pipeline, 0
     segmenter, rate = pipeline.preset.segment, pipeline.model_rate
-    labels = [label for lesson in lessons for label in lesson.named]
+    labels = [label for take in takes for label in take.named]
     shortest = _WINDOWS_A_LABEL * segmenter.pace(rate, rate)[0] / rate if form != "states" else 0
     for label in labels:
         try:
@@ -116,8 +116,8 @@ def _takes_labels(candidate: Candidate, lessons: Sequence[Lesson], form: Form) -
     return unfit <= _UNFIT_SHARE * len(labels)
 
 
-def _in_memory(lesson: Lesson, channels: list[str], number: int) -> Lesson:
+def _in_memory(take: LabelledTake, channels: list[str], number: int) -> LabelledTake:
     """Each is read once, however often it is tried."""
-    part = lesson.recording.select(channels)
+    part = take.recording.select(channels)
     whole = Recording(part.samples, part.rate, channels, name=part.name or str(number), start=part.start)
-    return lesson._replace(recording=whole)
+    return take._replace(recording=whole)

@@ -11,7 +11,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
 from streamscdt.condition.stage import LARGEST
-from streamscdt.model.auto.lessons import LASTING_SECONDS, Lesson
+from streamscdt.model.auto.takes import LASTING_SECONDS, LabelledTake
 from streamscdt.model.repeats import repetitions
 from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.stage import Segmenter
@@ -44,21 +44,21 @@ def form_found_by(segmenter: Segmenter) -> Form:
     return "cycles" if segmenter.events == "moments" or isinstance(segmenter, Cycles) else "bursts"
 
 
-def form_of(lessons: Sequence[Lesson]) -> Form:
-    named = [(lesson.recording, label) for lesson in lessons for label in lesson.named]
+def form_of(takes: Sequence[LabelledTake]) -> Form:
+    named = [(take.recording, label) for take in takes for label in take.named]
     if not named:
-        return _vote([_unlabelled(lesson.recording) for lesson in _some(lessons)])
+        return _vote([_unlabelled(take.recording) for take in _some(takes)])
     length = median(label.end - label.start for _, label in named)
     if length >= LASTING_SECONDS:
         periods = [_period(*_head(_near(*pair, 0))) for pair in _some(named)]
         return "cycles" if median(periods) > _SLOWEST_GAIT else "states"
-    pairs = [pair for lesson in lessons for pair in pairwise(lesson.named)]
+    pairs = [pair for take in takes for pair in pairwise(take.named)]
     alike = [(one, other) for one, other in pairs if one.name == other.name]
     if 2 * sum(abs(b.start - a.end) < _ABUTTING * length for a, b in alike) >= len(named):
         return "cycles"
     reach = _AROUND * (length or median([b.start - a.start for a, b in pairs] or [LASTING_SECONDS]))
     form = _vote([_pattern(*_head(_near(*pair, reach))) for pair in _some(named)])
-    if not length and (form == "states" or len(alike) >= _MANY_MOMENTS * len(lessons)):
+    if not length and (form == "states" or len(alike) >= _MANY_MOMENTS * len(takes)):
         return "cycles"
     return form
 

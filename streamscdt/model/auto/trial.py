@@ -12,7 +12,7 @@ import numpy as np
 from streamscdt.common.labels import BACKGROUND, Label
 from streamscdt.errors import InputError
 from streamscdt.event import Event, bare
-from streamscdt.model.auto.lessons import FOLDS, Lesson
+from streamscdt.model.auto.takes import FOLDS, LabelledTake
 from streamscdt.model.extract import Extractor
 from streamscdt.model.fitted import FittedModel, conditioned, given_record
 from streamscdt.model.schema import Record
@@ -36,7 +36,7 @@ class Counts(NamedTuple):
 
 def score(
     pipeline: Pipeline,
-    lessons: Sequence[Lesson],
+    takes: Sequence[LabelledTake],
     turns: Sequence[dict[Label, int]],
     lasting: bool,
     progress: Callable[[float], None],
@@ -48,28 +48,28 @@ def score(
         left_out = [{label for label, its in one.items() if its == turn} for one in turns]
         if not any(left_out):
             continue
-        records = [one for pair in zip(lessons, left_out, strict=True) for one in _taught(pipeline, *pair)]
+        records = [one for pair in zip(takes, left_out, strict=True) for one in _taught(pipeline, *pair)]
         fitted = FittedModel(pipeline, [one._replace(id=at) for at, one in enumerate(records)], (0, 0))
-        for lesson, held in zip(lessons, left_out, strict=True):
-            if held and lesson.is_cut:
-                counts.append(_judge_cut(fitted, lesson))
+        for take, held in zip(takes, left_out, strict=True):
+            if held and take.is_cut:
+                counts.append(_judge_cut(fitted, take))
             elif held:
-                events, segmenter = _replay(fitted, lesson.recording), pipeline.preset.segment
+                events, segmenter = _replay(fitted, take.recording), pipeline.preset.segment
                 counts += [_judge(label, events, segmenter, lasting) for label in held]
                 if not lasting:
                     counts.append(
-                        Counts(called=_strays(lesson, events, segmenter) * len(held) / len(lesson.named))
+                        Counts(called=_strays(take, events, segmenter) * len(held) / len(take.named))
                     )
     true, called, right = np.sum(counts, axis=0)
     return float(2 * right / (true + called))
 
 
-def _taught(pipeline: Pipeline, lesson: Lesson, held: set[Label]) -> list[Record]:
-    labels = [label._replace(name="") if label in held else label for label in lesson.labels]
-    recording = lesson.recording
+def _taught(pipeline: Pipeline, take: LabelledTake, held: set[Label]) -> list[Record]:
+    labels = [label._replace(name="") if label in held else label for label in take.labels]
+    recording = take.recording
     with suppress(InputError):  # what cannot be taught shows in the score
-        if not lesson.is_cut:
-            return Extractor(pipeline, recording).labelled(labels, lesson.partial)
+        if not take.is_cut:
+            return Extractor(pipeline, recording).labelled(labels, take.partial)
         if not held and np.isfinite(recording.samples).all():
             return [given_record(pipeline, recording.samples, recording.rate, labels[0].name)]
     return []
@@ -85,8 +85,8 @@ def _replay(fitted: FittedModel, recording: Recording) -> list[Event]:
     return sorted((event for event in events if event.label), key=lambda event: event.anchor)
 
 
-def _judge_cut(fitted: FittedModel, lesson: Lesson) -> Counts:
-    records = _taught(fitted.pipeline, lesson, set())
+def _judge_cut(fitted: FittedModel, take: LabelledTake) -> Counts:
+    records = _taught(fitted.pipeline, take, set())
     if not records or fitted.classifier is None:
         return Counts(true=1)
     found = fitted.classifier.predict(conditioned(fitted.pipeline, [records[0].segment]))
@@ -126,14 +126,14 @@ def _held_by(label: Label, events: Sequence[Event], segmenter: Segmenter) -> sli
     )
 
 
-def _strays(lesson: Lesson, events: Sequence[Event], segmenter: Segmenter) -> int:
+def _strays(take: LabelledTake, events: Sequence[Event], segmenter: Segmenter) -> int:
     """How many events lie where the labels say that there is none."""
-    stray = np.full(len(events), not lesson.partial and segmenter.learns_background)
+    stray = np.full(len(events), not take.partial and segmenter.learns_background)
     # Between neighbours at the usual distance, no label was left out.
-    gaps = [(one.start, other.start) for one, other in pairwise(lesson.labels) if one.start == one.end]
-    usual = 1.5 * median([end - start for start, end in gaps] or [0]) * (not lesson.partial)
+    gaps = [(one.start, other.start) for one, other in pairwise(take.labels) if one.start == one.end]
+    usual = 1.5 * median([end - start for start, end in gaps] or [0]) * (not take.partial)
     for start, end in gaps:
         stray[_held_by(Label(start, end, ""), events, segmenter)] |= end - start < usual
-    for label in sorted(lesson.labels, key=lambda label: label.name != BACKGROUND):
+    for label in sorted(take.labels, key=lambda label: label.name != BACKGROUND):
         stray[_held_by(label, events, segmenter)] = label.name == BACKGROUND
     return int(stray.sum())

@@ -19,7 +19,7 @@ _MARGIN_SECONDS = 2.0, 12.0  # around a label, for a detector to settle: the lea
 _MARGIN_LABELS = 4  # between those, as long as so many labels take to come
 
 
-class Lesson(NamedTuple):
+class LabelledTake(NamedTuple):
     """A recording and what is known of it. Times count from its file's first sample."""
 
     recording: Recording
@@ -28,7 +28,7 @@ class Lesson(NamedTuple):
     is_cut: bool = False  # whether the recording is one example, which its one label spans
 
     @classmethod
-    def of(cls, recording: Recording, labels: Sequence[Label], partial: bool) -> "Lesson":
+    def of(cls, recording: Recording, labels: Sequence[Label], partial: bool) -> "LabelledTake":
         """With the labels that lie in the part that is read. One that is cut by an end loses its name."""
         first, last, slack = recording.start, recording.start + recording.duration, 1.5 / recording.rate
         inside = [
@@ -43,7 +43,7 @@ class Lesson(NamedTuple):
         return cls(recording, inside, partial)
 
     @classmethod
-    def cut(cls, recording: Recording, name: str) -> "Lesson":
+    def cut(cls, recording: Recording, name: str) -> "LabelledTake":
         return cls(
             recording, [Label(recording.start, recording.start + recording.duration, name)], True, True
         )
@@ -53,60 +53,62 @@ class Lesson(NamedTuple):
         return [label for label in self.labels if label.name not in ("", BACKGROUND)]
 
 
-def excerpts(lessons: Sequence[Lesson]) -> list[Lesson]:
+def excerpts(takes: Sequence[LabelledTake]) -> list[LabelledTake]:
     """The signal around some labels of each class, spread over all that it has."""
     members: dict[str, list[tuple[int, Label]]] = defaultdict(list)
-    for number, lesson in enumerate(lessons):
-        for label in lesson.named:
+    for number, take in enumerate(takes):
+        for label in take.named:
             members[label.name].append((number, label))
     share = max(_MOST_LABELS // max(len(members), 1), FOLDS)
-    margins = [_margin(lesson) for lesson in lessons]
+    margins = [_margin(take) for take in takes]
     while True:
         picked: dict[int, list[Label]] = defaultdict(list)
         for some in members.values():
             count = min(share, len(some))
             for number, label in (some[at * len(some) // count] for at in range(count)):
                 picked[number].append(label)
-        parts = [part for at in sorted(picked) for part in _around(lessons[at], picked[at], margins[at])]
+        parts = [part for at in sorted(picked) for part in _around(takes[at], picked[at], margins[at])]
         values = sum(one.duration * one.rate * len(one.channels) for one, *_ in parts)
         if values <= _MOST_VALUES or share == FOLDS:
             return parts
         share = max(share // 2, FOLDS)
 
 
-def folds(lessons: Sequence[Lesson], *, divide: bool) -> tuple[list[Lesson], list[dict[Label, int]]]:
-    """For each lesson, the turn in which each label is left out. A class's only label has none.
+def folds(
+    takes: Sequence[LabelledTake], *, divide: bool
+) -> tuple[list[LabelledTake], list[dict[Label, int]]]:
+    """For each take, the turn in which each label is left out. A class's only label has none.
 
     Neighbours go together, since they are near twins. With `divide`, the labels of a class that has few are
-    cut in parts first, so the lessons come back too.
+    cut in parts first, so the takes come back too.
     """
     counts: dict[str, int] = defaultdict(int)
-    for lesson in lessons:
-        for label in lesson.named:
+    for take in takes:
+        for label in take.named:
             counts[label.name] += 1
     if divide:
         lone = {name for name, count in counts.items() if count == 1}
-        lessons = [part for lesson in lessons for part in _divided(lesson, lone)]
+        takes = [part for take in takes for part in _divided(take, lone)]
         counts.update(dict.fromkeys(lone, FOLDS))
     seen: dict[str, int] = defaultdict(int)
-    turns: list[dict[Label, int]] = [{} for _ in lessons]
-    for lesson, its in zip(lessons, turns, strict=True):
-        for label in lesson.named:
+    turns: list[dict[Label, int]] = [{} for _ in takes]
+    for take, its in zip(takes, turns, strict=True):
+        for label in take.named:
             if (count := counts[label.name]) > 1:
                 its[label] = seen[label.name] * min(FOLDS, count) // count
                 seen[label.name] += 1
-    return list(lessons), turns
+    return list(takes), turns
 
 
-def _margin(lesson: Lesson) -> float:
-    gaps = [other.start - one.start for one, other in pairwise(lesson.labels)]
+def _margin(take: LabelledTake) -> float:
+    gaps = [other.start - one.start for one, other in pairwise(take.labels)]
     return min(max(_MARGIN_LABELS * median(gaps or [math.inf]), _MARGIN_SECONDS[0]), _MARGIN_SECONDS[1])
 
 
-def _around(lesson: Lesson, picked: Sequence[Label], margin: float) -> list[Lesson]:
-    if lesson.is_cut:
-        return [lesson]
-    recording = lesson.recording
+def _around(take: LabelledTake, picked: Sequence[Label], margin: float) -> list[LabelledTake]:
+    if take.is_cut:
+        return [take]
+    recording = take.recording
     short = {one: one._replace(end=min(one.end, one.start + _LONGEST_SECONDS)) for one in picked}
     spans: list[list[float]] = []
     for start, end, _ in sorted(short.values()):
@@ -116,16 +118,18 @@ def _around(lesson: Lesson, picked: Sequence[Label], margin: float) -> list[Less
         else:
             spans.append([max(start - room, recording.start), end + room])
     rests = [Label(one.end, whole.end, "") for whole, one in short.items() if one != whole]
-    labels = [*(short.get(label, label) for label in lesson.labels), *rests]
+    labels = [*(short.get(label, label) for label in take.labels), *rests]
     last = recording.start + recording.duration
-    return [Lesson.of(recording.part(start, min(end, last)), labels, lesson.partial) for start, end in spans]
+    return [
+        LabelledTake.of(recording.part(start, min(end, last)), labels, take.partial) for start, end in spans
+    ]
 
 
-def _divided(lesson: Lesson, names: set[str]) -> list[Lesson]:
-    labels = [part for one in lesson.labels for part in (_parts(one) if one.name in names else [one])]
-    if lesson.is_cut and len(labels) > 1:
-        return [Lesson.cut(lesson.recording.part(start, end), name) for start, end, name in labels]
-    return [lesson._replace(labels=labels)]
+def _divided(take: LabelledTake, names: set[str]) -> list[LabelledTake]:
+    labels = [part for one in take.labels for part in (_parts(one) if one.name in names else [one])]
+    if take.is_cut and len(labels) > 1:
+        return [LabelledTake.cut(take.recording.part(start, end), name) for start, end, name in labels]
+    return [take._replace(labels=labels)]
 
 
 def _parts(label: Label) -> list[Label]:
