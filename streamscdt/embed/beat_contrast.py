@@ -125,7 +125,7 @@ class ContrastTable:
 
 @inline
 def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints, sums: Singles) -> None:
-    """Fill sums (classes + 1, SUMS, LANES). The last class is scratch."""
+    """Fill sums (classes + 1, SUMS * LANES). The last class is scratch."""
     zero, one, weights = splat(0), splat(1), (len(sums) - 1) * SUMS * LANES
     recount = beat == 0 or len(skip) > 0  # else all sums but the kernels are those of the beat before
     for at in range(0, weights, LANES if recount else SUMS * LANES):
@@ -134,7 +134,7 @@ def _tally(beats: Singles, beat: int, skip: Ints, panels: Singles, classes: Ints
     of_rhythm = 1 / (1 + (unlike / UNLIKE_HALVES) ** 2)
     of_shape = 1 / (1 + (beats[beat, NOISE] / NOISE_HALVES) ** 2)
     for i in range(CONTRASTS):
-        sums[len(sums) - 1, 0, i] = WEIGHTS[i] * WEIGHTS[i] * (of_rhythm if i < UNLIKE else of_shape)
+        sums[len(sums) - 1, i] = WEIGHTS[i] * WEIGHTS[i] * (of_rhythm if i < UNLIKE else of_shape)
     for panel in range(len(classes)):
         if classes[panel] >= len(sums) - 1:  # taught after the residuals were taken
             continue
@@ -169,7 +169,7 @@ def _weigh(
     scores: Singles,
     misfits: Singles,
 ) -> None:
-    sums = np.empty((residuals.shape[1] + 1, SUMS, LANES), np.float32)
+    sums = np.empty((residuals.shape[1] + 1, SUMS * LANES), np.float32)
     for beat in range(len(beats)):
         _tally(beats, beat, skip, panels, classes, sums)
         noise, odds, nearest = beats[beat, NOISE], beats[beat, ODDS], math.inf

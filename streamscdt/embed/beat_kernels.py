@@ -66,9 +66,9 @@ def embed(windows: Singles, taps: Singles, tapers: Singles, settings: Singles, o
             for quantile in range(1, QUANTILES + 1):
                 level, even, odd = mass * splat(quantile / QUANTILES), zero, zero
                 for t in range(0, POINTS * LANES, 2 * LANES):
-                    even += min(level, load(sums, t))
-                    odd += min(level, load(sums, t + LANES))
-                area = level * splat(POINTS) - (even + odd)
+                    even += max(level - load(sums, t), zero)
+                    odd += max(level - load(sums, t + LANES), zero)
+                area = even + odd
                 place = (area - before) * scale - load(settings, MIDDLE * LANES)
                 store(out, at + quantile * LANES, share * place * load(settings, PLACE_WEIGHT * LANES))
                 before = area

@@ -61,7 +61,10 @@ class ExactHulls:
         held = classes, self._norms.rows.copy(), self._rows.rows, self._panels.rows, self._vectors.rows
         shape = len(features), self._class_count
         matches = Matches(np.empty(shape, np.float32), np.empty(shape, np.int64))
-        _match(features - self._centre, _NO_SKIP if skip is None else skip, *held, self._neighbours, *matches)
+        most = self._neighbours
+        # Making these two in the kernel would lengthen its compilation.
+        scratch = np.empty(len(classes) * PANEL + 1, np.int64), np.zeros((most + 3, most + 3))
+        _match(features - self._centre, _NO_SKIP if skip is None else skip, *held, most, *scratch, *matches)
         return matches
 
 
@@ -82,7 +85,7 @@ def _bound(lowest: Any, most: int, scratch: Singles) -> float:
 @inline
 def _within(gaps: Singles, class_id: int, classes: Ints, most: int, scratch: Singles, columns: Ints) -> int:
     """Fill `columns` with a few of the class's that include its `most` nearest. Return how many."""
-    lowest, count = splat(math.inf), np.uint64(0)
+    lowest, count = splat(math.inf), 0
     for panel in range(len(classes)):
         if classes[panel] == class_id:
             lowest = min(lowest, min(load(gaps, panel * PANEL), load(gaps, panel * PANEL + LANES)))
@@ -90,17 +93,17 @@ def _within(gaps: Singles, class_id: int, classes: Ints, most: int, scratch: Sin
     for panel in range(len(classes)):
         if classes[panel] == class_id:
             for lane in range(PANEL):  # with no branch to mispredict
-                columns[count] = column = panel * PANEL + lane
-                count += np.uint64(gaps[np.uint64(column)] <= bound)
-    return int(np.int64(count))
+                columns[np.uint64(count)] = column = panel * PANEL + lane
+                count += gaps[np.uint64(column)] <= bound
+    return count
 
 
 @inline
 def _residual(case: Singles, vectors: Singles, found: Ints, gram: Floats) -> float:
     """The squared distance to the affine hull of the examples that were found."""
-    cells = gram.reshape(gram.size)
-    for cell in range(len(cells)):
-        cells[cell] = 0.0
+    for i in range(len(found)):
+        for j in range(i + 1):
+            gram[i, j] = 0.0
     add_products(case, vectors, found, 0, len(case), 1.0, gram)
     ridge = 1e-9
     for i in range(len(found)):
@@ -118,16 +121,17 @@ def _match(
     panels: Singles,
     vectors: Singles,
     most: int,
+    found: Ints,
+    gram: Floats,
     residuals: Singles,
     closest: Ints,
 ) -> None:
-    """Fill the last two, each (cases, classes)."""
+    """Fill the last two, each (cases, classes). `found` and `gram` are scratch."""
     columns = len(classes) * PANEL
     products, gaps = np.empty((min(_TILE, len(cases)), columns), np.float32), np.empty(columns, np.float32)
     width = (most + HALF - 1) // HALF * HALF
     near, places = np.empty((1, width), np.float32), np.empty((1, width), np.float32)
-    found, scratch = np.empty(columns + 1, np.int64), np.empty(LANES, np.float32)
-    gram = np.empty((most + 3, most + 3), np.float64)
+    scratch = np.empty(LANES, np.float32)
     for case in range(len(cases)):
         if case % _TILE == 0:
             multiply(cases[case : case + _TILE], 0, panels, 0, len(classes), cases.shape[1], products, 0)
