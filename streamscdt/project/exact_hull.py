@@ -11,9 +11,20 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.growing import Growing
 from streamscdt.common.jit import inline, kernel
-from streamscdt.common.lanes import HALF, LANES, if_above, load, load_one, splat, splat_half, store
+from streamscdt.common.lanes import (
+    HALF,
+    LANES,
+    fma,
+    if_above,
+    load,
+    load_one,
+    splat,
+    splat_half,
+    store,
+    total,
+)
 from streamscdt.project.affine_hull import RIDGE
-from streamscdt.project.hull import add_products, hull_distance
+from streamscdt.project.hull import hull_distance
 from streamscdt.project.matches import Matches
 from streamscdt.project.product_kernel import PANEL, multiply
 from streamscdt.project.scan_kernel import insert
@@ -63,9 +74,18 @@ class ExactHulls:
         matches = Matches(np.empty(shape, np.float32), np.empty(shape, np.int64))
         most = self._neighbours
         # Making these two in the kernel would lengthen its compilation.
-        scratch = np.empty(len(classes) * PANEL + 1, np.int64), np.zeros((most + 3, most + 3))
+        scratch = np.empty(len(classes) * PANEL + 1, np.int64), np.empty((most + 1, most))
         _match(features - self._centre, _NO_SKIP if skip is None else skip, *held, most, *scratch, *matches)
         return matches
+
+
+@inline
+def _distance(left: Singles, i: int, right: Singles, j: int) -> float:
+    width, sums = left.shape[1], splat(0)
+    for at in range(0, width, LANES):
+        gap = load(left, i * width + at) - load(right, j * width + at)
+        sums = fma(gap, gap, sums)
+    return total(sums)
 
 
 @inline
@@ -99,16 +119,15 @@ def _within(gaps: Singles, class_id: int, classes: Ints, most: int, scratch: Sin
 
 
 @inline
-def _residual(case: Singles, vectors: Singles, found: Ints, gram: Floats) -> float:
+def _residual(cases: Singles, case: int, vectors: Singles, found: Ints, count: int, gram: Floats) -> float:
     """The squared distance to the affine hull of the examples that were found."""
-    for i in range(len(found)):
-        for j in range(i + 1):
-            gram[i, j] = 0.0
-    add_products(case, vectors, found, 0, len(case), 1.0, gram)
     ridge = 1e-9
-    for i in range(len(found)):
-        ridge += gram[i, i] * (RIDGE / len(found))
-    return hull_distance(gram, len(found), ridge)
+    for i in range(count):
+        gram[i, i] = _distance(cases, case, vectors, found[i])
+        ridge += RIDGE * gram[i, i] / count
+        for j in range(i):
+            gram[i, j] = 0.5 * (gram[i, i] + gram[j, j] - _distance(vectors, found[i], vectors, found[j]))
+    return hull_distance(gram, count, ridge)
 
 
 @kernel
@@ -152,5 +171,5 @@ def _match(
                 found[at] = rows[column // PANEL, column % PANEL]
             closest[case, class_id] = found[0] if count else -1
             residuals[case, class_id] = (
-                _residual(cases[case], vectors, found[:count], gram) if count else math.inf
+                _residual(cases, case, vectors, found, count, gram) if count else math.inf
             )
