@@ -152,6 +152,7 @@ class _SpectrumEmbedding:
                 joint = residuals[case] ** _SCDT_SHARE * misfits[case] ** (1 - _SCDT_SHARE)
                 plain = np.minimum(residuals[case] * np.maximum(misfits[case], _UNLIKE), 1e9)
                 scores[case] = plain ** (_PLAIN_SHARPNESS * (1 - trust)) * joint**trust
+        scores[np.isinf(misfits)] = np.inf  # a class with no example to compare
         return Evidence(scores, misfits)
 
     def calibrated(self, threshold: float) -> None:

@@ -44,7 +44,9 @@ def find_suspects(records: Sequence[Record], pipeline: Pipeline) -> list[Suspect
         predictions = by.predict(conditioned(pipeline, [records[row].segment for row in judged]), without)
         return predictions, _misfits(predictions, classes[judged])
 
-    doubtful = _doubtful(judge(rows, classifier(rows), rows)[1], classes)
+    predictions, misfits = judge(rows, classifier(rows), rows)
+    # One that its own class would not name is as doubtful as a tie with another.
+    doubtful = _doubtful(np.where(predictions.confidence < 0.5, np.maximum(misfits, 1), misfits), classes)
     if not len(doubtful):
         return []
     predictions, misfits = judge(doubtful, classifier(np.delete(rows, doubtful)))
