@@ -3,7 +3,6 @@
 Numba copies a structure to the stack for each of these, and LLVM then spends its time removing the copies.
 """
 
-import operator
 from typing import Any
 
 from numba import types
@@ -47,14 +46,6 @@ class QuickLower(lowering.Lower):
             return self._start_loop(self.loadvar(expr.value.name))
         if expr.op == "iternext" and self.typeof(expr.value.name) == types.range_iter64_type:
             return self._next_turn(self.loadvar(expr.value.name))
-        if (
-            expr.op == "binop"
-            and expr.fn is operator.pow
-            and expr.static_rhs == 2
-            and resty in types.real_domain
-        ):
-            value = self._cast_var(expr.lhs, resty)
-            return builder.fmul(value, value)
         return super().lower_expr(resty, expr)
 
     def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
