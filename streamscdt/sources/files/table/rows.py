@@ -1,7 +1,6 @@
 """From a block of lines to a table of numbers."""
 
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -104,6 +103,8 @@ class RowParser:
     def _clean(self, lines: list[str]) -> Floats | None:
         separator, width = self._layout.dialect.separator, len(self._fields)
         text = "\n".join(lines)
+        if not text.strip():  # NumPy would warn, and muting that would mute other threads' warnings too
+            return None
         if "#" in text or text.count('"') % 2 or "%" in text or "//" in text:
             return None
         if len(self._numbers) < width:
@@ -115,16 +116,14 @@ class RowParser:
                 return None
             lines = text.replace(",", ".").split("\n")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # NumPy's, about a block of blank lines
-                values = np.loadtxt(
-                    lines,
-                    delimiter=None if separator in (SPACES, ONE_COLUMN) else separator,
-                    usecols=self._numbers if len(self._numbers) < width else None,
-                    comments=None,
-                    quotechar='"',
-                    ndmin=2,
-                )
+            values = np.loadtxt(
+                lines,
+                delimiter=None if separator in (SPACES, ONE_COLUMN) else separator,
+                usecols=self._numbers if len(self._numbers) < width else None,
+                comments=None,
+                quotechar='"',
+                ndmin=2,
+            )
         except ValueError:
             return None
         if values.shape != (len(lines), len(self._numbers)):
