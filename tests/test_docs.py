@@ -83,8 +83,8 @@ def shell(script):
 
 
 def gist(text):
-    """The words and counts of each line. Times and confidences may move a little between releases."""
-    return [re.sub(r"\d+\.\d+", "#", line).split() for line in text.splitlines()]
+    """The words and counts of each line. Times, confidences and the nearest of far classes may move."""
+    return [re.sub(r"\d+\.\d+|nearest is \w+", "#", line).split() for line in text.splitlines()]
 
 
 def walkthroughs():
