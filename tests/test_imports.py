@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 
 # A part of the package may import only those before it.
 ORDER = (
-    "errors event common sources simulate condition embed project decide segment smooth stages "
+    "errors common event sources simulate condition embed project decide segment smooth stages "
     "recipes presets estimators stream model outputs evaluation monitor run cli __main__"
 )
 FILES = {

@@ -119,8 +119,8 @@ def test_the_command_line_finds_an_installed_stage(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = {
         "own-1.dist-info/METADATA": "Name: own\nVersion: 1\n",
-        "own-1.dist-info/entry_points.txt": "[streamscdt.stages]\nrectify = own:Rectify\nlost = gone:Lost\n",
-        "own.py": "from streamscdt.stages import Condition\n"
+        "own-1.dist-info/entry_points.txt": "[streamscdt.stages]\nrectify = plug:Rectify\nlost = gone:Lost\n",
+        "plug.py": "from streamscdt.stages import Condition\n"
         "class Rectify(Condition):\n    def start(self, rate, channels):\n        return abs\n",
         "own.toml": '[[condition]]\nstage = "rectify"\n[segment]\nstage = "spans"',
         "lost.toml": '[[condition]]\nstage = "lost"\n[segment]\nstage = "spans"',
