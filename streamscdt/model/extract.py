@@ -24,6 +24,7 @@ from streamscdt.sources.recording import Recording
 
 _LEAST_BACKGROUND, _MOST_BACKGROUND = 12, 256  # examples a recording, if it has that many
 _NEARLY_NAMED = 0.15  # the confidence from which a stretch of background is worth keeping
+_STILL_NEARLY_NAMED = 0.4  # the same in a second search, which knows the background that the first kept
 _EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
 _MOMENT_SECONDS = 1.0  # either side of a labelled moment, which is no background
 _OVERLAP = 0.1  # of a background example, that may lie in a label at either end
@@ -147,8 +148,25 @@ class Extractor:
 
     def _background(self, labels: Sequence[Label], events: Sequence[Record]) -> list[Record]:
         """Background is most of a recording, so keep only what comes closest to being named."""
-        _, classes = np.unique([record.label for record in events], return_inverse=True)
-        eager = self._pipeline.classifier(examples_of(self._pipeline, events, classes + 1))
+        ranked = self._false_alarms(labels, events)
+        kept = [record for confidence, record in ranked if confidence >= _NEARLY_NAMED]
+        if ranked and ranked[0][0] >= 1 - self._search.sensitivity:
+            # Each stretch was kept in one window, and another window on it may still be named.
+            again = self._false_alarms(labels, [*events, *kept])
+            kept += [record for confidence, record in again if confidence >= _STILL_NEARLY_NAMED]
+        if len(kept) < _LEAST_BACKGROUND:
+            kept += [
+                record for confidence, record in ranked[:_LEAST_BACKGROUND] if confidence < _NEARLY_NAMED
+            ]
+        return sorted(kept, key=lambda record: record.time or 0.0)
+
+    def _false_alarms(
+        self, labels: Sequence[Label], examples: Sequence[Record]
+    ) -> list[tuple[float, Record]]:
+        """What an eager model of these examples finds between the labels, the most confident first."""
+        names = [BACKGROUND, *sorted({record.label for record in examples} - {BACKGROUND})]
+        classes = np.array([names.index(record.label) for record in examples])
+        eager = self._pipeline.classifier(examples_of(self._pipeline, examples, classes))
         search = Search(self._pipeline.model_rate, lambda: eager, _EAGER_SENSITIVITY)
         taken = sorted(
             (one.start, one.end)
@@ -167,9 +185,7 @@ class Extractor:
                     if earlier == 0 or reach[earlier - 1] <= start + slack:
                         yield confidences[at], self._record(found, at, BACKGROUND)
 
-        closest = heapq.nlargest(_MOST_BACKGROUND, between_labels(), key=lambda pair: pair[0])
-        count = max(_LEAST_BACKGROUND, sum(confidence >= _NEARLY_NAMED for confidence, _ in closest))
-        return sorted((record for _, record in closest[:count]), key=lambda record: record.time or 0.0)
+        return heapq.nlargest(_MOST_BACKGROUND, between_labels(), key=lambda pair: pair[0])
 
     def _detections(
         self, search: Search, finder: Callable[[History], Finder] | None = None
