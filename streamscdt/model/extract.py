@@ -26,6 +26,7 @@ _LEAST_BACKGROUND, _MOST_BACKGROUND = 12, 256  # examples a recording, if it has
 _NEARLY_NAMED = 0.15  # the confidence from which a stretch of background is worth keeping
 _STILL_NEARLY_NAMED = 0.4  # the same in a second search, which knows the background that the first kept
 _EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
+_TOLD_NOTICES = 2  # of those that the search gave, as the likely cause of a bad result
 _MOMENT_SECONDS = 1.0  # either side of a labelled moment, which is no background
 _OVERLAP = 0.1  # of a background example, that may lie in a label at either end
 
@@ -52,7 +53,8 @@ class Extractor:
     def __init__(self, pipeline: Pipeline, recording: Recording) -> None:
         self._pipeline, self._segmenter, self._recording = pipeline, pipeline.preset.segment, recording
         self._chain = pipeline.chain(recording.rate)
-        self._search, self._name = Search(pipeline.model_rate), recording.name or "the recording"
+        self._name, self._notices = recording.name or "the recording", list[str]()
+        self._search = Search(pipeline.model_rate, notify=self._notices.append, start=recording.start)
 
     def everything(self, label: str) -> list[Record]:
         """Every event gets the label, but for those far slighter than the rest."""
@@ -62,7 +64,9 @@ class Extractor:
             sizes.append(Size.of(found.segments.samples[start:end]))
             records.append(self._record(found, at, label))
         if not records:
-            raise InputError(f"No event was found in {self._name}, so there is nothing to call {label!r}.")
+            none = f"No event was found in {self._name}, so there is nothing to call {label!r}."
+            raise InputError(" ".join([none, *self._notices[:_TOLD_NOTICES]]))
+        self._warn_if_poor()
         kept = list(compress(records, are_tries(self._pipeline.preset, sizes)))
         if len(kept) < len(records):
             warn(
@@ -83,6 +87,7 @@ class Extractor:
         records, met = self._found([label for label in named if self._segmenter.finds(label)])
         given, failures = self._given([label for label in named if label not in met])
         records += given
+        self._warn_if_poor()
         label, cause = next(iter(failures.items()), (named[0], "Is the signal flat or missing there?"))
         if not records:
             raise InputError(f"No usable event lies at the labels of {self._name}. {cause}")
@@ -94,6 +99,11 @@ class Extractor:
         if events and self._segmenter.learns_background and not partial:
             records += self._background(labels, events)
         return records
+
+    def _warn_if_poor(self) -> None:
+        """A few faults spoil no model, but a signal that is mostly not to be trusted does."""
+        if self._search.poor_seconds > self._recording.duration / 2:
+            warn(" ".join([f"{self._name}:", *list(dict.fromkeys(self._notices))[:_TOLD_NOTICES]]))
 
     def _found(self, labels: Sequence[Label]) -> tuple[list[Record], set[Label]]:
         """A moment names the closest event that is found; a span, each whose anchor it holds."""

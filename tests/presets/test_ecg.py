@@ -260,6 +260,15 @@ def test_a_rodents_rate_is_told_of_or_served():
     assert len(play(recording.samples, recording.rate, model)) == 30
 
 
+def test_learning_names_a_rodents_rate_as_the_cause():
+    recording = streamscdt.read(data("reports/fast_heart_360.csv"))
+    model = streamscdt.Model.create(None, "ecg", recording.rate, recording.channels)
+    with pytest.raises(streamscdt.StreamSCDTError, match=r"No event was found.*too fast.*raise `fastest`"):
+        model.learn(recording, label="usual")
+    with pytest.warns(streamscdt.StreamSCDTWarning, match="too fast"):
+        model.learn(recording, [(1.033, "usual"), (2.038, "usual")])
+
+
 @pytest.mark.parametrize("rows", [0, 1, RATE // 2])
 def test_very_short_input_gives_nothing(ecg, rows):
     assert play(ecg[:rows]) == []
