@@ -82,7 +82,7 @@ class Stream:
         if scale and preset.embed.needs_units and (scale.level or not preset.embed.takes_rest):
             by_level = preset.segment.events == "spans" or preset.embed.takes_rest
             self._scale_check = ScaleCheck(scale, chain.rate, by_level)
-        self._gravity_check = GravityCheck() if preset.segment.events == "spans" else None
+        self._gravity_check: GravityCheck | None = GravityCheck()
         pace = pipeline.pace(rate)._replace(start=self._start)
         self._smoothing = preset.smooth.start(pace) if preset.smooth else None
         self._row = -1  # the last that was pushed; counted only for the smoothing

@@ -1,5 +1,6 @@
 """A name given to a moment or a span of a recording."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from streamscdt.errors import InputError
@@ -32,3 +33,15 @@ def checked_name(name: object) -> str:
     if any(c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" for c in name):
         raise InputError(f"The label {name!r} holds a control character or broken text.")
     return str(name)
+
+
+def clipped(labels: Iterable[Label], first: float, last: float, rate: float) -> list[Label]:
+    """The labels between two times, in order. One that is cut by either loses its name."""
+    slack = 1.5 / rate
+    return [
+        Label(
+            max(start, first), min(end, last), name if first - slack <= start and end <= last + slack else ""
+        )
+        for start, end, name in sorted(labels)
+        if end >= first and start < last
+    ]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamscdt.common.arrays import Floats
+from streamscdt.common.picking import median_high, thinned
 from streamscdt.common.segments import Segments
 
 _FAR_DEGREES = 30.0  # from which gestures on public recordings lose their names
@@ -24,10 +25,9 @@ def measure_gravity(examples: Segments) -> Floats | None:
     """The direction of gravity in a sample of the examples, or None if they do not show it."""
     if examples.samples.shape[1] < 3:
         return None
-    count = len(examples.bounds)
-    downs = np.array([_down(examples, at) for at in range(0, count, -(-count // _SAMPLED_EXAMPLES))])
+    downs = np.array([_down(examples, at) for at in thinned(range(len(examples.bounds)), _SAMPLED_EXAMPLES)])
     sizes = np.sqrt(np.square(downs).sum(axis=1, keepdims=True))
-    return downs / (sizes + 1e-30) if np.sort(sizes, axis=None)[len(sizes) // 2] > _STEADY else None
+    return downs / (sizes + 1e-30) if median_high(sizes) > _STEADY else None
 
 
 class GravityCheck:

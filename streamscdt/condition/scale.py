@@ -6,6 +6,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import BACKGROUND_CLASS
+from streamscdt.common.picking import median_high, thinned
 from streamscdt.common.segments import Segments
 
 _FAR = 4.0
@@ -28,19 +29,15 @@ def _sizes(samples: Floats) -> Floats:
     return np.sqrt(np.square(samples).sum(axis=1))
 
 
-def _middle(values: Floats | list[float]) -> float:
-    return float(np.sort(values)[len(values) // 2])
-
-
 def measure_scale(examples: Segments, classes: Ints) -> Scale | None:
     named = np.flatnonzero(classes != BACKGROUND_CLASS)
     if not len(named):
         return None
-    sampled = [examples.one(at) for at in named[:: -(-len(named) // _SAMPLED_EXAMPLES)]]
+    sampled = [examples.one(at) for at in thinned(named, _SAMPLED_EXAMPLES).tolist()]
     extents = [_peak_to_peak(one.samples[one.start : one.end]) for one in sampled]
     sizes = np.sort(np.concatenate([_sizes(one.samples) for one in sampled]))
     low, middle = sizes[len(sizes) // 20], sizes[len(sizes) // 2]
-    offset = _middle([float(np.linalg.norm(one.samples.mean(axis=0))) for one in sampled])
+    offset = median_high([float(np.linalg.norm(one.samples.mean(axis=0))) for one in sampled])
     steady = low > 0.4 * middle and offset > 0.5 * middle
     return Scale(min(extents), max(extents), float(middle) if steady else None)
 
@@ -73,7 +70,7 @@ class ScaleCheck:
             return None
         self.done = True
         least, most = (self._level, self._level) if self._level else self._scale[:2]
-        typical = _middle(self._seen)
+        typical = median_high(self._seen)
         largest = typical if self._level else max(self._seen)
         if most > 0 and typical > _FAR * most:
             difference = f"{typical / most:.3g} times larger"

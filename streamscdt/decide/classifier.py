@@ -6,6 +6,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.growing import Growing
+from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segments
 from streamscdt.decide.threshold import Threshold, decide
 from streamscdt.embed.stage import Embedder, Evidence
@@ -86,7 +87,7 @@ class Classifier:
         """
         segments, classes, recordings = examples
         members = [np.flatnonzero(classes == class_id) for class_id in np.flatnonzero(np.bincount(classes))]
-        tried = np.concatenate([rows[:: -(-len(rows) // _CALIBRATION_EXAMPLES)] for rows in members])
+        tried = np.concatenate([thinned(rows, _CALIBRATION_EXAMPLES) for rows in members])
         edges = np.r_[0, np.flatnonzero(np.diff(recordings)) + 1, len(classes)]
         runs = np.searchsorted(edges, np.arange(len(classes)), "right")
         several = [classes[rows[0]] for rows in members if runs[rows[0]] != runs[rows[-1]]]

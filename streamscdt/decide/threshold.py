@@ -8,6 +8,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import kernel
 from streamscdt.common.labels import BACKGROUND_CLASS
+from streamscdt.common.picking import median_high
 from streamscdt.common.stage import Stage, check_positive
 
 # These were chosen on public recordings of gestures, falls and changes of posture.
@@ -51,7 +52,7 @@ class Threshold(Stage):
 
 
 def _median(values: Floats, otherwise: float) -> float:
-    return float(np.sort(values)[len(values) // 2]) if len(values) else otherwise
+    return median_high(values) if len(values) else otherwise
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.growing import Growing
 from streamscdt.common.lanes import whole
+from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segments
 from streamscdt.common.stage import check_positive
 from streamscdt.embed.plain import transforms
@@ -63,7 +64,7 @@ class _TextureEmbedding:
     ) -> None:
         self._rows = max(round(seconds * model_rate), 2)
         self._seconds, self._paper, self._channels = seconds, paper, segments.samples.shape[1]
-        sampled = np.arange(0, len(classes), -(-len(classes) // _SAMPLE))
+        sampled = thinned(np.arange(len(classes)), _SAMPLE)
         frames, owners = self._frames(segments.some(sampled), _MOST_FRAMES)
         sizes = np.sqrt(np.square(frames).sum(axis=2).mean(axis=(0, 2)))
         self._sizes = np.where(sizes > 0, sizes, 1.0)[:, None, None]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.labels import BACKGROUND, Label, clipped
 from streamscdt.errors import InputError, warn
 from streamscdt.model.fitted import examples_of
 from streamscdt.model.schema import Record
@@ -220,11 +220,6 @@ class Extractor:
 
 def _inside(recording: Recording, labels: Any) -> list[Label]:
     """Labels in seconds from the first sample read. One that is cut by either end loses its name."""
-    given = read_labels(labels, recording)
-    slack, inside = 1.5 / recording.rate, []
-    for start, end, name in sorted(given):
-        start, end = start - recording.start, end - recording.start
-        if end >= 0 and start < recording.duration:
-            whole = start >= -slack and end <= recording.duration + slack
-            inside.append(Label(max(start, 0.0), min(end, recording.duration), name if whole else ""))
-    return inside
+    given, first = read_labels(labels, recording), recording.start
+    shifted = (Label(start - first, end - first, name) for start, end, name in given)
+    return clipped(shifted, 0.0, recording.duration, recording.rate)

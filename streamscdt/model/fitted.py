@@ -67,7 +67,8 @@ class FittedModel:
             examples = examples_of(pipeline, fitted, self._enrol(fitted))
             self.classifier = pipeline.classifier(examples)
             self.scale = measure_scale(examples.segments, examples.classes)
-            if pipeline.preset.signal == "motion" and not pipeline.preset.condition:
+            preset = pipeline.preset
+            if preset.signal == "motion" and preset.segment.events == "spans" and not preset.condition:
                 self.gravity = measure_gravity(examples.segments)
         self.extend(records[self._fitted :], revision)
 

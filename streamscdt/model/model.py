@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import checked_cap, checked_channels, checked_rate, checked_samples
 from streamscdt.common.labels import BACKGROUND, checked_name
+from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segment
 from streamscdt.common.tables import html_table, html_text
 from streamscdt.errors import InputError, StreamSCDTError, warn
@@ -256,7 +257,8 @@ class Model:
         """Store one event that is already cut out, (time, channels), and return its id."""
         from streamscdt.model.fitted import given_record
 
-        event = checked_samples(samples, self._settings.channels, self.recipe.signal)
+        pipeline = self._sync.pipeline()
+        event = checked_samples(samples, self._settings.channels, pipeline.preset.signal)
         if len(event) < 2:
             raise InputError(f"An example needs at least 2 samples; this one has {len(event)}.")
         if not np.isfinite(event).all():
@@ -268,7 +270,7 @@ class Model:
 
             with self._choosing(LabelledTake.cut(Recording(event, rate, self.channels), label)):
                 return self.add(event, label, rate)
-        records = [given_record(self._sync.pipeline(), event, rate, label)]
+        records = [given_record(pipeline, event, rate, label)]
         return self._keep_and_check(records, correct=False)[0]
 
     def forget(self, examples: int | Iterable[int] | str) -> None:
@@ -402,7 +404,7 @@ class Model:
         """Labelled examples of every class, evenly spread over each."""
         with self._sync.lock:
             classes = [self._store.ids(label) for label in self._counts()]
-            ids = sorted(id_ for ids in classes for id_ in ids[:: -(-len(ids) // _SAMPLED_A_CLASS)])
+            ids = sorted(id_ for ids in classes for id_ in thinned(ids, _SAMPLED_A_CLASS))
             return [record for id_ in ids if (record := self._store.record(id_))]
 
     def _counts(self) -> dict[str, int]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import BACKGROUND
+from streamscdt.common.picking import median_high
 from streamscdt.errors import warn
 from streamscdt.model.store import Store
 from streamscdt.presets import Preset
@@ -39,7 +40,7 @@ def _has_tries(preset: Preset) -> bool:
 def are_tries(preset: Preset, sizes: list[Size]) -> list[bool]:
     """Of the events in a recording of one class, which are no mere stirring between its tries."""
     heights, energies, lengths = np.array(sizes).T
-    tries = heights >= _FAINT * np.sort(heights)[len(heights) // 2]
+    tries = heights >= _FAINT * median_high(heights)
     # A body has to come back after a movement. A sound does not, and a soft, quick word is still a word.
     if _has_tries(preset) and not preset.segment.splits_sets and preset.signal in (None, "motion"):
         # Each try may bring a stray, so only the stronger half shows what is usual.

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros, whole
+from streamscdt.common.picking import thinned
 from streamscdt.embed.filter_bank import CHANNEL_FAMILIES
 from streamscdt.project.point_kernels import SPACES, standardise
 from streamscdt.project.product_kernel import PANEL
@@ -51,7 +52,7 @@ class Metric(NamedTuple):
 def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metric:
     """The order of the examples does not matter."""
     order = np.argsort(features[:, ::37].sum(axis=1, dtype=np.float64), kind="stable")
-    order = order[:: -(-len(order) // _SAMPLE)]
+    order = thinned(order, _SAMPLE)
     sample, class_ids = features[order], np.unique(classes[order], return_inverse=True)[1]
     members = np.arange(class_ids.max() + 1)[:, None] == class_ids
     averaging = members / members.sum(axis=1, keepdims=True)

@@ -13,9 +13,10 @@ from streamscdt.decide.classifier import Classifier
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
+from streamscdt.segment.bounded import BoundedSegmenter
 from streamscdt.segment.history import History
 from streamscdt.segment.parting import parted, parts_between_lulls
-from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
+from streamscdt.segment.stage import Finder, Marks, Search
 
 _BLOCKS = 64  # of mean power, from which the floor is taken; together they last twice the longest burst
 _FIRST_BLOCKS = 8  # seen before any row is judged, so that a stream may open with a burst
@@ -30,7 +31,7 @@ _JUDGED, _COUNTED, _START, _LAST_LOUD, _RISEN, _SPENT, _CELLS = range(7)
 
 
 @dataclass(frozen=True)
-class Bursts(Segmenter):
+class Bursts(BoundedSegmenter):
     """Finds stretches that are stronger than the steady floor around them, at any scale.
 
     It takes amplitudes, such as those of `Envelope` or `MelBands`. Each channel has a floor of its own, so
@@ -50,9 +51,10 @@ class Bursts(Segmenter):
     gap: float = 0.25
     rise: float = 6.0
 
-    events = "spans"
     flat_seconds = zero_seconds = 30.0  # a noise gate gives exact zeros between sounds
     tolerance = 1.0  # a key is pressed a moment before or after the sound
+    _none_found = "No burst was found there."
+    _too_long = "a burst lasts at most {:g} s: label single ones, or raise longest in a recipe."
 
     def __post_init__(self) -> None:
         check_positive(self, "longest", "gap", "rise")
@@ -84,24 +86,11 @@ class Bursts(Segmenter):
         """Examples are cut as events will be. Only a span that holds no burst is cut as given."""
         return True
 
-    def pieces(self, label: Label, rate: float, model_rate: float) -> list[tuple[int, int]]:
-        if label.start == label.end:
-            raise InputError("No burst was found there.")
-        self._check_length(label.end - label.start)
-        return [(round(label.start * rate), round(label.end * rate) + 1)]
-
     def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
-        self._check_length((len(samples) - 2) / rate)  # both ends of a label are rounded
+        context = super().context(samples, rate, anchor)
         if not samples.any():
             raise InputError("These samples are silent. Give a piece that holds the event.")
-        return ()
-
-    def _check_length(self, seconds: float) -> None:
-        if seconds > self.longest:
-            raise InputError(
-                f"It lasts {seconds:.1f} s, but a burst lasts at most {self.longest:g} s: "
-                "label single ones, or raise longest in a recipe."
-            )
+        return context
 
 
 class _BurstFinder:

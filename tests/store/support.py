@@ -14,6 +14,17 @@ from streamscdt import Model
 from tests.helpers import ROOT
 
 
+def assert_examples_as_stored(model, raw, ids):
+    """`raw` is an unopened copy of the model's file, and `ids` are those of each label."""
+    assert {label: [example.id for example in model.examples(label)] for label in ids} == ids
+    for example in model.examples():
+        columns = "samples, start_row, end_row, rate, source, time"
+        ((blob, first, end, *origin),) = sql(raw, f"SELECT {columns} FROM examples WHERE id = ?", example.id)
+        stored = np.frombuffer(blob, "<f8").reshape(-1, len(model.channels))
+        np.testing.assert_array_equal(example.samples, stored[first:end])
+        assert [example.rate, example.source, example.time] == origin
+
+
 def take(number, rows=40):
     """Samples that differ for every number."""
     return np.random.default_rng(number).normal(size=(rows, 3))

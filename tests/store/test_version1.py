@@ -7,12 +7,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from streamscdt import BACKGROUND, Model, StreamSCDTError
 from streamscdt.errors import InputError
 from tests.sources.live.support import events_of, heart
-from tests.store.support import bound_by_permissions, finish, small_model, sql, start
+from tests.store.support import (
+    assert_examples_as_stored,
+    bound_by_permissions,
+    finish,
+    small_model,
+    sql,
+    start,
+)
 
 FOLDER = Path(__file__).parent / "version1"
 KNOCK = "klopfen ✊"
@@ -51,16 +58,7 @@ def test_settings_and_examples_are_as_they_were_stored(preset, tmp_path):
             preset,
             *settings,
         )
-        assert {label: [example.id for example in model.examples(label)] for label in ids} == ids
-        for example in model.examples():
-            columns = "samples, start_row, end_row, rate, source, time"
-            ((blob, first, end, *origin),) = sql(
-                raw, f"SELECT {columns} FROM examples WHERE id = ?", example.id
-            )
-            assert_array_equal(
-                example.samples, np.frombuffer(blob, "<f8").reshape(-1, len(model.channels))[first:end]
-            )
-            assert [example.rate, example.source, example.time] == origin
+        assert_examples_as_stored(model, raw, ids)
 
 
 @pytest.mark.parametrize("preset", FILES)

@@ -4,14 +4,12 @@ import hashlib
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 from streamscdt import BACKGROUND, Model, simulate
 from streamscdt.errors import InputError
 from streamscdt.stages import BandPass, Envelope
-from tests.store.support import sql
+from tests.store.support import assert_examples_as_stored, sql
 
 FOLDER = Path(__file__).parent / "version2"
 KNOCK = "klopfen ✊"
@@ -45,12 +43,7 @@ def test_settings_and_examples_are_as_they_were_stored(name, tmp_path):
     assert sql(raw, "PRAGMA user_version") == [(2,)]
     with opened(name, tmp_path) as model:
         assert (model.preset, model.rate, model.channels, model.max_examples) == settings
-        assert {label: [example.id for example in model.examples(label)] for label in ids} == ids
-        for example in model.examples():
-            query = "SELECT samples, start_row, end_row FROM examples WHERE id = ?"
-            ((blob, first, end),) = sql(raw, query, example.id)
-            stored = np.frombuffer(blob, "<f8").reshape(-1, len(model.channels))
-            assert_array_equal(example.samples, stored[first:end])
+        assert_examples_as_stored(model, raw, ids)
 
 
 def test_a_users_recipe_comes_back_in_full(tmp_path):

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
+from streamscdt.common.picking import thinned
 from streamscdt.condition.stage import LARGEST
 from streamscdt.model.auto.takes import LASTING_SECONDS, LabelledTake
 from streamscdt.model.repeats import repetitions
@@ -19,7 +20,6 @@ from streamscdt.sources.recording import Recording
 from streamscdt.sources.signals import guess_kinds
 
 Form = Literal["bursts", "cycles", "states"]
-_Item = TypeVar("_Item")
 
 _LOOKS = 9  # pieces of signal that vote
 _MOST_SECONDS, _MOST_ROWS = 60.0, 1 << 20  # of one piece
@@ -47,17 +47,17 @@ def form_found_by(segmenter: Segmenter) -> Form:
 def form_of(takes: Sequence[LabelledTake]) -> Form:
     named = [(take.recording, label) for take in takes for label in take.named]
     if not named:
-        return _vote([_unlabelled(take.recording) for take in _some(takes)])
+        return _vote([_unlabelled(take.recording) for take in thinned(takes, _LOOKS)])
     length = median(label.end - label.start for _, label in named)
     if length >= LASTING_SECONDS:
-        periods = [_period(*_head(_near(*pair, 0))) for pair in _some(named)]
+        periods = [_period(*_head(_near(*pair, 0))) for pair in thinned(named, _LOOKS)]
         return "cycles" if median(periods) > _SLOWEST_GAIT else "states"
     pairs = [pair for take in takes for pair in pairwise(take.named)]
     alike = [(one, other) for one, other in pairs if one.name == other.name]
     if 2 * sum(abs(b.start - a.end) < _ABUTTING * length for a, b in alike) >= len(named):
         return "cycles"
     reach = _AROUND * (length or median([b.start - a.start for a, b in pairs] or [LASTING_SECONDS]))
-    form = _vote([_pattern(*_head(_near(*pair, reach))) for pair in _some(named)])
+    form = _vote([_pattern(*_head(_near(*pair, reach))) for pair in thinned(named, _LOOKS)])
     if not length and (form == "states" or len(alike) >= _MANY_MOMENTS * len(takes)):
         return "cycles"
     return form
@@ -93,10 +93,6 @@ def _never_stops(samples: Floats, rate: float) -> bool:
         return False
     strengths = _strengths(samples, rows)
     return bool(strengths.min() > _QUIET * np.median(strengths))
-
-
-def _some(items: Sequence[_Item]) -> Sequence[_Item]:
-    return items[:: -(-len(items) // _LOOKS) or 1]
 
 
 def _vote(forms: list[Form]) -> Form:

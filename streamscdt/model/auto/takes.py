@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.labels import BACKGROUND, Label, clipped
 from streamscdt.sources.recording import Recording
 
 FOLDS = 3  # so that two thirds of the examples are taught
@@ -30,16 +30,7 @@ class LabelledTake(NamedTuple):
     @classmethod
     def of(cls, recording: Recording, labels: Sequence[Label], partial: bool) -> "LabelledTake":
         """With the labels that lie in the part that is read. One that is cut by an end loses its name."""
-        first, last, slack = recording.start, recording.start + recording.duration, 1.5 / recording.rate
-        inside = [
-            Label(
-                max(start, first),
-                min(end, last),
-                name if first - slack <= start <= end <= last + slack else "",
-            )
-            for start, end, name in sorted(labels)
-            if end >= first and start < last
-        ]
+        inside = clipped(labels, recording.start, recording.start + recording.duration, recording.rate)
         return cls(recording, inside, partial)
 
     @classmethod

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamscdt.common.arrays import Floats
+from streamscdt.common.picking import median_high
 from streamscdt.segment.history import History
 from streamscdt.segment.qrs.quality import BLOCKS_TO_CHANGE, CLEAR, POOR
 from streamscdt.segment.qrs.state import BLOCK
@@ -26,7 +27,7 @@ def fast_rate(samples: Floats, rate: float, fastest: float) -> float | None:
         return None
     sums = np.square(slopes / np.abs(slopes).max()).sum(axis=1).cumsum()
     power = (sums[width:] - sums[:-width])[::step]
-    if power.mean() < _BURSTY * np.sort(power)[len(power) // 2]:
+    if power.mean() < _BURSTY * median_high(power):
         return None
     power -= power.mean()
     likeness = np.correlate(power, power, "full")[len(power) - 1 :] / (power @ power)

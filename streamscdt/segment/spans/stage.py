@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.arrays import Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.shape_kernels import LEAD
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
+from streamscdt.segment.bounded import BoundedSegmenter
 from streamscdt.segment.history import History
 from streamscdt.segment.spans.spotter import Spotter
-from streamscdt.segment.stage import Finder, Search, Segmenter
+from streamscdt.segment.stage import Finder, Search
 
 _LEAST_RATE = 10.0
 _BRIDGE_SECONDS = 0.1  # less than one of the sixteen parts in which a gesture is compared
@@ -23,7 +24,7 @@ _LONGEST_BURST_SECONDS = 10.0  # an unknown burst is reported by then, so that i
 
 
 @dataclass(frozen=True)
-class Spans(Segmenter):
+class Spans(BoundedSegmenter):
     """Finds stretches that look like a taught example, and bursts of activity that look like none.
 
     >>> Spans(longest=3)
@@ -35,8 +36,12 @@ class Spans(Segmenter):
 
     longest: float = 20.0
 
-    events = "spans"
     tolerance = 1.5  # a key is pressed a moment before or after the movement
+    _none_found = "No event was found there."
+    _too_long = (
+        "an event lasts at most {:g} s: "
+        "label single ones, or use the reps preset for a set, or one for lasting states."
+    )
 
     def __post_init__(self) -> None:
         check_positive(self, "longest")
@@ -67,20 +72,3 @@ class Spans(Segmenter):
 
     def finds(self, label: Label) -> bool:
         return label.start == label.end
-
-    def pieces(self, label: Label, rate: float, model_rate: float) -> list[tuple[int, int]]:
-        if label.start == label.end:
-            raise InputError("No event was found there.")
-        self._check_length(label.end - label.start)
-        return [(round(label.start * rate), round(label.end * rate) + 1)]
-
-    def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
-        self._check_length((len(samples) - 2) / rate)  # both ends of a label are rounded
-        return ()
-
-    def _check_length(self, seconds: float) -> None:
-        if seconds > self.longest:
-            raise InputError(
-                f"It lasts {seconds:.1f} s, but an event lasts at most {self.longest:g} s: "
-                "label single ones, or use the reps preset for a set, or one for lasting states."
-            )
