@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from streamscdt.errors import InputError, StreamSCDTError
 from streamscdt.model.schema import APPLICATION_ID, FORMAT_VERSION, SCHEMA, Settings
@@ -50,15 +51,35 @@ def _foreign(path: Path | None) -> InputError:
     return InputError(f"{path} is not a streamscdt model. Make one with `streamscdt learn`.")
 
 
+class Stamp(NamedTuple):
+    """What the file system knows of a file. Any write to the file, and any replacement, changes it."""
+
+    inode: int
+    size: int
+    written: tuple[int, int]  # the times of the last change to its contents and its metadata, in nanoseconds
+
+
+def stamp(path: Path) -> Stamp | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return Stamp(status.st_ino, status.st_size, (status.st_mtime_ns, status.st_ctime_ns))
+
+
 def uri_of(path: Path) -> str:
     """For an absolute path. SQLite allows no host in a URI, so a UNC path's server goes in the path."""
     uri = path.as_uri()
     return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
-def _connect(target: str) -> sqlite3.Connection:
+def _connect(target: str, wait: bool = True) -> sqlite3.Connection:
     connection = sqlite3.connect(
-        target, timeout=PATIENCE_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+        target,
+        timeout=PATIENCE_SECONDS if wait else 0,
+        isolation_level=None,
+        check_same_thread=False,
+        uri=True,
     )
     # Spilling would lock readers out for the whole of a long transaction.
     connection.execute("PRAGMA cache_spill = OFF")
@@ -109,8 +130,11 @@ def create(path: Path, settings: Settings) -> None:
             draft.unlink()
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    """Open a model file. Anything else is refused and left untouched."""
+def connect(path: Path, wait: bool = True) -> sqlite3.Connection:
+    """Open a model file. Anything else is refused and left untouched.
+
+    Without `wait`, a file that another process is writing raises BusyError at once.
+    """
     if not os.path.exists(path):
         raise InputError(f"There is no model at {path}. Make one with `streamscdt learn`.")
     if not path.is_file():
@@ -125,17 +149,17 @@ def connect(path: Path) -> sqlite3.Connection:
         _check_format(glance, path)
     with plain_errors(path):
         try:
-            return _connect_checked(f"{uri}?mode=rw", path)
+            return _connect_checked(f"{uri}?mode=rw", path, wait)
         except sqlite3.OperationalError as error:
             # In WAL mode even a reader makes files beside the model, which a read-only folder refuses.
             refused = error.sqlite_errorname in ("SQLITE_CANTOPEN", "SQLITE_READONLY_DIRECTORY")
             if not refused or _has_log(path, "wal") or _has_log(path, "journal"):
                 raise
-            return _connect_checked(f"{uri}?immutable=1", path)
+            return _connect_checked(f"{uri}?immutable=1", path, wait)
 
 
-def _connect_checked(uri: str, path: Path) -> sqlite3.Connection:
-    connection = _connect(uri)
+def _connect_checked(uri: str, path: Path, wait: bool) -> sqlite3.Connection:
+    connection = _connect(uri, wait)
     try:
         connection.execute("PRAGMA synchronous = EXTRA")
         connection.execute("BEGIN")

@@ -37,6 +37,7 @@ class Store:
         self._location = path and path.absolute()
         self._connections = {os.getpid(): connection}
         self._depth = 0
+        self._generation = 0  # how often the file was replaced by another
         self._parsed: tuple[list[Any], Settings] | None = None
         self._channels = len(self.settings().channels)
 
@@ -48,8 +49,8 @@ class Store:
         return cls.open(path)
 
     @classmethod
-    def open(cls, path: Path) -> "Store":
-        connection = file.connect(path)
+    def open(cls, path: Path, wait: bool = True) -> "Store":
+        connection = file.connect(path, wait)
         try:
             return cls(connection, path)
         except BaseException:
@@ -134,7 +135,22 @@ class Store:
 
     def revision(self) -> tuple[int, int]:
         """How often the preset or stored examples were changed, and the newest id."""
-        return tuple(self._run("SELECT count, (SELECT ifnull(max(id), 0) FROM examples) FROM rewrites")[0])
+        rewrites, newest = self._run("SELECT count, (SELECT ifnull(max(id), 0) FROM examples) FROM rewrites")[
+            0
+        ]
+        return rewrites + (self._generation << 32), newest  # a replaced file counts as rewritten
+
+    def digests(self, newest: int, most: int) -> list[tuple[int, str, bytes]]:
+        """The id, label and digest of the last `most` examples up to the id `newest`."""
+        sql = "SELECT id, label, digest FROM examples WHERE id <= ? ORDER BY id DESC LIMIT ?"
+        return self._run(sql, newest, most)
+
+    def swap_connection(self, other: "Store", *, replaced: bool) -> None:
+        """Go on with the connection of `other`, which was opened later at the same path."""
+        pid = os.getpid()
+        self._connections[pid], other._connections[pid] = other._connection, self._connection
+        self._generation += replaced
+        self._run(f"PRAGMA busy_timeout = {file.PATIENCE_SECONDS * 1000}")
 
     def counts(self) -> dict[str, int]:
         return dict(self._run("SELECT label, count(*) FROM examples GROUP BY label ORDER BY label"))

@@ -3,10 +3,14 @@
 import os
 import threading
 import weakref
+from contextlib import closing
+from itertools import takewhile
+from pathlib import Path
 from time import monotonic, sleep
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.errors import StreamSCDTError, warn
+from streamscdt.model import file
 from streamscdt.model.file import BusyError
 from streamscdt.model.schema import Record, Settings
 from streamscdt.model.store import Store
@@ -20,6 +24,33 @@ _LARGE = 256  # examples from which fitting takes over a few hundredths of a sec
 _PAGE = 1000  # examples that are read with the lock held
 
 
+class _Sighting(NamedTuple):
+    """A model file as it was last seen, in enough detail to tell a replacement from added examples."""
+
+    stamp: file.Stamp | None
+    revision: tuple[int, int]
+    digests: list[tuple[int, str, bytes]]  # of its newest examples
+
+    @classmethod
+    def of(cls, store: Store, path: Path) -> "_Sighting":
+        revision = store.revision()
+        return cls(file.stamp(path), revision, store.digests(revision[1], _LARGE))
+
+    def grew_into(self, later: "_Sighting", store: Store) -> bool:
+        same_file = bool(self.stamp and later.stamp and self.stamp.inode == later.stamp.inode)
+        return (
+            same_file
+            and later.revision > self.revision
+            and store.digests(self.revision[1], _LARGE) == self.digests
+        )
+
+
+def _same_streams(old: Settings, new: Settings) -> bool:
+    """Whether streams that were opened with the old settings can use a model with the new ones."""
+    names = ("rate", "channels") if old.undecided else ("rate", "channels", "preset", "recipe", "method")
+    return all(getattr(old, name) == getattr(new, name) for name in names)
+
+
 class StoreSync:
     """An added example is used at once. A thread beside the streams refreshes a large model's statistics."""
 
@@ -31,6 +62,11 @@ class StoreSync:
         self._next_poll = 0.0
         self._failing = False
         self._watcher: threading.Thread | None = None
+        self._path = store.path and store.path.absolute()
+        self._seen: _Sighting | None = None
+        self._fitted_to: Settings | None = None
+        self.superseded = False
+        """Whether the file now holds a model that the open streams cannot use."""
         _SYNCS.add(self)
 
     def pipeline(self) -> "Pipeline":
@@ -57,14 +93,14 @@ class StoreSync:
             if self._store.in_transaction:
                 if self._fitted is None:
                     raise StreamSCDTError("Open a model's first stream outside its transaction.")
-            elif not self._append_new() or self._is_stale():
+            elif self._followed() and (not self._append_new() or self._is_stale()):
                 self._refit()
             assert self._fitted is not None
             return self._fitted
 
     def changed(self) -> None:
         """The writer pays for its change, so that no stream does. Without streams, nobody needs to."""
-        if self._fitted is None or self._store.in_transaction:
+        if self._fitted is None or self._store.in_transaction or not self._followed():
             return
         if not self._append_new():
             self._refit()
@@ -77,6 +113,7 @@ class StoreSync:
         try:
             self._next_poll = monotonic() + POLL_SECONDS
             if not self._store.closed and not self._store.in_transaction:
+                self._follow(wait=False)
                 with self._store.impatient():
                     if not self._append_new(most=_LARGE) or self._is_stale():
                         self._refit_soon()
@@ -87,6 +124,33 @@ class StoreSync:
             self._report(error)
         finally:
             self.lock.release()
+
+    def _followed(self) -> bool:
+        try:
+            self._follow()
+        except StreamSCDTError as error:
+            if self._fitted is None:  # the file that is still open will do for a first fit
+                return True
+            self._report(error)
+            return False
+        return True
+
+    def _follow(self, wait: bool = True) -> None:
+        """Open the file again if it has changed, since SQLite does not notice that it was replaced."""
+        path, seen = self._path, self._seen
+        if path is None or self._store.closed or (seen and seen.stamp == file.stamp(path)):
+            return
+        with closing(Store.open(path, wait)) as found:
+            with found.transaction(write=False):
+                self.superseded = not _same_streams(
+                    self._fitted_to or self._store.settings(), found.settings()
+                )
+                if self.superseded:
+                    raise StreamSCDTError(f"{self._store.path} now has another preset, rate or channels.")
+                now = _Sighting.of(found, path)
+                replaced = seen is not None and not seen.grew_into(now, found)
+            self._store.swap_connection(found, replaced=replaced)
+        self._seen = now
 
     def _is_stale(self) -> bool:
         return self._fitted is None or self._fitted.stale
@@ -121,6 +185,7 @@ class StoreSync:
         while True:
             with self.lock, store.transaction(write=False):
                 revision, pipeline = store.revision(), self.pipeline()
+                self._fitted_to = store.settings()
                 if revision[0] != rewrites:
                     rewrites, records, last = revision[0], [], 0
                 records += (page := store.records(after=last, limit=_PAGE))
@@ -156,6 +221,7 @@ class StoreSync:
         """False once there is nothing more to watch for."""
         try:
             with self.lock:
+                self._follow()
                 due = not self._append_new() or self._is_stale()
                 if not due and self._store.path is None:  # no other process can change it
                     self._watcher = None
@@ -184,10 +250,17 @@ _held = threading.local()
 
 
 def _before_fork() -> None:
-    # A child must not inherit a lock that is held by a thread which it does not have.
-    _held.locks = [sync.lock for sync in list(_SYNCS)]
-    for lock in _held.locks:
-        lock.acquire()
+    """Take every model's lock, since a child must not inherit one from a thread that it does not have.
+
+    Another thread may hold one lock and want a second, in any order. So this never waits while it holds one.
+    """
+    locks = [sync.lock for sync in list(_SYNCS)]
+    while True:
+        _held.locks = list(takewhile(lambda lock: lock.acquire(blocking=lock is locks[0]), locks))
+        if len(_held.locks) == len(locks):
+            return
+        _after_fork()
+        locks.insert(0, locks.pop(len(_held.locks)))  # next time, wait for the one that was busy
 
 
 def _after_fork() -> None:

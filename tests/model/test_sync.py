@@ -1,8 +1,10 @@
 """Streams that share a model with other threads and processes."""
 
+import faulthandler
 import multiprocessing
 import os
 import pickle
+import shutil
 import sqlite3
 import threading
 import time
@@ -205,3 +207,78 @@ def test_a_stream_outlives_damage_to_the_file_and_says_so_once(watched):
     assert len(told) == 1
     sql(path, "UPDATE examples SET rate = -rate")
     assert classes() == {"beat"}
+
+
+def relearnt(path, **names):
+    """The same beats as in `watched`, stored in the same way under other labels."""
+    samples, labels = heart(30, seed=7)
+    with Model.create(path, "ecg", 250, 1) as model:
+        model.learn(Recording(samples, 250), [(*span, names[label]) for *span, label in labels])
+    return path
+
+
+def restore(backup, path):
+    with closing(sqlite3.connect(backup)) as source, closing(sqlite3.connect(path)) as target:
+        source.backup(target)
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("replace", [shutil.copyfile, os.replace, restore])
+def test_a_stream_follows_a_file_that_is_replaced_and_teaches_into_it(replace, large, tmp_path, monkeypatch):
+    monkeypatch.setattr(sync, "POLL_SECONDS", 0)
+    monkeypatch.setattr(sync, "_LARGE", 4 if large else 256)
+    path, samples = relearnt(tmp_path / "a.scdt", N="N", V="V"), heart(8)[0]
+    shutil.copyfile(path, tmp_path / "backup.scdt")
+    with Model.open(path) as model:
+        stream = model.stream()
+
+        def replaced_by(other, labels):
+            with model._sync.lock:  # or the watcher might see half of a copy, and warn
+                replace(other, path)
+            assert wait_for(lambda: {event.nearest for event in stream.push(samples)} == labels)
+
+        replaced_by(relearnt(tmp_path / "b.scdt", N="narrow", V="wide"), {"narrow", "wide"})
+        model.rename("wide", "odd")
+        with Model.open(path) as other:
+            assert other.labels == ["narrow", "odd"]
+        replaced_by(tmp_path / "backup.scdt", {"N", "V"})
+
+
+def test_a_stream_keeps_its_examples_while_its_file_is_gone_or_does_not_suit_it(watched):
+    path, classes = watched
+    with Model.open(path) as model:
+        channels = model.channels
+    path.unlink()
+    with pytest.warns(StreamSCDTWarning, match="There is no model .* Streams go on"):
+        assert classes() == {"N", "V"}
+    with Model.create(path, "ecg", 250, channels) as model:
+        model.learn(simulated("ecg", 5)[0], label="beat")
+    assert classes() == {"beat"}
+    path.unlink()
+    taught(path, "motion").close()
+    with pytest.warns(StreamSCDTWarning, match="another preset, rate or channels"):
+        assert classes() == {"beat"}
+
+
+def fork_beside_a_thread_that_holds_two_models():
+    models = [Model.create(None, "motion", 50, 3) for _ in range(2)]
+    for outer, inner in (models, models[::-1]):
+        holding = threading.Event()
+
+        def use_both(outer=outer, inner=inner, holding=holding):
+            with outer.transaction():
+                holding.set()
+                time.sleep(0.2)
+                len(inner)
+
+        threading.Thread(target=use_both, daemon=True).start()
+        holding.wait()
+        faulthandler.dump_traceback_later(PATIENCE, exit=True)
+        if not (child := os.fork()):
+            os._exit(len(outer) + len(inner))
+        assert os.waitpid(child, 0)[1] == 0
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_does_not_deadlock_with_a_thread_that_uses_two_models():
+    finish(start(fork_beside_a_thread_that_holds_two_models))
