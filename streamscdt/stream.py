@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscdt.common.arrays import Floats
-from streamscdt.common.checks import checked_number, checked_samples
+from streamscdt.common.checks import checked_number, checked_samples, checked_sensitivity
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.segments import Segment
 from streamscdt.condition.gravity import GravityCheck
@@ -115,9 +115,7 @@ class Stream:
 
     @sensitivity.setter
     def sensitivity(self, value: float) -> None:
-        if not 0 <= checked_number(value, "The sensitivity") <= 1:
-            raise InputError(f"The sensitivity must be from 0 to 1, not {value}.")
-        self._search.sensitivity = float(value)
+        self._search.sensitivity = checked_sensitivity(value)
 
     @property
     def poor_stretches(self) -> int:

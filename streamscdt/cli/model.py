@@ -1,4 +1,4 @@
-"""streamscdt model show|forget|rename"""
+"""streamscdt model show|check|forget|rename|history|undo"""
 
 import json
 from typing import Annotated
@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from streamscdt.cli import options
+from streamscdt.common.text import say
 from streamscdt.errors import InputError
 
 command = typer.Typer(
-    help="Look into a model, and forget or rename what it has learnt.",
+    help="Look into a model, check it, correct its examples, and undo changes.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -26,10 +27,9 @@ ExampleIds = Annotated[
 def show(
     model_path: options.ModelPath,
     examples: Annotated[bool, typer.Option("--examples", help="List each example, with its id.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, for scripts.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Show the settings, how many examples each label has, and those that look mislabelled."""
-    from streamscdt.common.text import say
     from streamscdt.model.model import Model
     from streamscdt.run.model_report import as_text, facts
 
@@ -39,23 +39,35 @@ def show(
 
 
 @command.command()
+def check(model_path: options.ModelPath, as_json: options.Json = False) -> None:
+    """Cross-validate the examples, and say which classes need more."""
+    from streamscdt.model.model import Model
+    from streamscdt.run.model_report import check_as_text
+
+    with Model.open(model_path) as model:
+        checks = model.check()
+    say(json.dumps({"classes": [one._asdict() for one in checks]}) if as_json else check_as_text(checks))
+
+
+@command.command()
 def forget(
     model_path: options.ModelPath,
     labels: Annotated[list[str] | None, typer.Argument(metavar="[LABEL]...", show_default=False)] = None,
     example: ExampleIds = None,
 ) -> None:
     """Remove every example of some labels, or single examples. If one is not found, nothing is removed."""
-    from streamscdt.common.text import counted, say
+    from streamscdt.model.editing import finish_change
     from streamscdt.model.model import Model
-    from streamscdt.run.model_report import chosen_ids, holdings
+    from streamscdt.run.model_report import chosen_ids, outcome
 
     if not labels and not example:
         raise InputError("Say what to forget: a LABEL, or --example ID.")
     with Model.open(model_path) as model:
         with model.transaction():
-            ids = chosen_ids(model, labels or [], example or [])
-            model.forget(ids)
-        say(f"Forgot {counted(len(ids), 'example')}. {holdings(model)}")
+            model.forget(chosen_ids(model, labels or [], example or []))
+            change = finish_change(model)
+        say(outcome(model, change.summary if change else "Nothing changed."))
+        say("The file keeps a copy for `model undo`. To wipe that, run `model history --erase`.")
 
 
 @command.command()
@@ -65,15 +77,43 @@ def rename(
     example: ExampleIds = None,
 ) -> None:
     """Give the label NEW to every example of OLD, or to single examples. If NEW exists, they join it."""
-    from streamscdt.common.text import counted, say
+    from streamscdt.model.editing import finish_change
     from streamscdt.model.model import Model
-    from streamscdt.run.model_report import chosen_ids, holdings
+    from streamscdt.run.model_report import chosen_ids, outcome
 
     *old, new = names
     if not old and not example:
         raise InputError("Say what to rename: `rename MODEL OLD NEW`, or `rename MODEL NEW --example ID`.")
     with Model.open(model_path) as model:
         with model.transaction():
-            ids = chosen_ids(model, old, example or [])
-            model.rename(ids, new.strip())
-        say(f"Gave {counted(len(ids), 'example')} the label {new.strip()!r}. {holdings(model)}")
+            model.rename(chosen_ids(model, old, example or []), new.strip())
+            change = finish_change(model)
+        say(outcome(model, change.summary if change else "They have that label already."))
+
+
+@command.command()
+def history(
+    model_path: options.ModelPath,
+    erase: Annotated[
+        bool, typer.Option("--erase", help="Wipe the history, and all forgotten examples, from the file.")
+    ] = False,
+) -> None:
+    """List the last 100 changes, oldest first."""
+    from streamscdt.model.model import Model
+    from streamscdt.run.model_report import history_as_text, outcome
+
+    with Model.open(model_path) as model:
+        if erase:
+            model.erase_history()
+        say(outcome(model, "Erased the history.") if erase else history_as_text(model.history()))
+
+
+@command.command()
+def undo(model_path: options.ModelPath) -> None:
+    """Take back the last change. Repeat it to go further back."""
+    from streamscdt.model.model import Model
+    from streamscdt.run.model_report import history_as_text, outcome
+
+    with Model.open(model_path) as model:
+        say(history_as_text([model.undo()]))
+        say(outcome(model, "That change is undone."))

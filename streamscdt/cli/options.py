@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from streamscdt.common.defaults import MODELS_SENSITIVITY
+
 FORMATS = "CSV or other text, WFDB, EDF, sound, .npy, Parquet, Excel, MATLAB or XDF."
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
@@ -26,8 +28,17 @@ PartialLabels = Annotated[
     bool, typer.Option("--partial-labels", help="What lies between the labels may hold events too.")
 ]
 Sensitivity = Annotated[
-    float, typer.Option(metavar="0..1", help="Higher names more events, at the price of more false alarms.")
+    float,
+    typer.Option(
+        metavar="0..1",
+        help="Higher names more events, and raises more false alarms. [default: the model's, or 0.5]",
+        show_default=False,
+        callback=lambda context, value: (
+            MODELS_SENSITIVITY if context.get_parameter_source("sensitivity").name == "DEFAULT" else value
+        ),
+    ),
 ]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, for scripts.")]
 Serve = Annotated[bool, typer.Option("--serve", help="Show the stream on a local web page, and teach there.")]
 Address = Annotated[
     str | None,

@@ -45,6 +45,12 @@ def checked_channels(channels: Any) -> list[str]:
     return [str(name) for name in names]
 
 
+def checked_sensitivity(value: float) -> float:
+    if not 0 <= checked_number(value, "The sensitivity") <= 1:
+        raise InputError(f"The sensitivity must be from 0 to 1, not {value}.")
+    return float(value)
+
+
 def checked_cap(cap: Any) -> int | None:
     if cap is not None and (not isinstance(cap, Integral) or int(cap) < 1):
         raise InputError(f"The cap on examples a class must be a whole number from 1, not {cap!r}.")

@@ -10,8 +10,6 @@ from streamscdt.model.schema import Record, Settings
 class Contents(NamedTuple):
     settings: Settings
     counts: dict[str, int]
-    newest: int
-    """The highest id. Later examples get higher ones."""
     records: list[Record]
 
 
@@ -20,7 +18,7 @@ def contents_of(model: Model, with_records: bool = False) -> Contents:
     store = model._store
     with model._sync.lock, store.transaction(write=False):
         records = store.records() if with_records else []
-        return Contents(store.settings(), store.counts(), store.revision()[1], records)
+        return Contents(store.settings(), store.counts(), records)
 
 
 def ids_of(model: Model, label: str) -> list[int]:

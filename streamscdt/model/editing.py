@@ -3,36 +3,30 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from streamscdt.model.history import Change
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 from streamscdt.model.store import Journal
 
 
+def finish_change(model: Model) -> Change | None:
+    """Call it last in a transaction, to get the entry that the history gains. None if nothing has changed."""
+    return model._store.history.finish()
+
+
 @contextmanager
 def journalled(model: Model) -> Iterator[Journal]:
     """A transaction, and what `revert` needs to take it back."""
-    store = model._store
+    journal: Journal = []
     with model.transaction():
-        store.journal = []
-        try:
-            yield store.journal
-        finally:
-            store.journal = None
+        yield journal
+        journal += filter(None, [finish_change(model)])
 
 
 def revert(model: Model, journal: Journal) -> None:
-    if not journal:
-        return
-    store = model._store
     with model.transaction():
-        for id_, before in reversed(journal):
-            if before is None:
-                store.remove([id_])
-            elif isinstance(before, str):
-                store.relabel([id_], before)
-            else:
-                # Readers look for new ids and for rewritten rows, so an old id that returns is rewritten too.
-                store.relabel([store.insert(before)], before.label)
+        while journal and any(change.id >= journal[0].id for change in model.history()):
+            model.undo()
 
 
 def teach(model: Model, record: Record) -> int:

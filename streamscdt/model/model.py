@@ -12,13 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscdt.common.arrays import Floats
-from streamscdt.common.checks import checked_cap, checked_channels, checked_rate, checked_samples
+from streamscdt.common.checks import (
+    checked_cap,
+    checked_channels,
+    checked_rate,
+    checked_samples,
+    checked_sensitivity,
+)
+from streamscdt.common.defaults import MODELS_SENSITIVITY, NotGiven
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segment
 from streamscdt.common.tables import html_table, html_text
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
+from streamscdt.model.checking import ClassCheck, cross_validate
+from streamscdt.model.history import Change
 from streamscdt.model.schema import Record, Settings
 from streamscdt.model.store import Store
 from streamscdt.model.sync import StoreSync
@@ -199,8 +208,20 @@ class Model:
     @max_examples.setter
     def max_examples(self, cap: int | None) -> None:
         with self.transaction():
-            self._store.set_max_examples(checked_cap(cap))
+            self._store.set_setting("max_examples", checked_cap(cap))
             self._prune(self._store.counts())
+
+    @property
+    def sensitivity(self) -> float:
+        """The sensitivity of streams that are not given one. It is 0.5 until you set it, and is stored."""
+        with self._sync.lock:
+            saved = self._store.settings().sensitivity
+        return float(MODELS_SENSITIVITY) if saved is None else saved
+
+    @sensitivity.setter
+    def sensitivity(self, value: float) -> None:
+        with self.transaction():
+            self._store.set_setting("sensitivity", checked_sensitivity(value))
 
     def examples(self, label: str | None = None) -> list[Example]:
         """The labelled examples, oldest first, or those of one label, which may be BACKGROUND.
@@ -284,9 +305,30 @@ class Model:
             self._store.relabel(self._ids(examples), checked_name(label))
             self._prune([label])
 
+    def history(self) -> list[Change]:
+        """The last 100 changes, oldest first, whichever program made them."""
+        with self._sync.lock:
+            return self._store.history.changes()
+
+    def undo(self) -> Change:
+        """Take back the newest change of the history, and return it. The model keeps its preset."""
+        with self.transaction():
+            return self._store.undo()
+
+    def erase_history(self) -> None:
+        """Wipe the history from the file, with the removed examples that it kept for `undo`."""
+        with self._sync.lock:
+            self._store.erase_history()
+
+    def check(self) -> list[ClassCheck]:
+        """Cross-validate the stored examples, leaving out whole recordings where a class has several."""
+        with self._sync.lock:
+            records = self._store.records()
+        return cross_validate(self._sync.pipeline(), records, self.sensitivity)
+
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Store the changes of a `with` block all at once, or none of them if it raises."""
+        """Store the changes of a `with` block as one change, or none of them if it raises."""
         with self._sync.lock:
             with self._store.transaction():
                 yield
@@ -298,7 +340,7 @@ class Model:
         *,
         source: str = "",
         start: float = 0.0,
-        sensitivity: float = 0.5,
+        sensitivity: float = MODELS_SENSITIVITY,
         on_notice: Callable[[str], None] | None = None,
         time_of_day: datetime | None = None,
     ) -> "Stream":
@@ -308,7 +350,8 @@ class Model:
             rate: Its samples a second, if not the model's.
             source: The name that its events carry.
             start: The time of its first sample.
-            sensitivity: An event is labelled if its confidence is at least 1 minus this.
+            sensitivity: An event is labelled if its confidence is at least 1 minus this. If it is left
+                out, `Model.sensitivity` is used.
             on_notice: Told of holes, flat signal and odd scale. By default these are warnings.
             time_of_day: The date and time of its first sample, from which its events get theirs.
         """
@@ -326,7 +369,7 @@ class Model:
             rate,
             source,
             start,
-            sensitivity,
+            chosen_sensitivity(self, sensitivity),
             on_notice,
             time_of_day,
         )
@@ -425,6 +468,10 @@ class Model:
         return [int(id_) for id_ in ids]
 
 
+def chosen_sensitivity(model: Model, asked: float) -> float:
+    return model.sensitivity if isinstance(asked, NotGiven) else asked
+
+
 def as_example(record: Record) -> Example:
     assert record.id is not None
     segment = record.segment
@@ -443,4 +490,5 @@ def _restore(settings: Settings, records: list[Record]) -> Model:
     with store.transaction():
         for record in records:
             store.insert(record)
+        store.history.clear()
     return Model(store)

@@ -41,7 +41,19 @@ CREATE TRIGGER count_deletes AFTER DELETE ON examples BEGIN UPDATE rewrites SET 
 CREATE TRIGGER count_updates AFTER UPDATE ON examples BEGIN UPDATE rewrites SET count = count + 1; END;
 """
 
-# Those of version 1. Version 2 adds `checksum`.
+# `history.py` adds these with a file's first change. Earlier releases pass over them.
+HISTORY_TABLES = (
+    """CREATE TABLE IF NOT EXISTS changes (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, summary TEXT, source TEXT,
+        last_id_before INTEGER NOT NULL, last_id_after INTEGER, settings TEXT NOT NULL DEFAULT '{}'
+    )""",
+    """CREATE TABLE IF NOT EXISTS former (
+        change, id, label, source, time, rate, start_row, end_row, context, samples, digest, checksum,
+        PRIMARY KEY (change, id)
+    )""",
+)
+
+# The columns of `examples` in version 1. Version 2 adds `checksum`.
 COLUMNS = "id, label, source, time, rate, start_row, end_row, context, samples, digest"
 
 
@@ -52,6 +64,7 @@ class Settings(NamedTuple):
     channels: list[str]
     max_examples: int | None = None
     recipe: str | None = None  # a user's own preset in full, as TOML; None for a built-in one
+    sensitivity: float | None = None  # the default of its streams, if the user has saved one
 
     @property
     def undecided(self) -> bool:
@@ -72,7 +85,7 @@ class Record(NamedTuple):
 def to_settings(rows: list[tuple[str, str]]) -> Settings:
     """Raises ValueError or TypeError if they are damaged. Those of later releases are passed over."""
     settings = Settings(**{name: json.loads(value) for name, value in rows if name in Settings._fields})
-    preset, method, rate, channels, cap, recipe = settings
+    preset, method, rate, channels, cap, recipe, sensitivity = settings
     if not (
         isinstance(channels, list)
         and channels
@@ -80,6 +93,7 @@ def to_settings(rows: list[tuple[str, str]]) -> Settings:
         and isinstance(recipe, str | None)
         and 0 < rate < np.inf
         and (cap is None or (isinstance(cap, int) and cap > 0))
+        and (sensitivity is None or 0 <= sensitivity <= 1)
     ):
         raise ValueError("a setting is impossible")
     return settings
@@ -95,13 +109,13 @@ def from_version_1(settings: Settings) -> Settings:
 
 
 def digest(segment: Segment) -> bytes:
-    """Of the event's own rows: it finds an event that is taught twice."""
+    """A hash of the event's own rows, by which an event that is taught twice is recognised."""
     event = np.asarray(segment.samples[segment.start : segment.end], "<f8").tobytes()
     return hashlib.blake2b(event, digest_size=16).digest()
 
 
 def checksum(segment: Segment) -> int:
-    """Of all that an example's features are computed from: it finds damage."""
+    """A CRC of everything that an example's features are computed from, which reveals damage."""
     crc = zlib.crc32(struct.pack("<dqq", segment.rate, segment.start, segment.end))
     for values in (segment.context, segment.samples):
         crc = zlib.crc32(np.asarray(values, "<f8").tobytes(), crc)

@@ -10,6 +10,7 @@ from typing import Any
 
 from streamscdt.errors import StreamSCDTError
 from streamscdt.model import file
+from streamscdt.model.history import Change, History
 from streamscdt.model.schema import (
     COLUMNS,
     PLACE_INDEX,
@@ -25,15 +26,14 @@ from streamscdt.model.schema import (
 )
 from streamscdt.model.twins import overlap, share_samples
 
-Journal = list[tuple[int, Record | str | None]]
-"""Changes in order: an id with the example that was removed, its label before, or None for a new one."""
+Journal = list[Change]
 
 
 class Store:
     def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
         self.path = path
         self.closed = False
-        self.journal: Journal | None = None  # while it is a list, changes are noted in it
+        self.history = History(self._run)
         self._location = path and path.absolute()
         self._connections = {os.getpid(): connection}
         self._depth = 0
@@ -91,6 +91,8 @@ class Store:
         try:
             yield
             self._check_transaction()
+            if write and not nested:
+                self.history.finish()
             self._run("RELEASE step" if nested else "COMMIT")
         except BaseException:
             if self._connection.in_transaction:  # after some failures SQLite has rolled back already
@@ -123,8 +125,9 @@ class Store:
         except (TypeError, ValueError) as error:
             raise file.damaged(self.path, "its settings are unreadable") from error
 
-    def set_max_examples(self, cap: int | None) -> None:
-        self._run("INSERT OR REPLACE INTO settings VALUES ('max_examples', ?)", json.dumps(cap))
+    def set_setting(self, name: str, value: float | None) -> None:
+        self.history.keep_setting(name, getattr(self.settings(), name))
+        self._run("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, json.dumps(value))
 
     def set_preset(self, name: str) -> None:
         """Name another built-in preset. It counts as a rewrite, so every process fits the model again."""
@@ -237,13 +240,11 @@ class Store:
         with self.transaction():
             if self._is_version_1():
                 self._migrate()
+            self.history.begin()
             self._run(
                 f"INSERT INTO examples ({COLUMNS}, checksum) VALUES ({', '.join('?' * len(row))})", *row
             )
-            id_ = int(self._run("SELECT last_insert_rowid()")[0][0])
-        if self.journal is not None:
-            self.journal.append((id_, None))
-        return id_
+            return int(self._run("SELECT last_insert_rowid()")[0][0])
 
     def _is_version_1(self) -> bool:
         """Asked each time, since another process may migrate the file."""
@@ -263,12 +264,25 @@ class Store:
 
     def remove(self, ids: Iterable[int]) -> None:
         for id_ in ids:
-            if self.journal is not None and (record := self.record(id_)):
-                self.journal.append((id_, record))
+            self.history.keep_example(id_, self._columns())
             self._run("DELETE FROM examples WHERE id = ?", id_)
 
     def relabel(self, ids: Iterable[int], label: str) -> None:
         for id_ in ids:
-            if self.journal is not None:
-                self.journal += self._run("SELECT id, label FROM examples WHERE id = ?", id_)
+            self.history.keep_label(id_)
             self._run("UPDATE examples SET label = ? WHERE id = ?", label, id_)
+
+    def undo(self) -> Change:
+        return self.history.undo(self._columns())
+
+    def erase_history(self) -> None:
+        if self.in_transaction:
+            raise StreamSCDTError("Erase the history outside a transaction, since it rewrites the file.")
+        with self.transaction():
+            self.history.clear()
+        # Deleted rows stay readable in free pages, and in the log of WAL mode, until these are rewritten.
+        self._run("VACUUM")
+        self._run("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def _columns(self) -> str:
+        return COLUMNS if self._is_version_1() else f"{COLUMNS}, checksum"

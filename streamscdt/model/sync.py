@@ -74,7 +74,7 @@ class StoreSync:
         from streamscdt.model.fitted import pipeline_of
 
         with self.lock:
-            settings = self._store.settings()._replace(max_examples=None)
+            settings = self._store.settings()._replace(max_examples=None, sensitivity=None)
             if self._pipeline is None or self._pipeline[0] != settings:
                 self._pipeline = settings, pipeline_of(settings)
             return self._pipeline[1]

@@ -5,15 +5,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from streamscdt.common.labels import BACKGROUND, checked_name
-from streamscdt.common.text import counted, printable
+from streamscdt.common.labels import checked_name
+from streamscdt.common.text import counted
 from streamscdt.errors import InputError, StreamSCDTWarning, warn
 from streamscdt.model.auto.takes import LabelledTake
-from streamscdt.model.contents import contents_of, ids_of
-from streamscdt.model.editing import decide, is_undecided
+from streamscdt.model.contents import contents_of
+from streamscdt.model.editing import decide, finish_change, is_undecided
 from streamscdt.model.model import Model
 from streamscdt.recipes import AUTO
 from streamscdt.run.material import Item, Material
+from streamscdt.run.model_report import outcome
 from streamscdt.run.preparing import check_settings, remove_if_empty
 from streamscdt.run.reading import Reading
 from streamscdt.run.terminal import Progress
@@ -23,7 +24,6 @@ from streamscdt.sources.recording import Recording
 if TYPE_CHECKING:
     from streamscdt.model.auto.choice import Choice
 
-_MAX_LISTED = 20
 _MOST_FILES_TRIED = 200  # more than a trial has time for
 
 
@@ -96,7 +96,7 @@ def _labelled(item: Item, take: Recording, request: Request, model: Model | None
 
 def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:
     with Progress(count) as progress, model.transaction():
-        _, before, newest, _ = contents_of(model)
+        before = contents_of(model).counts
         cut_labels, found = set(), 0
         if request.max_examples is not None:
             model.max_examples = request.max_examples
@@ -104,10 +104,9 @@ def _store(model: Model, items: Iterable[Item], count: int, request: Request) ->
             progress.show(done, item.path.name)
             found += _store_item(model, item, request)
             cut_labels.add(item.cut_label)
-        after = contents_of(model).counts
-        added = {label: sum(id_ > newest for id_ in ids_of(model, label)) for label in after}
+        after, change = contents_of(model).counts, finish_change(model)
     _warn_of_lookalikes(before, after, cut_labels)
-    summary = _summary(model, before, after, {label: number for label, number in added.items() if number})
+    summary = outcome(model, change.summary if change else "Stored no new example.")
     if found and request.label is not None and model.recipe.segment.splits_sets:
         return f"Found {counted(found, 'repetition')}. {summary}"
     return summary
@@ -145,31 +144,3 @@ def _warn_of_lookalikes(before: dict[str, int], after: dict[str, int], cut_label
                 f"The labels {twin!r} and {label!r} differ only in case or outer spaces, but are separate "
                 "classes. `streamscdt model rename` merges them."
             )
-
-
-def _summary(model: Model, before: dict[str, int], after: dict[str, int], added: dict[str, int]) -> str:
-    dropped = sum(before.values()) + sum(added.values()) - sum(after.values())
-    background = added.pop(BACKGROUND, 0)
-    listed = [f"{label} {number:,}" for label, number in added.items()]
-    if len(listed) > _MAX_LISTED:
-        listed[_MAX_LISTED:] = ["..."]
-    sentences = []
-    if added:
-        more = f", and {background:,} of background" if background else ""
-        sentences.append(f"Stored {counted(sum(added.values()), 'example')} ({', '.join(listed)}){more}.")
-    elif background:
-        sentences.append(f"Stored {counted(background, 'example')} of background.")
-    else:
-        sentences.append("Stored no new example.")
-    shrunk = sum(
-        max(0, number + added.get(label, 0) - after.get(label, 0)) for label, number in before.items()
-    )
-    if shrunk > max(dropped, 0):
-        sentences.append("Some that it had already took their new label.")
-    if dropped > 0:
-        sentences.append(f"Dropped {counted(dropped, 'older example')}.")
-    cap = "" if model.max_examples is None else f", at most {model.max_examples:,} a label"
-    sentences.append(
-        f"{model.path} has {counted(len(model), 'example')} of {counted(len(model.labels), 'label')}{cap}."
-    )
-    return printable(" ".join(sentences))

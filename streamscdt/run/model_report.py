@@ -8,17 +8,21 @@ from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.tables import aligned
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
+from streamscdt.evaluation.summary import percent
+from streamscdt.model.checking import FEWEST_EXAMPLES, GOOD_RECALL, ClassCheck
 from streamscdt.model.contents import contents_of, ids_of
+from streamscdt.model.history import Change
 from streamscdt.model.insight import Insight
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 
 
 def facts(model: Model, with_examples: bool) -> dict[str, Any]:
-    settings, counts, _, records = contents_of(model, with_examples)
+    settings, counts, records = contents_of(model, with_examples)
     found = {**settings._asdict(), "background": counts.pop(BACKGROUND, 0), "labels": counts}
-    if found["recipe"] is None:  # a built-in preset is known by its name
-        del found["recipe"]
+    for name in ("recipe", "sensitivity"):  # only a user's own recipe, and a saved sensitivity, are shown
+        if found[name] is None:
+            del found[name]
     if with_examples:
         found["examples"] = [
             {
@@ -59,6 +63,7 @@ def as_text(path: Path, found: dict[str, Any]) -> str:
         ("rate", f"{found['rate']:.10g} Hz"),
         ("channels", ", ".join(found["channels"])),
         ("examples", total),
+        *([("sensitivity", f"{found['sensitivity']:g}")] if "sensitivity" in found else []),
     ]
     tables = [aligned(settings, "<<")]
     if counts:
@@ -71,7 +76,7 @@ def as_text(path: Path, found: dict[str, Any]) -> str:
     if found["suspects"]:
         rows = [_row(one, one["looks_like"]) for one in found["suspects"]]
         tables.append(
-            "These look mislabelled. `model rename` and `model forget` take them with --example ID.\n"
+            "These look mislabelled. To correct one, give --example ID to `model rename` or `model forget`.\n"
             + aligned([("id", "label", "looks like", "at", "source"), *rows], "><<><")
         )
     return "\n\n".join(tables)
@@ -82,9 +87,43 @@ def _row(example: dict[str, Any], detail: str) -> tuple[str, ...]:
     return str(example["id"]), example["label"], detail, time, example["source"]
 
 
-def holdings(model: Model) -> str:
-    labels = counted(len(model.labels), "label")
-    return printable(f"{model.path} has {counted(len(model), 'example')} of {labels}.")
+def check_as_text(checks: Sequence[ClassCheck]) -> str:
+    if not checks:
+        return "The model has no examples to check."
+    rows = [("label", "examples", "recall", "unknown", "closest rival", "left out")]
+    for one in checks:
+        left_out = "whole recordings" if one.by_recording else "examples"
+        shares = percent(one.recall), percent(one.unknown)
+        rows.append((one.label, f"{one.examples:,}", *shares, one.rival or "-", left_out))
+    advice = (
+        f"Every class has at least {FEWEST_EXAMPLES} examples, and a recall of {GOOD_RECALL:.0%} or more."
+    )
+    if weak := ", ".join(printable(one.label) for one in checks if one.needs_examples):
+        advice = (
+            f"Teach more examples of: {weak}. "
+            f"Each has fewer than {FEWEST_EXAMPLES} examples, or a recall below {GOOD_RECALL:.0%}."
+        )
+    return (
+        f"{aligned(rows, '<>>><<')}\n\n{advice}\n"
+        "Recall is the share of examples that got their own name while they were left out of the model.\n"
+        "To test whether events are also found in a stream, use `streamscdt evaluate`."
+    )
+
+
+def history_as_text(changes: Sequence[Change]) -> str:
+    lines = [
+        f"{change.time.astimezone():%Y-%m-%d %H:%M:%S}  {change.summary}"
+        + (f" Source: {change.source}" if change.source else "")
+        for change in changes
+    ]
+    return "\n".join(map(printable, lines)) or "The history is empty, so there is nothing to undo."
+
+
+def outcome(model: Model, summary: str) -> str:
+    """What a command has changed, followed by what the model holds now."""
+    held = f"{counted(len(model), 'example')} of {counted(len(model.labels), 'label')}"
+    cap = "" if model.max_examples is None else f", at most {model.max_examples:,} a label"
+    return printable(f"{summary} {model.path} has {held}{cap}.")
 
 
 def chosen_ids(model: Model, labels: Sequence[str], ids: Sequence[int]) -> list[int]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.event import Event, bare
-from streamscdt.model.model import Model
+from streamscdt.model.model import Model, chosen_sensitivity
 from streamscdt.recipes import AUTO
 from streamscdt.run.batch.many import results
 from streamscdt.run.batch.parts import parts_of
@@ -89,8 +89,9 @@ def _on_page(model: Model, paths: Sequence[Path], outlet: Outlet, options: Repla
     def emit(events: Sequence[Event], rate: float) -> None:
         outlet.write(events, rate, events[0].source, 0.0)
 
+    sensitivity = chosen_sensitivity(model, options.sensitivity)
     with serve(model, options.address) as monitor:
-        played = monitor.play(recordings, emit, speed=options.speed, sensitivity=options.sensitivity)
+        played = monitor.play(recordings, emit, speed=options.speed, sensitivity=sensitivity)
     for recording in recordings:  # the page can jump about, so only now is the time known
         outlet.write([], recording.rate, recording.name, played[recording.name])
 

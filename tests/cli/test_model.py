@@ -1,4 +1,4 @@
-"""`streamscdt model show|forget|rename`"""
+"""`streamscdt model show|check|forget|rename|history|undo`"""
 
 import json
 
@@ -79,19 +79,45 @@ def test_show_points_at_a_wrong_label_until_it_is_corrected(tmp_path):
 @pytest.mark.parametrize(
     ("command", "arguments", "left", "words"),
     [
-        ("forget", "a", "bbb", "Forgot 3 examples."),
+        ("forget", "a", "bbb", "Removed 3 examples (a 3)."),
         ("forget", "a b", "", "has 0 examples of 0 labels."),
-        ("forget", "--example 2", "aabab", "Forgot 1 example."),
-        ("forget", "a --example 1 --example 2", "bb", "Forgot 4 examples."),
-        ("rename", "a c", "cbcbcb", "Gave 3 examples the label 'c'."),
+        ("forget", "--example 2", "aabab", "Removed 1 example (b 1)."),
+        ("forget", "a --example 1 --example 2", "bb", "Removed 4 examples (a 3, b 1)."),
+        ("rename", "a c", "cbcbcb", "Relabelled 3 examples (3 from 'a' to 'c')."),
         ("rename", "a b", "bbbbbb", "has 6 examples of 1 label."),
-        ("rename", "a b c", "cccccc", "Gave 6 examples"),
-        ("rename", "c --example 2 --example 3", "accbab", "Gave 2 examples"),
+        ("rename", "a b c", "cccccc", "Relabelled 6 examples"),
+        ("rename", "c --example 2 --example 3", "accbab", "(1 from 'a' to 'c', 1 from 'b' to 'c')"),
     ],
 )
 def test_forget_and_rename_take_labels_and_ids(command, arguments, left, words, path):
     assert words in call("model", command, path, *arguments.split()).stdout
     assert labels(path) == left
+
+
+def test_history_lists_changes_and_undo_takes_them_back_in_turn(path):
+    call("model", "rename", path, "a", "c")
+    call("model", "forget", path, "b")
+    assert [line.split("  ")[1] for line in call("model", "history", path).stdout.splitlines()] == [
+        "Stored 6 examples (a 3, b 3).",
+        "Relabelled 3 examples (3 from 'a' to 'c').",
+        "Removed 3 examples (b 3).",
+    ]
+    for words, left in (("Removed", "cbcbcb"), ("Relabelled", "ababab")):
+        assert words in call("model", "undo", path).stdout
+        assert labels(path) == left
+    call("model", "history", path, "--erase")
+    assert "nothing to undo" in call("model", "undo", path, ok=False).stderr
+    assert labels(path) == "ababab"
+
+
+def test_check_gives_each_class_its_recall_and_rival(tmp_path):
+    with heart_model(tmp_path / "heart.scdt") as model:
+        model.rename(model.examples("V")[0].id, "odd")
+    classes = json.loads(call("model", "check", model.path, "--json").stdout)["classes"]
+    normal, wide, odd = classes
+    assert (normal["label"], normal["recall"], normal["needs_examples"]) == ("N", 1, False)
+    assert (wide["rival"], odd["rival"], odd["examples"], odd["recall"]) == ("odd", "V", 1, None)
+    assert "odd. Each has fewer than 3" in call("model", "check", model.path).stdout
 
 
 def test_a_number_is_a_label_where_there_is_one(path):
@@ -119,7 +145,9 @@ def test_a_mistake_is_named_and_changes_nothing(command, arguments, words, path)
     assert path.read_bytes() == before
 
 
-@pytest.mark.parametrize("command", [["show"], ["forget", "a"], ["rename", "a", "b"]])
+@pytest.mark.parametrize(
+    "command", [["show"], ["check"], ["history"], ["undo"], ["forget", "a"], ["rename", "a", "b"]]
+)
 def test_a_missing_model_is_not_created(command, tmp_path):
     assert "no model at" in call("model", command[0], tmp_path / "a.scdt", *command[1:], ok=False).stderr
     assert list(tmp_path.iterdir()) == []

@@ -1,0 +1,117 @@
+"""Cross-validation of stored examples: how well each class is named by a model that has not seen it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from streamscdt.common.arrays import Ints
+from streamscdt.common.labels import BACKGROUND
+from streamscdt.common.picking import thinned
+from streamscdt.model.schema import Record
+
+if TYPE_CHECKING:
+    from streamscdt.presets import Pipeline
+
+FOLDS = 5
+_MOST_TESTED = 200  # examples of a class in one fold, which keeps the time in proportion to the model's size
+FEWEST_EXAMPLES, GOOD_RECALL = 3, 0.9  # a class that is below either needs more examples
+
+
+class ClassCheck(NamedTuple):
+    """What `Model.check` found for one class.
+
+    Attributes:
+        label: The class.
+        examples: How many examples it has.
+        recall: The share of them that got their own name while they were left out. None for a single one.
+        rival: The class that they were mistaken for most often, or else the usual runner-up.
+        unknown: The share that got no name. None for a single example.
+        by_recording: Whether whole recordings were left out, which is the harder and more realistic test.
+        needs_examples: Whether it has fewer than 3 examples, or a recall below 0.9.
+    """
+
+    label: str
+    examples: int
+    recall: float | None
+    rival: str | None
+    unknown: float | None
+    by_recording: bool
+    needs_examples: bool
+
+
+def cross_validate(
+    pipeline: "Pipeline", records: Sequence[Record], sensitivity: float = 0.5
+) -> list[ClassCheck]:
+    """Name each fold's examples with a model of the other folds. This tests naming, and not finding."""
+    from streamscdt.model.fitted import FittedModel, conditioned
+
+    members: defaultdict[str, list[int]] = defaultdict(list)
+    for row, record in enumerate(records):
+        if record.label != BACKGROUND:
+            members[record.label].append(row)
+    spread = {
+        label for label, rows in members.items() if len({records[row].source for row in rows} - {""}) > 1
+    }
+    folds = _folds(records, members, spread)
+    answers: dict[str, list[str | None]] = {label: [] for label in members}
+    rivals = {label: Counter[str]() for label in members}
+    for fold in range(FOLDS):
+        tested = [
+            row
+            for rows in members.values()
+            for row in thinned([row for row in rows if folds[row] == fold], _MOST_TESTED)
+        ]
+        fitted = FittedModel(pipeline, [records[row] for row in np.flatnonzero(folds != fold)], (0, 0))
+        if not tested or fitted.classifier is None:
+            continue
+        found = fitted.classifier.predict(conditioned(pipeline, [records[row].segment for row in tested]))
+        named = (found.confidence >= 1 - sensitivity) & (found.nearest >= 0) & (found.background == 0)
+        for at, row in enumerate(tested):
+            label = records[row].label
+            answers[label].append(fitted.labels[found.nearest[at]] if named[at] else None)
+            by_distance = (fitted.labels[class_id] for class_id in np.argsort(found.scores[at]))
+            rivals[label].update([name for name in by_distance if name not in (label, BACKGROUND)][:1])
+    checks = []
+    for label, rows in sorted(members.items()):
+        given = answers[label]
+        recall, unknown = (
+            given.count(name) / len(given) if len(rows) > 1 else None for name in (label, None)
+        )
+        rival = max(rivals[label], key=lambda name: (given.count(name), rivals[label][name]), default=None)
+        weak = len(rows) < FEWEST_EXAMPLES or (recall or 0) < GOOD_RECALL
+        checks.append(ClassCheck(label, len(rows), recall, rival, unknown, label in spread, weak))
+    return checks
+
+
+def _folds(records: Sequence[Record], members: dict[str, list[int]], spread: set[str]) -> Ints:
+    """The fold of each record, or -1 for background that is never left out.
+
+    The classes in `spread` come from several recordings, which stay whole. Another class is cut into runs of
+    consecutive examples, because neighbouring windows overlap and would give each other away.
+    """
+    groups: defaultdict[Hashable, list[tuple[int, int]]] = defaultdict(list)
+    for class_id, (label, rows) in enumerate(members.items()):
+        for place, row in enumerate(rows):
+            recording = records[row].source if label in spread else ""
+            groups[recording or (label, place * FOLDS // len(rows))].append((row, class_id))
+    folds, held = np.full(len(records), -1), np.zeros((FOLDS, len(members)))
+    for group in sorted(groups.values(), key=len, reverse=True):
+        group_rows, classes = np.array(group).T
+        shares = np.bincount(classes, minlength=len(members)) / [len(rows) for rows in members.values()]
+        fold = np.argmin(held @ shares)  # the one that holds least of this group's classes so far
+        folds[group_rows] = fold
+        held[fold] += shares
+    # Background may be cut from the signal of an example, so it is left out with the closest one in time.
+    by_source: defaultdict[str, list[tuple[float, int]]] = defaultdict(list)
+    for row, record in enumerate(records):
+        if record.time is not None:
+            by_source[record.source].append((record.time, row))
+    for placed in by_source.values():
+        if events := sorted((time, row) for time, row in placed if folds[row] >= 0):
+            times, event_rows = zip(*events, strict=True)
+            closest = np.interp([time for time, _ in placed], times, range(len(times))).round().astype(int)
+            for (_, row), at in zip(placed, closest, strict=True):
+                folds[row] = folds[event_rows[at]] if folds[row] < 0 else folds[row]
+    return folds
