@@ -1,6 +1,11 @@
 """The errors and warnings that a user can cause."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_kept: ContextVar[list[str] | None] = ContextVar("kept_warnings", default=None)
 
 
 class StreamSCDTError(Exception):
@@ -29,5 +34,23 @@ class StreamSCDTWarning(UserWarning):
     """
 
 
+class Outage(str):
+    """A notice about a live source that is true only until its samples arrive again."""
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, StreamSCDTWarning, stacklevel=3)
+    if (kept := _kept.get()) is None:
+        warnings.warn(message, StreamSCDTWarning, stacklevel=3)
+    else:
+        kept.append(message)
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings in a list instead of showing them. Other threads are not affected."""
+    kept: list[str] = []
+    token = _kept.set(kept)
+    try:
+        yield kept
+    finally:
+        _kept.reset(token)

@@ -62,7 +62,7 @@ def read_labels(source: Any, recording: Timed, allow_none: bool = False) -> list
         except InputError as error:
             raise InputError(f"{file}, {entry.place}: {error}") from None
     _warn_of_lookalikes((entry.name for entry in entries), file)
-    return sorted(set(place(entries, file, timebase, scales))) if entries else []
+    return sorted(set(place(entries, file, timebase, scales).values())) if entries else []
 
 
 def check_serves_several(path: Path) -> None:

@@ -53,8 +53,8 @@ def usual_scales(timebase: Timebase) -> list[Scale]:
 
 def place(
     entries: list[Entry], file: str, timebase: Timebase, scales: list[Scale] | None = None
-) -> list[Label]:
-    """The labels, on the first scale that puts most of them inside. `scales` are those of an exact format."""
+) -> dict[Entry, Label]:
+    """Each entry's label, on the first scale that puts most inside. `scales` are those of an exact format."""
     duration, slack = timebase.duration, max(_OVERHANG_SECONDS, 2 / timebase.rate)
     for entry in entries:
         if entry.end < entry.start:
@@ -83,7 +83,7 @@ def place(
             f"The clock of {timebase.name} starts at {origin:g} s, and the times in {file} are taken from "
             f"its first sample. If they are on that clock, subtract {origin:g} from them."
         )
-    return [_clipped(entry, scale, timebase, slack) for entry in entries if entry not in outside]
+    return {entry: _clipped(entry, scale, timebase, slack) for entry in entries if entry not in outside}
 
 
 def _report(stray: list[Entry], scale: Scale, file: str, timebase: Timebase, wrong: bool) -> None:

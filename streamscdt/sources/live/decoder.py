@@ -9,7 +9,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.text import counted
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, Outage
 from streamscdt.sources.live import limits, sensors
 from streamscdt.sources.live.columns import FAR, Plan, Request, packets
 from streamscdt.sources.live.inbox import Chunk
@@ -102,7 +102,7 @@ class Decoder:
         if self._watch is None:
             pieces = self._open(now) if self._settling.is_due(now) else []
             if not self.plan and self._settling.complains(now):
-                self._notify(self._settling.nothing_found())
+                self._notify(Outage(self._settling.nothing_found()))
             return pieces
         if not self._cut_off:
             self._watch.tick(now)

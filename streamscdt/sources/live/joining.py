@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, Outage
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.layouts import Layout, Table
 
@@ -127,7 +127,7 @@ class Joined(_Named):
         stamp, rows = self._held[due - 1, -1], self._release(due)
         if np.isnan(rows[-1]).any() and now < math.inf:
             self.remarks += [
-                f"No samples from {track.sensor.name}, so its channels have a hole."
+                Outage(f"No samples from {track.sensor.name}, so its channels have a hole.")
                 for track in self._tracks
                 if track.newest < stamp
             ]

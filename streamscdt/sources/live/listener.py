@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from streamscdt.common.text import printable
-from streamscdt.errors import InputError, StreamSCDTError
+from streamscdt.errors import InputError, Outage, StreamSCDTError
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.columns import Request
 from streamscdt.sources.live.decoder import Decoder
@@ -56,7 +56,8 @@ class Notices:
             if count:
                 if not final:
                     self._quiet[key] = now + QUIET_SECONDS, 0, message
-                self._deliver(key[0], message + (f" (And {count - 1:,} more like it.)" if count > 1 else ""))
+                more = f" (And {count - 1:,} more like it.)" if count > 1 else ""
+                self._deliver(key[0], type(message)(message + more))  # an Outage stays one
 
 
 class Listener:
@@ -162,7 +163,7 @@ class Listener:
                 if taken > self._silent_at:
                     self._silent_at = math.inf
                     message = f"Connected, but nothing has arrived in {SILENCE_SECONDS:g} s."
-                    self._notices(self.address, f"{message} {self._transport.if_silent}".strip())
+                    self._notices(self.address, Outage(f"{message} {self._transport.if_silent}".strip()))
                 self._notices.sum_up()
                 self._on_tick(time.monotonic() - items[0][2] if items else 0.0)
         yield from self._each(lambda decoder: decoder.finish(time.monotonic()))
@@ -197,7 +198,7 @@ class Listener:
 
     def _follow(self, source: str, link: Link) -> Iterator[Chunk]:
         if link.message:
-            self._notices(source, link.message)
+            self._notices(source, link.message if link.connected is None else Outage(link.message))
         if link.connected is not None:
             if source == self.address:
                 self._silent_at = self._arrived + SILENCE_SECONDS if link.connected else math.inf

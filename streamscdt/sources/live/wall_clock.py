@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from streamscdt.errors import Outage
 from streamscdt.sources.live.columns import FAR
 
 SILENCE_SECONDS = 5.0
@@ -94,4 +95,4 @@ class Watch:
     def tick(self, now: float) -> None:
         if self._since is not None and now - self._last > SILENCE_SECONDS:
             self.restart()
-            self._notify(f"Silent for {SILENCE_SECONDS:g} s: no samples arrive.")
+            self._notify(Outage(f"Silent for {SILENCE_SECONDS:g} s: no samples arrive."))
