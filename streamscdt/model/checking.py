@@ -63,7 +63,9 @@ def cross_validate(
             for rows in members.values()
             for row in thinned([row for row in rows if folds[row] == fold], _MOST_TESTED)
         ]
-        fitted = FittedModel(pipeline, [records[row] for row in np.flatnonzero(folds != fold)], (0, 0))
+        fitted = FittedModel(
+            pipeline, [records[row] for row in np.flatnonzero(folds != fold).tolist()], (0, 0)
+        )
         if not tested or fitted.classifier is None:
             continue
         found = fitted.classifier.predict(conditioned(pipeline, [records[row].segment for row in tested]))

@@ -67,7 +67,10 @@ def test_mistakes_name_their_cause_and_change_nothing(tmp_path, monkeypatch, arg
 def test_the_cap_applies_at_once_and_stays(tmp_path):
     model = taught_model(tmp_path)
     done = call("learn", model, write_heart(tmp_path / "a.csv", 2, 3), "--max-examples", 5)
-    assert "Removed 26 examples" in done.stdout and "has 10 examples of 2 labels, at most 5 a label" in done.stdout
+    assert (
+        "Removed 26 examples" in done.stdout
+        and "has 10 examples of 2 labels, at most 5 a label" in done.stdout
+    )
     call("learn", model, write_heart(tmp_path / "b.csv", 1))
     assert sorted(stored(model)) == ["N"] * 5 + ["V"] * 5
 
