@@ -2,14 +2,15 @@
 
 import os
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from streamscdt import recipes, stages
-from streamscdt.common.stage import Stage
+from streamscdt.common.segments import Segment
+from streamscdt.common.stage import Lesson, Stage
 from streamscdt.condition.stage import Chain, Condition
 from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.decide.threshold import Threshold
@@ -165,11 +166,34 @@ class Pipeline:
     """A preset for a model's rate and channels. Making one checks that they suit each other."""
 
     def __init__(self, preset: Preset, rate: float, channels: int) -> None:
-        self.preset, self._channels = preset, channels
+        self.preset, self._rate, self._channels = preset, rate, channels
+        self.adapts = any(type(stage).adapted is not Stage.adapted for _, stage in preset._stages())
+        """Whether any stage takes settings from the examples."""
+        self._recipe = preset
         self._chains: dict[float, Chain] = {}
         self.model_rate = self._new_chain(rate).rate
         """The model's rate after conditioning."""
         self.chain(rate)
+
+    def adapted(self, segments: Sequence[Segment], labels: Sequence[str]) -> "Pipeline":
+        """The pipeline whose stages have taken their settings from these raw examples, first to last."""
+        if not self.adapts or not segments:
+            return self
+        before: list[Stage] = []
+        filters: list[Any] = []
+        others: dict[str, Any] = {}
+        for part, stage in self._recipe._stages():
+            chain_at = cache(partial(Chain, tuple(filters), channels=self._channels))
+            conditioned = partial(_conditioned, chain_at)
+            lesson = Lesson(segments, labels, chain_at(self._rate).rate, tuple(before), conditioned)
+            before.append(stage.adapted(lesson))
+            if part == "condition":
+                filters.append(before[-1])
+            else:
+                others[part] = before[-1]
+        pipeline = Pipeline(replace(self._recipe, condition=filters, **others), self._rate, self._channels)
+        pipeline._recipe = self._recipe
+        return pipeline
 
     def chain(self, rate: float) -> Chain:
         """The conditioning of samples at this rate. Raises InputError if a stage cannot work at it."""
@@ -202,6 +226,10 @@ class Pipeline:
             return Chain(self.preset.condition, rate, self._channels)
         except InputError as error:
             raise InputError(f"The {self.preset.name} preset, {error}") from error
+
+
+def _conditioned(chain_at: Callable[[float], Chain], raw: Segment) -> Segment:
+    return chain_at(raw.rate).apply(raw)
 
 
 @cache

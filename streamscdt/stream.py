@@ -69,7 +69,11 @@ class Stream:
         self._channels, self._width, self._rate = channels, len(channels), rate
         self._start = checked_number(start, "start")
         self._notify = on_notice or (lambda message: warn(f"{source}: {message}" if source else message))
-        pipeline, scale = fitted().pipeline, fitted().scale
+        pipeline, scale = (model := fitted()).pipeline, model.scale
+        self._adapts = pipeline.adapts
+        if self._adapts:  # a refit may change the stages, so it takes effect only between pushes
+            self._latest, self._in_use = fitted, model
+            self._fitted = fitted = lambda: self._in_use
         preset, chain = pipeline.preset, pipeline.chain(rate)
         self._signal = preset.signal
         self._search = Search(
@@ -86,7 +90,7 @@ class Stream:
         pace = pipeline.pace(rate)._replace(start=self._start)
         self._smoothing = preset.smooth.start(pace) if preset.smooth else None
         self._row = -1  # the last that was pushed; counted only for the smoothing
-        self._watched = bool(self._scale_check or self._smoothing)
+        self._watched = bool(self._scale_check or self._smoothing or self._adapts)
 
     @property
     def rate(self) -> float:
@@ -148,13 +152,14 @@ class Stream:
 
     def flush(self) -> list[Event]:
         """Return the events that are still pending at the end of input."""
+        overdue = self._follow_refit() if self._adapts else []
         found = self._cutter.flush()
         if self._scale_check:
             self._tell_scale(self._scale_check.judge())
         events = self._events(found) if found else []
         if self._smoothing:
             events = self._smoothing.advance(events, self._row) + self._smoothing.flush(self._row)
-        return self._reported(events)
+        return self._reported(overdue + events)
 
     def teach(self, event: Event, label: str) -> int:
         """Store an event as an example, and return its id. Teaching it again corrects its label.
@@ -167,6 +172,7 @@ class Stream:
         return self._store(parts, checked_name(label))
 
     def _push_watched(self, samples: Any) -> list[Event]:
+        overdue = self._follow_refit() if self._adapts else []
         history = self._cutter.history
         first, found = history.end, self._cutter.push(samples)
         if check := self._scale_check:
@@ -176,11 +182,32 @@ class Stream:
             self._row += len(samples)
             if events or self._row >= smoothing.due:
                 events = smoothing.advance(events, self._row)
-        return events and self._reported(events)
+        return (overdue or events) and self._reported(overdue + events)
+
+    def _follow_refit(self) -> list[Event]:
+        """Take up the stages of the latest fit, and return any events that the change brings out."""
+        latest, old = self._latest(), self._in_use.pipeline
+        if (new := latest.pipeline) is old:
+            self._in_use = latest
+            return []
+        chain, self._in_use, events = new.chain(self._rate), latest, list[Event]()
+        if self._smoothing and (new.preset.smooth, new.pace(self._rate)) != (
+            old.preset.smooth,
+            old.pace(self._rate),
+        ):
+            assert new.preset.smooth is not None
+            events = self._smoothing.flush(self._row)
+            self._smoothing = new.preset.smooth.start(new.pace(self._rate)._replace(start=self._start))
+        if (new.preset.condition, new.preset.segment) != (old.preset.condition, old.preset.segment):
+            self._search.model_rate, self._scale_check = new.model_rate, None
+            self._cutter, found = self._cutter.hand_over(chain, new.preset.segment)
+            overdue = self._events(found) if found else []
+            events += self._smoothing.advance(overdue, self._row) if self._smoothing else overdue
+        return events
 
     def _tell_scale(self, notice: str | None) -> None:
         if self._scale_check and self._scale_check.done:
-            self._scale_check, self._watched = None, bool(self._smoothing)
+            self._scale_check, self._watched = None, bool(self._smoothing or self._adapts)
         if notice:
             self._notify(notice)
 

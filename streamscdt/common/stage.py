@@ -1,14 +1,34 @@
 """What every stage is: a small class whose named arguments are plain data."""
 
 import math
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple, Self
 
+from streamscdt.common.segments import Segment
 from streamscdt.errors import InputError
+
+
+class Lesson(NamedTuple):
+    """A model's examples, in the order of adding, as one stage sees them when it takes its settings."""
+
+    segments: Sequence[Segment]  # as stored: raw, each at its own rate, with the signal around it
+    labels: Sequence[str]  # BACKGROUND may be among them, and may be the only one
+    rate: float  # of this stage's input, for a stream at the model's rate
+    before: Sequence["Stage"]  # the stages that come earlier, already adapted
+    conditioned: Callable[[Segment], Segment]  # runs a segment through the filters among those
 
 
 class Stage:
     """A step of a preset. It holds arguments alone; each stream or model gets its own state from it."""
+
+    def adapted(self, lesson: Lesson) -> Self:
+        """This stage with the settings that suit the examples. The same examples must give an equal stage.
+
+        It is asked of the recipe's own stage at every refit. Running streams restart their search whenever
+        a filter or the segmenter changes, so round such settings coarsely.
+        """
+        return self
 
 
 def check_positive(stage: Stage, *names: str, optional: bool = False) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,25 @@ from streamscdt.common.jit import kernel
 from streamscdt.common.labels import BACKGROUND_CLASS
 from streamscdt.common.picking import median_high
 from streamscdt.common.stage import Stage, check_positive
+
+
+class Limits(NamedTuple):
+    """How a threshold follows from the misfits of one scorer."""
+
+    least: float  # a minimum, so that a few almost identical examples do not make it too strict
+    margin: float  # its multiple of the median misfit among the examples of a class
+
+
+LIMITS = {
+    "residual": Limits(0.0, 60.0),  # has no scale that is known beforehand, and so no minimum
+    "movement dtw": Limits(0.27, 2.7),
+    "sound dtw": Limits(0.23, 1.5),
+    "beat contrast": Limits(0.6, 6.0),
+    "nearest pose": Limits(1.7, 1.5),
+    "spectral outline": Limits(1.45, 1.5),
+    "body outline": Limits(0.35, 4.0),  # a sensor that is put on again may be tilted by up to 35 degrees
+}
+"""By the name of the scorer."""
 
 # These were chosen on public recordings of gestures, falls and changes of posture.
 _USUAL_LEAD = 0.6  # the winner's score over the second's, at which a rival neither helps nor harms
@@ -37,11 +57,12 @@ class Threshold(Stage):
     def __post_init__(self) -> None:
         check_positive(self, "tolerance")
 
-    def thresholds(self, misfits: Floats, classes: Ints, least: float, margin: float) -> Floats:
+    def thresholds(self, misfits: Floats, classes: Ints, limits: Limits) -> Floats:
         """A threshold for each class, and last one for the classes that are added later.
 
         `misfits` are those of examples to the others of their class, and NaN where there is no other.
         """
+        least, margin = limits
         known = ~np.isnan(misfits)
         overall = _median(misfits[known & (classes != BACKGROUND_CLASS)], 0.0)
         spreads = [_median(misfits[known & (classes == one)], overall) for one in range(classes.max() + 2)]

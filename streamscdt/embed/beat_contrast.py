@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.growing import Growing
 from streamscdt.common.jit import inline, kernel
 from streamscdt.common.labels import BACKGROUND_CLASS
-from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, splat, store, total
+from streamscdt.common.lanes import LANES, aligned_zeros, fma, if_above, load, load_one, splat, store, total
 from streamscdt.embed import beat_context as known
+from streamscdt.embed.scorer import Details, Evidence, Scorer, Taught
 
 # A beat's contrasts: five of its rhythm, then three of its shape. The last two values are no contrasts.
 EARLY, SUDDEN, FAST, IRREGULAR, SLOW, UNLIKE, SHARP, HIGH, NOISE, ODDS = range(10)
@@ -95,32 +95,27 @@ def contrasts(contexts: Floats) -> Singles:
     return out
 
 
-class ContrastTable:
-    """The examples' contrasts, in panels of one class each. One thread may add while others ask."""
+class BeatContrast(Scorer):
+    """Weighs each class's residual by how well its examples account for the beat's contrasts."""
 
-    def __init__(self) -> None:
-        self._panels, self._classes = Growing(np.float32, VALUES * LANES), Growing(np.int64)
-        self._open: dict[int, tuple[int, int]] = {}  # a class's last panel, and how many lanes are taken
-        self._count = 0
+    name = "beat contrast"
 
-    def add(self, beats: Singles, classes: Ints) -> None:
-        says = LACKING ** np.isnan(beats[:, :CONTRASTS]).sum(axis=1)
-        for beat, say, class_id in zip(beats, says, classes.tolist(), strict=True):
-            panel, lane = self._open.get(class_id, (0, LANES))
-            if lane == LANES:
-                panel, lane = len(self._classes), 0
-                self._panels.append(np.zeros((1, VALUES * LANES), np.float32))
-                self._classes.append([class_id])
-            cells = self._panels.rows[panel, lane::LANES]
-            cells[:CONTRASTS], cells[ROW] = beat[:CONTRASTS], self._count
-            cells[SAY] = say
-            self._open[class_id], self._count = (panel, lane + 1), self._count + 1
+    def __init__(self, taught: Taught) -> None:
+        """Lay the examples out in panels of one class each, with one example in each lane."""
+        super().__init__(taught)
+        beats, counts = taught.details["contrasts"][:, :CONTRASTS], np.bincount(taught.classes)
+        cells = np.c_[beats, LACKING ** np.isnan(beats).sum(axis=1), taught.owners]
+        panels = -(-counts // LANES)
+        self._classes = np.arange(len(counts)).repeat(panels)
+        empty_lanes = panels * LANES - counts
+        places = np.arange(len(cells)) + (empty_lanes.cumsum() - empty_lanes).repeat(counts)
+        self._panels = aligned_zeros(len(self._classes), VALUES, LANES)
+        self._panels[places // LANES, :, places % LANES] = cells[taught.classes.argsort(kind="stable")]
 
-    def weigh(self, beats: Singles, residuals: Singles, skip: Ints) -> tuple[Singles, Singles]:
-        """The scores and the misfits, each (beats, classes)."""
-        classes, scores, misfits = self._classes.rows, np.empty_like(residuals), np.empty_like(residuals)
-        _weigh(beats, residuals, skip, self._panels.rows, classes, scores, misfits)
-        return scores, misfits
+    def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
+        evidence = Evidence(np.empty_like(residuals), np.empty_like(residuals))
+        _weigh(cases["contrasts"], residuals, left_out, self._panels, self._classes, *evidence)
+        return evidence
 
 
 @inline

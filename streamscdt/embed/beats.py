@@ -1,6 +1,5 @@
 """The embedding of heartbeats: their shape, and their contrast with the stream's usual beat and rhythm."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -12,11 +11,11 @@ from streamscdt.common.lanes import LANES, aligned_zeros
 from streamscdt.common.segments import Segments
 from streamscdt.embed import beat_kernels
 from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE, SPEED
-from streamscdt.embed.beat_contrast import ContrastTable, contrasts, whole_contexts
+from streamscdt.embed.beat_contrast import BeatContrast, contrasts, whole_contexts
 from streamscdt.embed.beat_kernels import PER_LEAD, POINTS, SIZE, VIEWS
-from streamscdt.embed.plain import transforms
 from streamscdt.embed.resample import resample_spans
-from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.embed.scorer import Scorer, Taught
+from streamscdt.embed.stage import Embedded, Embedder, Embedding
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,8 @@ class BeatShape(Embedder):
 
     view = "beat"
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _BeatEmbedding(segments, classes, paper)
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return _BeatEmbedding(segments, classes)
 
 
 class _View(NamedTuple):
@@ -89,22 +88,15 @@ def _bank() -> tuple[Singles, Singles, Singles]:
     return taps, tapers, settings
 
 
-def _features(segments: Segments) -> Singles:
-    windows = beat_windows(segments)
+def _features(windows: Singles) -> Singles:
     features = np.empty((*windows.shape[:2], PER_LEAD), np.float32)
     beat_kernels.embed(windows, *_bank(), features)
     return features
 
 
-class _BeatEmbedding:
-    extra_weights: Sequence[float] | None = None
-
-    def __init__(self, segments: Segments, classes: Ints, paper: bool) -> None:
-        self._paper = paper
-        # The plain SCDT moves with the baseline, and has no scale that is known beforehand.
-        self.least_threshold, self.margin = (0.0, 60.0) if paper else (0.6, 6.0)
-        self._table = ContrastTable()
-        features = _features(segments)
+class _BeatEmbedding(Embedding):
+    def __init__(self, segments: Segments, classes: Ints) -> None:
+        features = _features(beat_windows(segments))
         leads = features.shape[1]
         self._sizes = np.sort(features[:, :, SIZE], axis=0)[len(features) // 2].astype(np.float64)
         self._matrices = aligned_zeros(leads, PER_LEAD, PER_LEAD)
@@ -117,21 +109,17 @@ class _BeatEmbedding:
             matrix[:] = axes / np.sqrt(leads * (1 + np.maximum(variances, 0) / _WHITENED_VARIANCE)) @ axes.T
 
     def embed(self, segments: Segments) -> Embedded:
-        vectors = transforms(beat_windows(segments)) if self._paper else self._whiten(_features(segments))
-        return Embedded(vectors, contrasts(segments.contexts))
+        windows = beat_windows(segments)
+        return Embedded(
+            self._whiten(_features(windows)), windows, {"contrasts": contrasts(segments.contexts)}
+        )
 
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        vectors, beats = self.embed(segments)
-        self._table.add(beats, classes)
-        return vectors, np.ones(len(classes), np.int64)
+    def scorer(self, taught: Taught) -> Scorer:
+        return BeatContrast(taught)
 
-    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        if self._paper:
-            return Evidence(residuals, residuals)
-        return Evidence(*self._table.weigh(embedded.details, residuals, skip))
-
-    def calibrated(self, threshold: float) -> None:
-        pass
+    def plain_scorer(self, taught: Taught) -> Scorer:
+        """The plain SCDT moves with the baseline, so its residuals do not suit the contrasts' weights."""
+        return Scorer(taught)
 
     def _whiten(self, features: Singles) -> Singles:
         shapes = np.empty((len(features), features.shape[1] * PER_LEAD), np.float32)

@@ -4,19 +4,17 @@ Such a signal has no shape in time to transform, so a frame is the logarithm of 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.growing import Growing
 from streamscdt.common.labels import BACKGROUND_CLASS
-from streamscdt.common.lanes import whole
 from streamscdt.common.segments import Segment, Segments
-from streamscdt.embed.plain import transforms
-from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.embed.scorer import LEAVE_NONE_OUT, Details, Evidence, Scorer, Taught
+from streamscdt.embed.stage import Embedded, Embedder, Embedding
 from streamscdt.errors import InputError
 
 FRAME_SECONDS = 0.2  # the usual window in the control of prostheses
@@ -48,8 +46,8 @@ class Covariance(Embedder):
         if frame_length(rate) < _FEWEST_ROWS:
             raise InputError(f"it needs at least {_FEWEST_ROWS / FRAME_SECONDS:g} Hz to measure a strength.")
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return CovarianceEmbedding(segments, paper)
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return _CovarianceEmbedding(segments)
 
 
 def frame_length(rate: float) -> int:
@@ -78,74 +76,26 @@ def log_covariances(frames: Floats) -> Floats:
     return np.ascontiguousarray(matrices[:, rows, columns] * np.where(rows == columns, 1, math.sqrt(2)))
 
 
-class _Known(NamedTuple):
-    """What frames of a stream are compared with. Rest has the class of background."""
+class _CovarianceEmbedding(Embedding):
+    """Squared distances between its vectors are 1 for a usual frame."""
 
-    points: Floats
-    classes: Ints
-    faintest: float  # the level of the faintest labelled example
-
-
-class CovarianceEmbedding:
-    """Besides embedding, it tells `Holds` what each frame is like. Distances are 1 for a usual frame."""
-
-    extra_weights: Sequence[float] | None = None
-    least_threshold, margin = 1.7, 1.5
-
-    def __init__(self, segments: Segments, paper: bool) -> None:
-        self._paper = paper
+    def __init__(self, segments: Segments) -> None:
         self._axes, self._cuts, self._gain = _whitening(segments)
-        width = self._axes.shape[1]
-        self._points, self._classes = Growing(np.float64, width), Growing(np.int64)
-        self._rests, self._clearances = np.empty((0, width)), np.empty(0)
-        self.known = _Known(self._points.rows, self._classes.rows, math.inf)
 
     def embed(self, segments: Segments) -> Embedded:
         events = [_event_frames(segments.one(at)) for at in range(len(segments.bounds))]
         points = np.array([np.median(self._place(frames), axis=0) for frames in events])
-        if self._paper:  # how the strength is spread over the channels
-            strengths = np.array([np.median(frames.std(axis=2), axis=0) for frames in events])
-            return Embedded(transforms(strengths[:, None]), points)
-        vectors = np.zeros((len(points), whole(points.shape[1])), np.float32)
-        vectors[:, : points.shape[1]] = points
-        return Embedded(vectors, points)
+        strengths = np.array([np.median(frames.std(axis=2), axis=0) for frames in events])
+        return Embedded(points.astype(np.float32), strengths[:, None], {"points": points})
 
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        vectors, points = self.embed(segments)
-        self._points.append(points)
-        self._classes.append(classes)
-        named = [segments.one(at) for at in np.flatnonzero(classes != BACKGROUND_CLASS).tolist()]
-        levels = [float(np.median(levels_of(_event_frames(one)))) for one in named]
-        rests = np.concatenate([self._rests[:0], *map(self._rest_before, named)])
-        poses = self._points.rows[self._classes.rows != BACKGROUND_CLASS]
-        earlier = np.minimum(self._clearances, _least(self._rests, points[classes != BACKGROUND_CLASS]))
-        self._rests, self._clearances = np.r_[self._rests, rests], np.r_[earlier, _least(rests, poses)]
-        rests = self._rests[self._clearances > _LIKE_A_POSE]
-        self.known = _Known(
-            np.r_[self._points.rows, rests],
-            np.r_[self._classes.rows, np.full(len(rests), BACKGROUND_CLASS)],
-            min([self.known.faintest, *levels]),
-        )
-        return vectors, np.ones(len(classes), np.int64)
+    def embed_examples(self, segments: Segments, classes: Ints) -> Embedded:
+        embedded, examples = self.embed(segments), [segments.one(at) for at in range(len(classes))]
+        levels = np.array([np.median(levels_of(_event_frames(one))) for one in examples])
+        rests = np.array([self._rest_before(one) for one in examples])
+        return embedded._replace(details={**embedded.details, "levels": levels, "rests": rests})
 
-    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        classes = self._classes.rows
-        distances, examples = (
-            _distances(embedded.details, self._points.rows[: len(classes)]),
-            np.arange(len(classes)),
-        )
-        if len(skip):
-            distances[(skip[:, :1] <= examples) & (examples < skip[:, 1:])] = np.inf
-        misfits = _by_class(distances, classes, residuals.shape[1]).astype(np.float32)
-        return Evidence(residuals, misfits)
-
-    def calibrated(self, threshold: float) -> None:
-        pass
-
-    def frame_distances(self, frames: Floats) -> Floats:
-        """(frames, classes): to the closest example of each class, and first to the closest rest."""
-        points, classes, _ = self.known
-        return _by_class(_distances(self._place(frames), points), classes, int(classes.max()) + 1)
+    def scorer(self, taught: Taught) -> Scorer:
+        return _NearestPose(taught, self._place)
 
     def _place(self, frames: Floats) -> Floats:
         features = log_covariances(frames)
@@ -153,13 +103,49 @@ class CovarianceEmbedding:
         return self._gain * (features - np.einsum("fa,ap->fp", along, self._axes))
 
     def _rest_before(self, example: Segment) -> Floats:
-        """One row, or none if too little is stored before the example."""
+        """The point of the quietest frames before an example, or NaN if too little is stored there."""
         if example.start < _REST_FRAMES * frame_length(example.rate):
-            return self._rests[:0]
+            return np.full(self._axes.shape[1], np.nan)
         before = example.samples[: example.start]
         frames = frames_of(before[len(before) % frame_length(example.rate) :], example.rate)
         first = np.convolve(levels_of(frames), np.ones(_REST_FRAMES), "valid").argmin()
-        return self._place(frames[first : first + _REST_FRAMES]).mean(axis=0, keepdims=True)
+        return self._place(frames[first : first + _REST_FRAMES]).mean(axis=0)
+
+
+class _NearestPose(Scorer):
+    """The residuals choose the class, and the distance to its closest example says how well a hold fits."""
+
+    name = "nearest pose"
+
+    def __init__(self, taught: Taught, place: Callable[[Floats], Floats]) -> None:
+        super().__init__(taught)
+        self._place = place
+
+    def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
+        distances = _distances(cases["points"], self.taught.details["points"])
+        return Evidence(residuals, self.taught.nearest(distances, left_out, residuals.shape[1])[:, :, 0])
+
+    def frame_distances(self, frames: Floats) -> tuple[Floats, float]:
+        """The distance to background is that to the closest rest."""
+        known, faintest = self._with_rests
+        distances = _distances(self._place(frames), known.details["points"])
+        least = known.nearest(distances, LEAVE_NONE_OUT, int(known.classes.max()) + 1)
+        return least[:, :, 0].astype(np.float64), faintest
+
+    @cached_property
+    def _with_rests(self) -> tuple[Taught, float]:
+        """The examples and, as background, the rests before them; and the level of the faintest pose."""
+        classes, owners, details = self.taught
+        named = classes != BACKGROUND_CLASS
+        poses, rests = details["points"][named], details["rests"][named]
+        apart = np.square(rests).sum(axis=1)[:, None] + np.square(poses).sum(axis=1) - 2 * rests @ poses.T
+        kept = apart.min(axis=1, initial=np.inf) > _LIKE_A_POSE  # false for NaN
+        known = Taught(
+            np.r_[classes, np.full(kept.sum(), BACKGROUND_CLASS)],
+            np.r_[owners, owners[named][kept]],
+            {"points": np.r_[details["points"], rests[kept]]},
+        )
+        return known, float(details["levels"][named].min(initial=np.inf))
 
 
 def _event_frames(segment: Segment) -> Floats:
@@ -190,12 +176,3 @@ def _distances(points: Floats, others: Floats) -> Floats:
         apart = others - point
         np.einsum("op,op->o", apart, apart, out=row)
     return table
-
-
-def _least(points: Floats, others: Floats) -> Floats:
-    return _distances(points, others).min(axis=1, initial=np.inf)
-
-
-def _by_class(distances: Floats, classes: Ints, count: int) -> Floats:
-    least = [distances[:, classes == class_id].min(axis=1, initial=np.inf) for class_id in range(count)]
-    return np.stack(least, axis=1)

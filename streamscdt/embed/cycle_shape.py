@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
+from streamscdt.common.labels import BACKGROUND_CLASS
 from streamscdt.common.segments import Segments
 from streamscdt.embed.dtw_kernels import LOG_SECONDS
 from streamscdt.embed.shape import Shape, ShapeEmbedding
@@ -23,8 +24,8 @@ class CycleShape(Shape):
     CycleShape()
     """
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _CycleEmbedding(segments, classes, paper)
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return _CycleEmbedding(segments, classes)
 
 
 def _whole(segments: Segments) -> Segments:
@@ -44,8 +45,8 @@ class _CycleEmbedding(ShapeEmbedding):
     def embed(self, segments: Segments) -> Embedded:
         return super().embed(_whole(segments))
 
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        return super().add(_whole(segments), classes)
+    def embed_examples(self, segments: Segments, classes: Ints) -> Embedded:
+        return super().embed_examples(_whole(segments), classes)
 
     def _sketch(self, segments: Segments) -> Singles:
         sketches = super()._sketch(segments)
@@ -53,5 +54,6 @@ class _CycleEmbedding(ShapeEmbedding):
         trait(sketches, LOG_SECONDS)[:] *= _PACE
         return sketches
 
-    def _add_openings(self, segments: Segments, classes: Ints) -> None:
+    def _openings(self, segments: Segments, classes: Ints) -> Singles:
         """A repetition is named once it is whole, so its first parts are not needed."""
+        return super()._openings(segments, np.full_like(classes, BACKGROUND_CLASS))

@@ -1,11 +1,10 @@
 """The embedding of a peak: its shape, brought to the examples' sign and gain, and how early it came."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.segments import Segments
 from streamscdt.embed.peak_context import CONTEXT_SIZE, INTERVAL, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
 from streamscdt.embed.shape import Shape, ShapeEmbedding
@@ -29,8 +28,8 @@ class PeakShape(Shape):
 
     needs_units = False
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _PeakEmbedding(segments, classes, paper)
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return _PeakEmbedding(segments, classes)
 
 
 def _context(segments: Segments, value: int) -> Floats:
@@ -40,29 +39,27 @@ def _context(segments: Segments, value: int) -> Floats:
 
 
 class _PeakEmbedding(ShapeEmbedding):
-    extra_weights: Sequence[float] | None = (*(ShapeEmbedding.extra_weights or ()), _EARLINESS_WEIGHT)
+    extra_weights = (*ShapeEmbedding.extra_weights, _EARLINESS_WEIGHT)
 
-    def __init__(self, segments: Segments, classes: Ints, paper: bool) -> None:
+    def __init__(self, segments: Segments, classes: Ints) -> None:
         heights = _context(segments, USUAL_HEIGHT)
         heights = np.sort(heights[heights > 0])
         self._heights = [
             heights[int(share * len(heights))] if len(heights) else np.nan for share in _USUAL_SHARES
         ]
-        super().__init__(self._levelled(segments), classes, paper)
+        super().__init__(self._levelled(segments), classes)
 
     def embed(self, segments: Segments) -> Embedded:
         return super().embed(self._levelled(segments))
 
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        return super().add(self._levelled(segments), classes)
+    def embed_examples(self, segments: Segments, classes: Ints) -> Embedded:
+        return super().embed_examples(self._levelled(segments), classes)
 
-    def _vectors(self, segments: Segments, sketches: Singles, tries: Floats) -> Singles:
-        vectors = super()._vectors(segments, sketches, tries)
-        if self._paper:
-            return vectors
+    def _embed(self, segments: Segments, tries: Floats) -> Embedded:
+        shapes = super()._embed(segments, tries)
         earliness = np.nan_to_num(_context(segments, INTERVAL) / _context(segments, USUAL_INTERVAL), nan=1.0)
         earliness = np.log(earliness.clip(0.25, 2)).repeat(len(tries))  # a longer gap is a missed peak
-        return np.concatenate([vectors, earliness[:, None]], axis=1, dtype=np.float32)
+        return shapes._replace(vectors=np.c_[shapes.vectors, earliness.astype(np.float32)])
 
     def _levelled(self, segments: Segments) -> Segments:
         """Copies that are the right way up, at the examples' gain, and whose events have a mean of zero."""

@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.growing import Growing
 from streamscdt.common.labels import BACKGROUND_CLASS
 from streamscdt.common.segments import Segments
 from streamscdt.embed.dtw_kernels import LOG_SECONDS
 from streamscdt.embed.filter_bank import features_of
-from streamscdt.embed.plain import transforms
-from streamscdt.embed.shape_kernels import blend, class_distances, cut_windows, peak_to_peak
-from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.embed.scorer import Details, Evidence, Scorer, Taught
+from streamscdt.embed.shape_kernels import NEIGHBOURS, blend, class_distances, cut_windows, peak_to_peak
+from streamscdt.embed.stage import Embedded, Embedder, Embedding
 from streamscdt.embed.templates import Templates, sketch, trait
 
 # These were chosen on public recordings of gestures, arm activities and changes of posture.
@@ -39,95 +40,119 @@ class Shape(Embedder):
 
     view = "shape"
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return ShapeEmbedding(segments, classes, paper)
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return ShapeEmbedding(segments, classes)
 
 
-class ShapeEmbedding:
-    """Besides embedding, it tells `Spans` what to look for."""
+class ShapeEmbedding(Embedding):
+    metric = "filter bank"
+    extra_weights: ClassVar[Sequence[float]] = (_DURATION_WEIGHT,)
 
-    extra_weights: Sequence[float] | None = (_DURATION_WEIGHT,)
-    least_threshold, margin = 0.27, 2.7
-
-    def __init__(self, segments: Segments, classes: Ints, paper: bool) -> None:
-        self._paper = paper
-        self._units, least_activity = _measure_channels(segments, classes)
-        self.templates = Templates(self._units, least_activity)
-        """Of the labelled examples."""
-        self._all, self._classes = Templates(self._units), Growing(np.int64)
-        self._openings, self._opening_classes = Templates(self._units), Growing(np.int64)
-        self._lengths: dict[int, tuple[int, float]] = {}  # each class's examples, and their mean seconds
-        self._threshold = self.least_threshold
+    def __init__(self, segments: Segments, classes: Ints) -> None:
+        self._units, self._least_activity = _measure_channels(segments, classes)
 
     def embed(self, segments: Segments) -> Embedded:
-        sketches = self._sketch(segments)
-        return Embedded(self._vectors(segments, sketches, _TRIES[:1]), sketches)
+        return self._embed(segments, _TRIES[:1])
 
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        sketches = self._sketch(segments)
-        self._classes.append(classes)
-        self._all.append(sketches)
-        self._add_openings(segments, classes)
-        for class_id, seconds in zip(
-            classes.tolist(), np.exp(trait(sketches, LOG_SECONDS)).tolist(), strict=True
-        ):
-            count, mean = self._lengths.get(class_id, (0, 0.0))
-            self._lengths[class_id] = count + 1, mean + (seconds - mean) / (count + 1)
-        self.templates.append(sketches[classes != BACKGROUND_CLASS])
-        return self._vectors(segments, sketches, _TRIES), np.full(len(classes), len(_TRIES))
+    def embed_examples(self, segments: Segments, classes: Ints) -> Embedded:
+        vectors, windows, details, *_ = self._embed(segments, _TRIES)
+        owners = np.arange(len(classes)).repeat(len(_TRIES))
+        details = {**details, "openings": self._openings(segments, classes)}
+        return Embedded(vectors, windows, {name: rows[owners] for name, rows in details.items()}, owners)
 
-    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        distances, misfits = self._all.distances(embedded.details), np.empty_like(residuals)
-        class_distances(distances, self._classes.rows, skip, misfits)
-        if self._paper:
-            return Evidence(residuals, misfits)
-        scores = np.empty_like(residuals)
-        blend(residuals, _USUAL_RESIDUAL * len(self._units), misfits, scores)
-        return Evidence(scores, misfits)
+    def scorer(self, taught: Taught) -> Scorer:
+        return _BlendedDtw(taught, self._units, self._least_activity)
 
-    def calibrated(self, threshold: float) -> None:
-        self._threshold = threshold
-        self.templates.set_threshold(threshold)
-
-    def usual_seconds(self, class_id: int) -> float:
-        return self._lengths.get(class_id, (0, 0.0))[1]
-
-    def opens_an_event(self, segments: Segments, tolerance: float, other_than: int) -> bool:
-        """Whether a segment is within `tolerance` thresholds of the first part of another class's example."""
-        limit = tolerance * self._threshold
-        distances = self._openings.distances(sketch(segments, self._units), limit).min(axis=0)
-        if not len(distances):
-            return False
-        closest = distances.argmin()
-        return bool(distances[closest] < 0.999 * limit and self._opening_classes.rows[closest] != other_than)
+    def plain_scorer(self, taught: Taught) -> Scorer:
+        return _Dtw(taught, self._units, self._least_activity)
 
     def _sketch(self, segments: Segments) -> Singles:
         return sketch(segments, self._units)
 
-    def _add_openings(self, segments: Segments, classes: Ints) -> None:
-        """Remember the first parts of long examples that have much still to come."""
-        named = np.flatnonzero(classes != BACKGROUND_CLASS).repeat(len(_OPENINGS))
-        samples, bounds, rates = segments.samples, segments.bounds[named], segments.rates[named]
+    def _openings(self, segments: Segments, classes: Ints) -> Singles:
+        """(examples, openings, sketch): the first parts of long examples with much still to come, or NaN."""
+        owners = np.arange(len(classes)).repeat(len(_OPENINGS))
+        samples, bounds, rates = segments.samples, segments.bounds[owners], segments.rates[owners]
         lengths = ((bounds[:, 2] - bounds[:, 1]) * np.resize(_OPENINGS, len(bounds))).astype(np.int64)
-        kept = lengths >= _SHORTEST_OPENING_SECONDS * rates
+        kept = (lengths >= _SHORTEST_OPENING_SECONDS * rates) & (classes[owners] != BACKGROUND_CLASS)
         for row in np.flatnonzero(kept):
             start, end = bounds[row, 1:3].tolist()
             to_come = peak_to_peak(samples, start + int(lengths[row]), end)
             kept[row] = to_come > _STILL_TO_COME * peak_to_peak(samples, start, end)
         bounds[:, 2] = bounds[:, 3] = bounds[:, 1] + lengths
-        self._opening_classes.append(classes[named][kept])
-        self._openings.append(sketch(segments._replace(bounds=bounds[kept], rates=rates[kept]), self._units))
+        sketches = sketch(segments._replace(bounds=bounds[kept], rates=rates[kept]), self._units)
+        openings = np.full((len(owners), sketches.shape[1]), np.nan, np.float32)
+        openings[kept] = sketches
+        return openings.reshape(len(classes), len(_OPENINGS), -1)
 
-    def _vectors(self, segments: Segments, sketches: Singles, tries: Floats) -> Singles:
-        """A row for each try of each segment."""
-        windows = np.empty((len(sketches) * len(tries), len(self._units), _POINTS), np.float32)
-        samples, bounds, rates, _ = segments
-        # The level tells which way is down; the plain SCDT would be swamped by it.
-        cut_windows(samples, bounds, rates, tries, self._units, sketches, not self._paper, windows)
-        if self._paper:
-            return transforms(windows)
+    def _embed(self, segments: Segments, tries: Floats) -> Embedded:
+        """A vector for each try of each segment, and a sketch for each segment."""
+        sketches, channels = self._sketch(segments), len(self._units)
+        windows = np.empty((len(sketches) * len(tries), channels, _POINTS), np.float32)
+        cut_windows(segments.samples, segments.bounds, segments.rates, tries, self._units, windows)
+        # The level tells which way is down. The plain SCDT would be swamped by it, and goes without.
+        features = features_of(windows + sketches[:, -channels:, None].repeat(len(tries), axis=0))
         durations = trait(sketches, LOG_SECONDS)[:, None] + np.log(tries[:, 1])
-        return np.concatenate([features_of(windows), durations.reshape(-1, 1)], axis=1, dtype=np.float32)
+        vectors = np.concatenate([features, durations.reshape(-1, 1)], axis=1, dtype=np.float32)
+        return Embedded(vectors, windows, {"sketches": sketches})
+
+
+class Movements:
+    """What `Spans` looks for: the labelled examples, their usual lengths and their first parts."""
+
+    def __init__(self, taught: Taught, units: Floats, least_activity: float) -> None:
+        self._units, self.templates, self._openings = (
+            units,
+            Templates(units, least_activity),
+            Templates(units),
+        )
+        sketches, openings = taught.details["sketches"], taught.details["openings"]
+        self.templates.append(sketches[taught.classes != BACKGROUND_CLASS])
+        present = ~np.isnan(openings[:, :, 0])
+        self._openings.append(openings[present])
+        self._opening_classes = taught.classes[np.nonzero(present)[0]]
+        seconds = np.bincount(taught.classes, np.exp(trait(sketches, LOG_SECONDS)))
+        self._seconds = dict(enumerate(seconds / np.maximum(np.bincount(taught.classes), 1)))
+
+    def usual_seconds(self, class_id: int) -> float:
+        return float(self._seconds.get(class_id, 0.0))
+
+    def opens_an_event(self, segments: Segments, limit: float, other_than: int) -> bool:
+        """Whether a segment is within `limit` of the first part of another class's example."""
+        distances = self._openings.distances(sketch(segments, self._units), limit).min(axis=0)
+        if not len(distances):
+            return False
+        closest = distances.argmin()
+        return bool(distances[closest] < 0.999 * limit and self._opening_classes[closest] != other_than)
+
+
+class _Dtw(Scorer):
+    """The residuals choose the class, and dynamic time warping says how well the event fits."""
+
+    name = "movement dtw"
+
+    def __init__(self, taught: Taught, units: Floats, least_activity: float) -> None:
+        super().__init__(taught.some(slice(None, None, len(_TRIES))))
+        self._units, self._least_activity, self._templates = units, least_activity, Templates(units)
+        self._templates.append(self.taught.details["sketches"])
+
+    @cached_property
+    def movements(self) -> Movements:
+        return Movements(self.taught, self._units, self._least_activity)
+
+    def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
+        distances, misfits = self._templates.distances(cases["sketches"]), np.empty_like(residuals)
+        class_distances(self.taught.nearest(distances, left_out, residuals.shape[1], NEIGHBOURS + 1), misfits)
+        return Evidence(residuals, misfits)
+
+
+class _BlendedDtw(_Dtw):
+    """The residuals and dynamic time warping share in both."""
+
+    def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
+        scores, misfits = np.empty_like(residuals), super().weigh(cases, residuals, left_out).misfits
+        blend(residuals, _USUAL_RESIDUAL * len(self._units), misfits, scores)
+        return Evidence(scores, misfits)
 
 
 def _sampled(rows: Ints) -> Ints:

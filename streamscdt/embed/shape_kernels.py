@@ -12,7 +12,7 @@ from streamscdt.embed.resample import resample_spans
 
 LEAD = 0.25  # of an event's length, seen before it
 
-_NEIGHBOURS = 3
+NEIGHBOURS = 3
 _REACH = 0.3  # beyond the closest, past which a neighbour counts no worse
 
 
@@ -23,8 +23,6 @@ def cut_windows(
     rates: Floats,
     tries: Floats,
     units: Floats,
-    sketches: Singles,
-    with_level: bool,
     windows: Singles,
 ) -> None:
     """Fill a window for each try of each segment. A try is a delay, a stretch and a gain."""
@@ -37,38 +35,27 @@ def cut_windows(
         spans[at, 0] = start - LEAD * length
         spans[at, 1] = start + length + min(LEAD * length, TRAIL_SECONDS * rates[case])
     resample_spans(samples, limits, spans, windows)
-    levels = sketches.shape[1] - len(units)
     for at in range(len(windows)):
         for channel in range(len(units)):
-            level = sketches[at // len(tries), levels + channel] if with_level else 0.0
             for point in range(windows.shape[2]):
-                value = windows[at, channel, point] * units[channel, 0] * tries[at % len(tries), 2] + level
+                value = windows[at, channel, point] * units[channel, 0] * tries[at % len(tries), 2]
                 windows[at, channel, point] = min(max(value, -1e6), 1e6)
 
 
 @kernel
-def class_distances(distances: Singles, classes: Ints, skip: Ints, out: Singles) -> None:
+def class_distances(closest: Singles, out: Singles) -> None:
     """Fill out (cases, classes) with the mean distance to each class's 3 closest, and never its farthest.
 
-    By the closest alone, each added example would let in more strangers. Near twins change no mean.
+    `closest` is (cases, classes, 4), sorted. By the closest alone, each added example would let in more
+    strangers. Near twins change no mean.
     """
-    closest = np.empty((out.shape[1], _NEIGHBOURS + 1), np.float32)
     for case in range(len(out)):
         for class_id in range(out.shape[1]):
-            for place in range(_NEIGHBOURS):
-                closest[class_id, place] = np.inf
-            closest[class_id, _NEIGHBOURS] = 0
-        for example in range(distances.shape[1]):
-            class_id, distance = classes[example], distances[case, example]
-            if not (len(skip) and skip[case, 0] <= example < skip[case, 1]) and class_id < out.shape[1]:
-                closest[class_id, _NEIGHBOURS] += 1
-                for place in range(_NEIGHBOURS):
-                    if distance < closest[class_id, place]:
-                        closest[class_id, place], distance = distance, closest[class_id, place]
-        for class_id in range(out.shape[1]):
-            count, total = min(_NEIGHBOURS, max(1, int(closest[class_id, _NEIGHBOURS]) - 1)), 0.0
+            least, count, total = closest[case, class_id, 0], 1, 0.0
+            while count < NEIGHBOURS and closest[case, class_id, count + 1] < math.inf:
+                count += 1
             for place in range(count):
-                total += min(closest[class_id, place], closest[class_id, 0] + _REACH)
+                total += min(closest[case, class_id, place], least + _REACH)
             out[case, class_id] = max(total / count, 1e-4)
 
 

@@ -1,19 +1,17 @@
 """For sounds: the SCDT of their cepstra, and DTW through the noise of both, choose the class."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
-from streamscdt.common.growing import Growing
 from streamscdt.common.lanes import LANES, aligned_zeros
 from streamscdt.common.segments import Segments
 from streamscdt.embed.filter_bank import features_of
-from streamscdt.embed.plain import transforms
+from streamscdt.embed.scorer import Details, Evidence, Scorer, Taught
 from streamscdt.embed.spectrogram_kernel import MASKED, compare
 from streamscdt.embed.spectrogram_sketch import NOISE, RANGE, ROWS, sketch
-from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.embed.stage import Embedded, Embedder, Embedding
 
 _CEPSTRA = 13  # the usual number in speech recognition
 # These were chosen on three speakers' digits, clean and in noise.
@@ -38,73 +36,65 @@ class Spectrogram(Embedder):
     view = "shape"
     needs_units = False
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _SpectrogramEmbedding(segments.samples.shape[1], paper)
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return _SpectrogramEmbedding(segments.samples.shape[1])
 
 
-class _SpectrogramEmbedding:
-    extra_weights: Sequence[float] | None = ()
-    least_threshold, margin = 0.23, 1.5
+class _SpectrogramEmbedding(Embedding):
+    metric = "filter bank"
 
-    def __init__(self, bands: int, paper: bool) -> None:
-        self._paper, self._basis, self._classes = paper, cepstral_basis(bands), Growing(np.int64)
-        self._durations = Growing(np.float64)
-        self._held = aligned_zeros(1, ROWS, bands, LANES), np.zeros(1, np.int64)  # replaced whole
+    def __init__(self, bands: int) -> None:
+        self._basis = cepstral_basis(bands)
 
     def embed(self, segments: Segments) -> Embedded:
         sketches = np.zeros((len(segments.bounds), ROWS, segments.samples.shape[1]), np.float32)
         lengths, seconds = np.empty(len(sketches), np.int64), np.empty(len(sketches))
         sketch(segments.samples, segments.bounds, segments.rates, sketches, lengths, seconds)
-        return Embedded(self._vectors(sketches, lengths), (sketches, lengths, np.log(seconds)))
+        cepstra = self._cepstra(sketches, lengths)
+        details: Details = {"sketches": sketches, "lengths": lengths, "log seconds": np.log(seconds)}
+        return Embedded(features_of(cepstra), cepstra, details)
 
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        vectors, (sketches, lengths, durations) = self.embed(segments)
-        (blocks, longest), places = self._held, len(self._classes) + np.arange(len(classes))
-        if (last := places[-1] // LANES) >= len(blocks):
-            wider = aligned_zeros(last + last // 2 + 1, *blocks.shape[1:])
-            wider[: len(blocks)], blocks = blocks, wider
-        longest = np.pad(longest, (0, len(blocks) - len(longest)))
-        blocks[places // LANES, :, :, places % LANES] = sketches
-        np.maximum.at(longest, places // LANES, lengths)
-        self._held = blocks, longest
-        self._durations.append(durations)
-        self._classes.append(classes)  # last, since `weigh` counts the examples by it
-        return vectors, np.ones(len(classes), np.int64)
+    def scorer(self, taught: Taught) -> Scorer:
+        return _SoundDtw(taught, self._basis, _SCDT_SHARE)
 
-    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        classes, (blocks, longest) = self._classes.rows, self._held
-        table = np.empty((len(residuals), -(-len(classes) // LANES), LANES), np.float32)
-        sketches, lengths, durations = embedded.details
-        for one, length, out in zip(sketches, lengths, table, strict=True):
-            compare(one, length, blocks, longest, self._basis, out)
-        distances, examples = table.reshape(len(table), -1)[:, : len(classes)], np.arange(len(classes))
-        stretches = np.abs(durations[:, None] - self._durations.rows[: len(classes)])
-        distances += _STRETCH_COST * np.maximum(stretches - _FREE_STRETCH, 0) ** 2
-        noise = np.sqrt(sketches[:, NOISE].sum(axis=1, keepdims=True))
-        distances /= 1 + np.minimum(_NOISE_EXCUSE * noise, _MOST_EXCUSE)
-        if len(skip):
-            distances[(skip[:, :1] <= examples) & (examples < skip[:, 1:])] = np.inf
-        # The distances to the two closest examples of each class.
-        closest = np.full((2, *residuals.shape), np.inf, np.float32)
-        for class_id in range(residuals.shape[1]):
-            nearest = np.sort(distances[:, classes == class_id], axis=1)[:, :2]
-            closest[: nearest.shape[1], :, class_id] = nearest.T
-        misfits, second = closest
-        if self._paper:
-            return Evidence(residuals, misfits)
-        both = np.sqrt(misfits * np.minimum(second, 2 * misfits))
-        return Evidence(np.maximum(residuals, 1e-9) ** _SCDT_SHARE * both ** (1 - _SCDT_SHARE), misfits)
+    def plain_scorer(self, taught: Taught) -> Scorer:
+        return _SoundDtw(taught, self._basis, 1.0)
 
-    def calibrated(self, threshold: float) -> None:
-        pass
-
-    def _vectors(self, sketches: Singles, lengths: Ints) -> Singles:
+    def _cepstra(self, sketches: Singles, lengths: Ints) -> Singles:
         """The first cepstra, stretched to a fixed length."""
         frames = (lengths[:, None] * (np.arange(_SCDT_POINTS) + 0.5) / _SCDT_POINTS).astype(np.int64)
         powers = sketches[np.arange(len(sketches))[:, None], frames]
         levels = np.log1p(powers / np.maximum(MASKED * sketches[:, NOISE, None], np.float32(RANGE)))
-        cepstra = self._basis[:_SCDT_CEPSTRA] @ levels.transpose(0, 2, 1)
-        return transforms(cepstra) if self._paper else features_of(cepstra)
+        return self._basis[:_SCDT_CEPSTRA] @ levels.transpose(0, 2, 1)
+
+
+class _SoundDtw(Scorer):
+    """Dynamic time warping says how well a sound fits. `share` is the residuals' in choosing a class."""
+
+    name = "sound dtw"
+
+    def __init__(self, taught: Taught, basis: Singles, share: float) -> None:
+        super().__init__(taught)
+        self._basis, self._share = basis, share
+        sketches, places = taught.details["sketches"], np.arange(len(taught.classes))
+        self._longest = np.maximum.reduceat(taught.details["lengths"], places[::LANES])
+        self._blocks = aligned_zeros(len(self._longest), *sketches.shape[1:], LANES)
+        self._blocks[places // LANES, :, :, places % LANES] = sketches
+
+    def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
+        table = np.empty((len(residuals), len(self._blocks), LANES), np.float32)
+        for one, length, out in zip(cases["sketches"], cases["lengths"], table, strict=True):
+            compare(one, length, self._blocks, self._longest, self._basis, out)
+        distances = table.reshape(len(table), -1)[:, : len(self.taught.classes)]
+        stretches = np.abs(cases["log seconds"][:, None] - self.taught.details["log seconds"])
+        distances += _STRETCH_COST * np.maximum(stretches - _FREE_STRETCH, 0) ** 2
+        noise = np.sqrt(cases["sketches"][:, NOISE].sum(axis=1, keepdims=True))
+        distances /= 1 + np.minimum(_NOISE_EXCUSE * noise, _MOST_EXCUSE)
+        closest = self.taught.nearest(distances, left_out, residuals.shape[1], 2)
+        misfits, second = closest[:, :, 0].copy(), closest[:, :, 1]
+        both = np.sqrt(misfits * np.minimum(second, 2 * misfits))
+        scores = np.maximum(residuals, 1e-9) ** self._share * both ** (1 - self._share)
+        return Evidence(scores.astype(np.float32), misfits)
 
 
 def cepstral_basis(bands: int) -> Singles:

@@ -1,18 +1,16 @@
 """For steady signals: the SCDT of its spectra chooses the class, and their outlines judge the fit."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.growing import Growing
 from streamscdt.common.segments import Segments
 from streamscdt.embed.filter_bank import features_of
-from streamscdt.embed.plain import transforms
+from streamscdt.embed.scorer import Details, Evidence, Scorer, Taught
 from streamscdt.embed.spectra import (
     BANDS,
     band_spectra,
@@ -22,7 +20,7 @@ from streamscdt.embed.spectra import (
     outlines,
     rhythms,
 )
-from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.embed.stage import Embedded, Embedder, Embedding
 from streamscdt.errors import InputError
 
 _SLOWEST_SHARE = 1 / 12  # of the model's rate; below it, too few bands are left
@@ -66,16 +64,8 @@ class Spectrum(Embedder):
                 f"{math.ceil(_SLOWEST_SHARE * model_rate)} Hz or more, or teach a model at this rate."
             )
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _SpectrumEmbedding(segments, model_rate, paper)
-
-
-class _Frames(NamedTuple):
-    spectra: Singles
-    envelopes: Singles
-    owners: Ints  # the segment that each comes from
-    scatter: Floats  # by chance alone, in decibels squared
-    bands: Ints  # that each one's rate can show
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return _SpectrumEmbedding(segments, model_rate)
 
 
 def _class_spread(envelopes: Singles, classes: Ints) -> float:
@@ -87,97 +77,75 @@ def _class_spread(envelopes: Singles, classes: Ints) -> float:
     return 2 * float(np.var(means, axis=0, ddof=1).sum(axis=1).mean()) if len(means) > 1 else 0.0
 
 
-class _SpectrumEmbedding:
+class _SpectralOutline(Scorer):
     """Residuals would not do for rejection: one recording's windows are so alike that any change of load
     lies far outside their spread."""
 
-    extra_weights: Sequence[float] | None = ()
-    least_threshold, margin = 1.45, 1.5
+    name = "spectral outline"
 
-    def __init__(self, segments: Segments, model_rate: float, paper: bool) -> None:
-        channels, lengths = segments.samples.shape[1], segments.bounds[:, 2] - segments.bounds[:, 1]
-        # Peaks are as sharp as a window is long, so none is taken longer than the examples are.
-        self._sharpest = float((lengths / segments.rates).max())
-        self._cycles = fastest_strikes(model_rate) * min(self._sharpest, frame_rows(model_rate) / model_rate)
-        self._envelopes, self._rhythms = Growing(np.float32, channels, BANDS), Growing(np.float64)
-        self._model_rate, self._paper = model_rate, paper
-        self._spectra, self._scatter = Growing(np.float32, channels, BANDS), Growing(np.float64)
-        self._owners, self._classes = Growing(np.int64), Growing(np.int64)
-        self._class_bands: dict[int, int] = {}
-        self._outlines: dict[int, Singles] = {}  # of the first frames, by the number of bands
-        self._examples = 0
-        self._usual = _ENVELOPE_DRIFT + _ENVELOPE_SCATTER / self._cycles
-        self._trust = 0.0  # in the envelopes, from 0 to 1
+    def __init__(self, taught: Taught, usual: float) -> None:
+        """`usual` is the squared distance by which the envelope spectra of one class differ."""
+        super().__init__(taught)
+        classes, _, details = taught
+        self._usual = usual
+        self._fewest_bands = min(int(details["bands"][classes == one].max()) for one in np.unique(classes))
+        apart = _class_spread(details["envelopes"], classes) / usual
+        self._trust = float(np.interp(apart, _TELLING, (0, 1)))  # in the envelopes, from 0 to 1
+        self._outlines = cache(lambda bands: outlines(details["spectra"][:, :, :bands]))
 
-    def embed(self, segments: Segments) -> Embedded:
-        frames = self._frames(segments, 1)
-        return Embedded(self._vectors(frames), frames)
-
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        frames = self._frames(segments, _MOST_FRAMES)
-        shown = dict(self._class_bands)
-        for class_id, bands in zip(classes[frames.owners].tolist(), frames.bands.tolist(), strict=True):
-            shown[class_id] = max(bands, shown.get(class_id, 0))
-        self._class_bands = shown
-        self._spectra.append(frames.spectra)
-        self._envelopes.append(frames.envelopes)
-        self._rhythms.append(rhythms(frames.envelopes))
-        self._scatter.append(frames.scatter)
-        self._owners.append(frames.owners + self._examples)
-        self._classes.append(classes[frames.owners])  # last, since `weigh` counts the frames by it
-        self._examples += len(classes)
-        apart = _class_spread(self._envelopes.rows, self._classes.rows) / self._usual
-        self._trust = float(np.interp(apart, _TELLING, (0, 1)))
-        return self._vectors(frames), np.bincount(frames.owners)
-
-    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        frames, classes = embedded.details, self._classes.rows
-        scatter, owners = self._scatter.rows[: len(classes)], self._owners.rows[: len(classes)]
-        scores, misfits = np.empty_like(residuals), np.full_like(residuals, np.inf)
-        known, fewest = classes < residuals.shape[1], min(self._class_bands.values())
-        trust, residuals = self._trust, np.maximum(residuals, 1e-9)
+    def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
+        bands, trust = np.minimum(cases["bands"], self._fewest_bands), self._trust
+        gaps = np.array([self._gaps(cases, case, shown) for case, shown in enumerate(bands.tolist())])
+        misfits = self.taught.nearest(gaps, left_out, residuals.shape[1])[:, :, 0]
+        residuals = np.maximum(residuals, 1e-9)
         residuals /= residuals.min(axis=1, keepdims=True, initial=1e9)  # so that no power underflows
-        for case, spectrum in enumerate(frames.spectra):
-            bands = min(int(frames.bands[case]), fewest)
-            taught = self._taught_outlines(bands, len(classes))
-            gaps = np.square(taught - outlines(spectrum[None, :, :bands])).mean(axis=1, dtype=np.float64)
-            chance = scatter + frames.scatter[case]
-            plain = gaps / (_PLAIN_DRIFT + _PLAIN_SCATTER * chance)
-            joint = np.sqrt(gaps / (_DRIFT + chance) * self._envelope_gaps(frames.envelopes[case], classes))
-            gaps = np.maximum(plain, _NEW_RHYTHM * joint) ** (1 - trust) * joint**trust
-            used = known & ~((skip[case, 0] <= owners) & (owners < skip[case, 1])) if len(skip) else known
-            np.minimum.at(misfits[case], classes[used], gaps[used].astype(np.float32))
-            scores[case] = misfits[case]
-            if bands == BANDS:  # the vectors span every band
-                joint = residuals[case] ** _SCDT_SHARE * misfits[case] ** (1 - _SCDT_SHARE)
-                plain = np.minimum(residuals[case] * np.maximum(misfits[case], _UNLIKE), 1e9)
-                scores[case] = plain ** (_PLAIN_SHARPNESS * (1 - trust)) * joint**trust
-        scores[np.isinf(misfits)] = np.inf  # a class with no example to compare
-        return Evidence(scores, misfits)
+        joint = residuals**_SCDT_SHARE * misfits ** (1 - _SCDT_SHARE)
+        plain = np.minimum(residuals * np.maximum(misfits, _UNLIKE), 1e9)
+        blended = plain ** (_PLAIN_SHARPNESS * (1 - trust)) * joint**trust
+        # The vectors span every band, so they have a say only where every band is shown.
+        return Evidence(np.where((bands == BANDS)[:, None] & np.isfinite(misfits), blended, misfits), misfits)
 
-    def calibrated(self, threshold: float) -> None:
-        pass
+    def _gaps(self, cases: Details, case: int, bands: int) -> Floats:
+        """The misfit of one case to each row, in the first `bands` bands."""
+        outline = outlines(cases["spectra"][case, None, :, :bands])
+        gaps = np.square(self._outlines(bands) - outline).mean(axis=1, dtype=np.float64)
+        chance = self.taught.details["scatter"] + cases["scatter"][case]
+        plain = gaps / (_PLAIN_DRIFT + _PLAIN_SCATTER * chance)
+        joint = np.sqrt(gaps / (_DRIFT + chance) * self._envelope_gaps(cases, case))
+        return np.maximum(plain, _NEW_RHYTHM * joint) ** (1 - self._trust) * joint**self._trust
 
-    def _envelope_gaps(self, envelope: Singles, classes: Ints) -> Floats:
+    def _envelope_gaps(self, cases: Details, case: int) -> Floats:
         """A shared rhythm excuses a change of spectrum, as far as it sets a class apart from the others."""
-        apart = np.square(self._envelopes.rows[: len(classes)] - envelope).sum(axis=2).mean(axis=1)
+        classes, _, details = self.taught
+        apart = np.square(details["envelopes"] - cases["envelopes"][case]).sum(axis=2).mean(axis=1)
         closest = apart.argmin()
         others = apart[classes != classes[closest]]
         rivals = np.where(classes == classes[closest], others.min() if len(others) else 0, apart[closest])
-        shared = np.minimum(self._rhythms.rows[: len(classes)], rhythms(envelope[None]))
+        shared = np.minimum(details["rhythms"], cases["rhythms"][case])
         return (apart + _LEAST_ENVELOPE_GAP) / (self._usual + np.minimum(shared, rivals))
 
-    def _taught_outlines(self, bands: int, count: int) -> Singles:
-        if len(self._outlines.get(bands, ())) < count:
-            self._outlines[bands] = outlines(self._spectra.rows[:, :, :bands])
-        return self._outlines[bands][:count]
 
-    def _vectors(self, frames: _Frames) -> Singles:
-        both = np.concatenate([frames.spectra, frames.envelopes], axis=1)
-        return transforms(both) if self._paper else features_of(both)
+class _SpectrumEmbedding(Embedding):
+    metric = "filter bank"
 
-    def _frames(self, segments: Segments, most: int) -> _Frames:
-        """Up to `most` frames of each segment."""
+    def __init__(self, segments: Segments, model_rate: float) -> None:
+        self._model_rate = model_rate
+        # Peaks are as sharp as a window is long, so none is taken longer than the examples are.
+        self._sharpest = float(((segments.bounds[:, 2] - segments.bounds[:, 1]) / segments.rates).max())
+
+    def embed(self, segments: Segments) -> Embedded:
+        return self._embed(segments, 1)
+
+    def embed_examples(self, segments: Segments, classes: Ints) -> Embedded:
+        return self._embed(segments, _MOST_FRAMES)
+
+    def scorer(self, taught: Taught) -> Scorer:
+        rate = self._model_rate
+        cycles = fastest_strikes(rate) * min(self._sharpest, frame_rows(rate) / rate)
+        return _SpectralOutline(taught, _ENVELOPE_DRIFT + _ENVELOPE_SCATTER / cycles)
+
+    def _embed(self, segments: Segments, most: int) -> Embedded:
+        """A row for each of up to `most` frames of each segment."""
         frames = [
             (rate, frame, number)
             for number, ((_, start, end, _), rate) in enumerate(
@@ -189,13 +157,17 @@ class _SpectrumEmbedding:
             self._spectra_of(np.array([frame.T for _, frame, _ in alike], order="C"), rate)
             for (rate, _), alike in groupby(frames, lambda row: (row[0], len(row[1])))
         ]
-        return _Frames(
-            np.concatenate([plain for plain, _ in spectra]),
-            np.concatenate([envelopes for _, envelopes in spectra]),
-            np.array([number for _, _, number in frames]),
-            np.array([_NOISE_SCATTER * rate / (len(frame) * self._model_rate) for rate, frame, _ in frames]),
-            np.array([bands_within(rate, self._model_rate) for rate, _, _ in frames]),
-        )
+        plain, envelopes = (np.concatenate(parts) for parts in zip(*spectra, strict=True))
+        scatter = [_NOISE_SCATTER * rate / (len(frame) * self._model_rate) for rate, frame, _ in frames]
+        details = {
+            "spectra": plain,
+            "envelopes": envelopes,
+            "rhythms": rhythms(envelopes),
+            "scatter": np.array(scatter),  # by chance alone, in decibels squared
+            "bands": np.array([bands_within(rate, self._model_rate) for rate, _, _ in frames]),
+        }
+        both = np.concatenate([plain, envelopes], axis=1)
+        return Embedded(features_of(both), both, details, np.array([number for _, _, number in frames]))
 
     def _spectra_of(self, windows: Floats, rate: float) -> tuple[Singles, Singles]:
         spectra = band_spectra(windows, rate, self._model_rate)

@@ -1,48 +1,46 @@
-"""What an embedding stage offers."""
+"""What an embedding stage offers: a segment goes in, and a vector of any width comes out."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import ClassVar, Literal, NamedTuple
 
-from streamscdt.common.arrays import Ints, Singles
+from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.segments import Segments
 from streamscdt.common.stage import Stage
+from streamscdt.embed.scorer import Details, Scorer, Taught
 
 
 class Embedded(NamedTuple):
-    vectors: Singles  # (segments, features): what is projected
-    details: Any  # what `Embedding.weigh` needs besides
+    """Each array has one row for each vector."""
+
+    vectors: Singles  # (rows, width): what is projected
+    signals: Floats | Singles  # (rows, channels, time): the paper's method projects their plain SCDT instead
+    details: Details  # what the scorer compares
+    owners: Ints | None = None  # the segment that each row comes from, ascending; by default, one row each
+    classes: Ints | None = None  # where a row's class is not its segment's, such as a near miss's
 
 
-class Evidence(NamedTuple):
-    """Each is (segments, classes), and infinite for a class with no example."""
+class Embedding:
+    """An embedding stage with the statistics of a model's examples. It holds none, and never changes."""
 
-    scores: Singles  # the lowest wins; only their ratios mean something
-    misfits: Singles  # on a scale of their own, so that an event can be unlike every class
+    metric: ClassVar[Literal["euclidean", "filter bank"]] = "euclidean"
+    """How vectors are compared: as they are, or with the weights that are learnt for `features_of`."""
+    extra_weights: ClassVar[Sequence[float]] = ()
+    """The weights of any columns that follow the filter bank's, in standard deviations."""
 
+    def embed(self, segments: Segments) -> Embedded:
+        """One row for each segment."""
+        raise NotImplementedError
 
-class Embedding(Protocol):
-    """An embedding stage with the statistics of a model's examples. One thread may add while others ask."""
+    def embed_examples(self, segments: Segments, classes: Ints) -> Embedded:
+        """The rows that the store keeps of these examples: one or more of each."""
+        return self.embed(segments)
 
-    extra_weights: Sequence[float] | None
-    """The weights of the columns that follow the filter bank's. None if the vectors are whitened already."""
-    least_threshold: float
-    """The misfit that two tries of one event may have, however few or alike the examples are."""
-    margin: float
-    """The threshold, as a multiple of the misfit that is usual among the examples of a class."""
+    def scorer(self, taught: Taught) -> Scorer:
+        return Scorer(taught)
 
-    def embed(self, segments: Segments) -> Embedded: ...
-
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        """Remember these examples. Return their vectors, and how many each has, which is one or more."""
-
-    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        """Join the distances to the subspaces with what else is known of the examples.
-
-        `skip` is (segments, 2), a range of examples that each must not use, or has no rows.
-        """
-
-    def calibrated(self, threshold: float) -> None:
-        """Take note of the widest threshold of any class."""
+    def plain_scorer(self, taught: Taught) -> Scorer:
+        """The scorer for the plain SCDT, whose residuals have another scale than those of `vectors`."""
+        return self.scorer(taught)
 
 
 class Embedder(Stage):
@@ -55,9 +53,6 @@ class Embedder(Stage):
     def check(self, rate: float, model_rate: float) -> None:
         """Raise InputError if it cannot work at this rate. The message follows a colon."""
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        """Take statistics from these examples, without adding them. Deterministic.
-
-        With `paper`, the vectors are the plain SCDT of the signal, and not that of a filter bank.
-        """
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        """Take statistics from these examples, always the same from the same ones."""
         raise NotImplementedError

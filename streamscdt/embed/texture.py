@@ -1,18 +1,15 @@
 """For lasting states of a body: its posture, and the distribution of its movement in each octave."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.growing import Growing
-from streamscdt.common.lanes import whole
 from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segments
 from streamscdt.common.stage import check_positive
-from streamscdt.embed.plain import transforms
-from streamscdt.embed.stage import Embedded, Embedder, Embedding, Evidence
+from streamscdt.embed.scorer import Details, Evidence, Scorer, Taught
+from streamscdt.embed.stage import Embedded, Embedder, Embedding
 from streamscdt.embed.texture_features import AXES, POINTS, describe, span_means, to_points
 
 _MOST_FRAMES = 32  # taken from one long example
@@ -48,66 +45,38 @@ class Texture(Embedder):
     def __post_init__(self) -> None:
         check_positive(self, "seconds")
 
-    def fit(self, segments: Segments, classes: Ints, model_rate: float, paper: bool) -> Embedding:
-        return _TextureEmbedding(self.seconds, model_rate, segments, classes, paper)
+    def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
+        return _TextureEmbedding(self.seconds, model_rate, segments, classes)
 
 
-class _TextureEmbedding:
-    """Whitened features choose the class. Outlines judge the fit, since the whitening knows only the ways
-    in which the examples happen to vary."""
-
-    extra_weights: Sequence[float] | None = None
-    least_threshold, margin = 0.35, 4.0  # a sensor that is put on again may be tilted by up to 35 degrees
-
-    def __init__(
-        self, seconds: float, model_rate: float, segments: Segments, classes: Ints, paper: bool
-    ) -> None:
+class _TextureEmbedding(Embedding):
+    def __init__(self, seconds: float, model_rate: float, segments: Segments, classes: Ints) -> None:
         self._rows = max(round(seconds * model_rate), 2)
-        self._seconds, self._paper, self._channels = seconds, paper, segments.samples.shape[1]
+        self._seconds, self._channels = seconds, segments.samples.shape[1]
         sampled = thinned(np.arange(len(classes)), _SAMPLE)
         frames, owners = self._frames(segments.some(sampled), _MOST_FRAMES)
         sizes = np.sqrt(np.square(frames).sum(axis=2).mean(axis=(0, 2)))
         self._sizes = np.where(sizes > 0, sizes, 1.0)[:, None, None]
-        features, outlines = self._describe(frames)
+        features, _ = self._describe(frames)
         weights = np.where(np.arange(features.shape[1]) < AXES * len(sizes), _POSTURE, 1.0)
         self._centre = features.mean(axis=0)
         self._matrix = _whitening(features, weights, classes[sampled][owners])
-        self._outlines = Growing(np.float32, outlines.shape[1])
-        self._owners, self._classes = Growing(np.int64), Growing(np.int64)
-        self._examples = 0
 
     def embed(self, segments: Segments) -> Embedded:
-        return self._embed(self._frames(segments, 1)[0])
+        return self._embed(*self._frames(segments, 1))
 
-    def add(self, segments: Segments, classes: Ints) -> tuple[Singles, Ints]:
-        frames, owners = self._frames(segments, _MOST_FRAMES)
-        vectors, outlines = self._embed(frames)
-        self._outlines.append(outlines)
-        self._owners.append(owners + self._examples)
-        self._classes.append(classes[owners])  # last, since `weigh` counts the frames by it
-        self._examples += len(classes)
-        return vectors, np.bincount(owners)
+    def embed_examples(self, segments: Segments, classes: Ints) -> Embedded:
+        return self._embed(*self._frames(segments, _MOST_FRAMES))
 
-    def weigh(self, embedded: Embedded, residuals: Singles, skip: Ints) -> Evidence:
-        classes = self._classes.rows
-        taught, owners = self._outlines.rows[: len(classes)], self._owners.rows[: len(classes)]
-        misfits, known = np.full_like(residuals, np.inf), classes < residuals.shape[1]
-        for case, outline in enumerate(embedded.details):
-            gaps = np.square(taught - outline).sum(axis=1) / len(self._sizes)
-            used = known & ~((skip[case, 0] <= owners) & (owners < skip[case, 1])) if len(skip) else known
-            np.minimum.at(misfits[case], classes[used], gaps[used])
-        return Evidence(residuals, misfits)
+    def scorer(self, taught: Taught) -> Scorer:
+        return _BodyOutline(taught, len(self._sizes))
 
-    def calibrated(self, threshold: float) -> None:
-        pass
-
-    def _embed(self, frames: Floats) -> Embedded:
+    def _embed(self, frames: Floats, owners: Ints) -> Embedded:
         features, outlines = self._describe(frames)
-        if self._paper:
-            vectors = transforms(frames.reshape(len(frames), -1, POINTS)[:, : self._channels])
-        else:  # a row at a time, so that rounding does not depend on how many come together
-            vectors = ((features - self._centre)[:, None] @ self._matrix)[:, 0].astype(np.float32)
-        return Embedded(vectors, outlines.astype(np.float32))
+        # A row at a time, so that rounding does not depend on how many come together.
+        vectors = ((features - self._centre)[:, None] @ self._matrix)[:, 0].astype(np.float32)
+        signals = frames.reshape(len(frames), -1, POINTS)[:, : self._channels]
+        return Embedded(vectors, signals, {"outlines": outlines.astype(np.float32)}, owners)
 
     def _describe(self, frames: Floats) -> tuple[Floats, Floats]:
         parts = [describe(frames[at : at + _BLOCK] / self._sizes) for at in range(0, len(frames), _BLOCK)]
@@ -130,6 +99,22 @@ class _TextureEmbedding:
         return np.array(frames), np.arange(len(counts)).repeat(counts)
 
 
+class _BodyOutline(Scorer):
+    """The residuals choose the class. Outlines judge the fit, since the whitening knows only the ways in
+    which the examples happen to vary."""
+
+    name = "body outline"
+
+    def __init__(self, taught: Taught, sensors: int) -> None:
+        super().__init__(taught)
+        self._sensors = sensors
+
+    def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
+        outlines = self.taught.details["outlines"]
+        gaps = np.array([np.square(outlines - one).sum(axis=1) for one in cases["outlines"]]) / self._sensors
+        return Evidence(residuals, self.taught.nearest(gaps, left_out, residuals.shape[1])[:, :, 0])
+
+
 def _whitening(features: Floats, weights: Floats, classes: Ints) -> Floats:
     """The matrix after which features vary alike within classes, and more between them."""
     spread = np.sqrt(features.var(axis=0) + _LEAST_SPREAD**2) / weights
@@ -141,4 +126,4 @@ def _whitening(features: Floats, weights: Floats, classes: Ints) -> Floats:
     matrix = axes / np.sqrt(np.maximum(variances, 0) + ridge)
     between = np.linalg.svd((means - means.mean(axis=0)) @ matrix, full_matrices=False)[2][: len(means) - 1]
     matrix += (_CONTRAST - 1) * matrix @ between.T @ between
-    return np.pad(matrix / spread[:, None], ((0, 0), (0, whole(len(matrix)) - len(matrix))))
+    return matrix / spread[:, None]

@@ -11,7 +11,7 @@ from streamscdt.embed.filter_bank import deformed, features_of
 from streamscdt.errors import InputError
 from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.project.affine_hull import NEIGHBOURS, FilterBankHulls
-from streamscdt.project.refresh import is_stale
+from streamscdt.project.store import is_stale
 
 # While examples are few, copies with these shifts and stretches show how a class may vary.
 DEFORMATIONS = ((-0.08, 1.0), (0.08, 1.0), (0.0, 0.89), (0.0, 1.12))

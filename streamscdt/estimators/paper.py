@@ -11,7 +11,7 @@ from streamscdt.errors import InputError
 from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.estimators.paper_tuning import tuned_bases
 from streamscdt.project.enriched import Columns, kept
-from streamscdt.project.refresh import is_stale
+from streamscdt.project.store import is_stale
 
 QUANTILES = 128
 

@@ -15,7 +15,7 @@ from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.model.auto.candidates import by_channels
 from streamscdt.model.schema import Record, Settings
 from streamscdt.presets import Pipeline, Preset, from_toml, with_method
-from streamscdt.project.refresh import fitted_count
+from streamscdt.project.store import fitted_count
 
 _APPEND_BLOCK = 2048  # examples embedded at a time, to bound memory
 
@@ -31,6 +31,10 @@ def preset_of(settings: Settings) -> Preset:
 
 def pipeline_of(settings: Settings) -> Pipeline:
     return Pipeline(with_method(preset_of(settings), settings.method), settings.rate, len(settings.channels))
+
+
+def adapted(pipeline: Pipeline, records: Sequence[Record]) -> Pipeline:
+    return pipeline.adapted([record.segment for record in records], [record.label for record in records])
 
 
 def conditioned(pipeline: Pipeline, raw: Sequence[Segment]) -> Segments:
@@ -64,6 +68,7 @@ class FittedModel:
         self._class_ids = {BACKGROUND: 0}
         self._fitted = fitted_count(len(records))
         if fitted := records[: self._fitted]:
+            self.pipeline = pipeline = adapted(pipeline, fitted)
             examples = examples_of(pipeline, fitted, self._enrol(fitted))
             self.classifier = pipeline.classifier(examples)
             self.scale = measure_scale(examples.segments, examples.classes)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.model.fitted import examples_of
+from streamscdt.model.fitted import adapted, examples_of
 from streamscdt.model.store import Store
 from streamscdt.presets import Pipeline
 
@@ -20,7 +20,8 @@ def surplus(
     for label in labels:
         if len(ids := store.ids(label)) <= cap:
             continue
-        examples = examples_of(pipeline, store.records_of(label), np.ones(len(ids), np.int64))
+        pipeline = adapted(pipeline, records := store.records_of(label))
+        examples = examples_of(pipeline, records, np.ones(len(ids), np.int64))
         vectors = pipeline.classifier(examples).embed(examples.segments)
         # Going a tenth below the cap makes the refit that follows a removal rare.
         kept = most_useful(vectors, cap - cap // 10, ids.index(newest) if newest in ids else None)

@@ -9,7 +9,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.decide.classifier import Classifier, Predictions
-from streamscdt.model.fitted import conditioned, examples_of
+from streamscdt.model.fitted import adapted, conditioned, examples_of
 from streamscdt.model.schema import Record
 from streamscdt.presets import Pipeline
 
@@ -34,7 +34,7 @@ def find_suspects(records: Sequence[Record], pipeline: Pipeline) -> list[Suspect
     sizes = Counter(record.label for record in records)
     if len(sizes) < 2 or max(sizes.values()) < _ESTABLISHED:
         return []
-    labels = [BACKGROUND, *sizes]
+    pipeline, labels = adapted(pipeline, records), [BACKGROUND, *sizes]
     classes, rows = np.array([labels.index(record.label) for record in records]), np.arange(len(records))
 
     def classifier(known: Ints) -> Classifier:

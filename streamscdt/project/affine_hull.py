@@ -8,10 +8,10 @@ import numpy as np
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros
 from streamscdt.project.hull_kernels import match
-from streamscdt.project.matches import Matches
 from streamscdt.project.metric import Metric, fit_metric
 from streamscdt.project.point_kernels import SPACES, shelve
 from streamscdt.project.product_kernel import PANEL
+from streamscdt.project.store import Matches
 
 NEIGHBOURS = 6
 RIDGE = 0.05  # times the neighbours' mean squared distance
@@ -35,8 +35,8 @@ class _Held(NamedTuple):
 class FilterBankHulls:
     """`weights` are those of trailing extra columns, in standard deviations."""
 
-    def __init__(self, weights: Sequence[float] | None = None, neighbours: int = NEIGHBOURS) -> None:
-        self._weights = np.array(() if weights is None else weights, np.float64)
+    def __init__(self, weights: Sequence[float] = (), neighbours: int = NEIGHBOURS) -> None:
+        self._weights = np.array(weights, np.float64)
         self._neighbours = neighbours
 
     def fit(self, features: Singles, classes: Ints, variants: Sequence[Singles] = ()) -> None:

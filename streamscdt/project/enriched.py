@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.embed.plain import QUANTILES
 from streamscdt.project import local_neighbours, local_subspace
-from streamscdt.project.matches import Matches
+from streamscdt.project.store import Matches
 
 KEPT_SHARE = 0.99
 """A basis keeps its first singular vector, which is about the mean and so no variance, and then

@@ -22,12 +22,13 @@ from streamscdt.common.lanes import (
     splat_half,
     store,
     total,
+    whole,
 )
 from streamscdt.project.affine_hull import RIDGE
 from streamscdt.project.hull import hull_distance
-from streamscdt.project.matches import Matches
 from streamscdt.project.product_kernel import PANEL, multiply
 from streamscdt.project.scan_kernel import insert
+from streamscdt.project.store import Matches
 
 _NO_SKIP = np.zeros((0, 2), np.int64)
 _FAR = 3e38  # beyond every example, but short of an empty column
@@ -35,13 +36,13 @@ _TILE = 32  # cases whose products stay in the cache together
 
 
 class ExactHulls:
-    """The width of a vector is a multiple of LANES. Examples are also held in panels, of one class each."""
+    """For vectors of any width. They are also held in panels, of one class each."""
 
     def __init__(self, neighbours: int) -> None:
         self._neighbours = neighbours
 
     def fit(self, features: Singles, classes: Ints) -> None:
-        width = features.shape[1]
+        width = whole(features.shape[1])
         self._centre = features.mean(axis=0)  # products of small vectors lose fewer digits
         self._vectors, self._panels = Growing(np.float32, width), Growing(np.float32, width * PANEL)
         self._norms, self._rows = Growing(np.float32, PANEL), Growing(np.int64, PANEL)
@@ -51,7 +52,7 @@ class ExactHulls:
 
     def append(self, features: Singles, classes: Ints) -> None:
         # A column counts once its norm is finite, so that is written last.
-        first, vectors = len(self._vectors), features - self._centre
+        first, vectors = len(self._vectors), self._centred(features)
         self._vectors.append(vectors)
         self._class_count = max(self._class_count, int(classes.max()) + 1)
         for row, (vector, class_id) in enumerate(zip(vectors, classes.tolist(), strict=True), first):
@@ -75,8 +76,14 @@ class ExactHulls:
         most = self._neighbours
         # Making these two in the kernel would lengthen its compilation.
         scratch = np.empty(len(classes) * PANEL + 1, np.int64), np.empty((most + 1, most))
-        _match(features - self._centre, _NO_SKIP if skip is None else skip, *held, most, *scratch, *matches)
+        _match(self._centred(features), _NO_SKIP if skip is None else skip, *held, most, *scratch, *matches)
         return matches
+
+    def _centred(self, features: Singles) -> Singles:
+        """Padded with zeros to a whole number of the processor's vectors."""
+        centred = np.zeros((len(features), self._vectors.rows.shape[1]), np.float32)
+        np.subtract(features, self._centre, out=centred[:, : len(self._centre)])
+        return centred
 
 
 @inline

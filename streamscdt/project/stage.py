@@ -1,14 +1,14 @@
 """The projecting stages."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from streamscdt.common.stage import Stage, check_count
+from streamscdt.embed.plain import PlainEmbedding
 from streamscdt.embed.stage import Embedding
 from streamscdt.project.affine_hull import NEIGHBOURS, FilterBankHulls
 from streamscdt.project.enriched import EnrichedBases
 from streamscdt.project.exact_hull import ExactHulls
-from streamscdt.project.matches import Subspaces
+from streamscdt.project.store import ExampleStore, Subspaces
 
 _MOST_NEIGHBOURS = 64  # the cost of a projection grows with the cube
 
@@ -16,9 +16,8 @@ _MOST_NEIGHBOURS = 64  # the cost of a projection grows with the cube
 class Projector(Stage):
     """Measures the distance from a vector to each class's nearest local subspace."""
 
-    paper: ClassVar[bool] = False  # whether it takes the plain SCDT
-
-    def start(self, embedding: Embedding) -> Subspaces:
+    def start(self, embedding: Embedding) -> tuple[Embedding, ExampleStore]:
+        """The embedding whose vectors it projects, and an empty store for them."""
         raise NotImplementedError
 
 
@@ -38,10 +37,12 @@ class AffineHull(Projector):
     def __post_init__(self) -> None:
         check_count(self, "neighbours", _MOST_NEIGHBOURS)
 
-    def start(self, embedding: Embedding) -> Subspaces:
-        if embedding.extra_weights is None:
-            return ExactHulls(self.neighbours)
-        return FilterBankHulls(embedding.extra_weights, self.neighbours)
+    def start(self, embedding: Embedding) -> tuple[Embedding, ExampleStore]:
+        by_metric: dict[str, Subspaces] = {
+            "euclidean": ExactHulls(self.neighbours),
+            "filter bank": FilterBankHulls(embedding.extra_weights, self.neighbours),
+        }
+        return embedding, ExampleStore(by_metric[embedding.metric], embedding.scorer)
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,9 @@ class EnrichedSubspace(Projector):
 
     neighbours: int = NEIGHBOURS
 
-    paper = True
-
     def __post_init__(self) -> None:
         check_count(self, "neighbours", _MOST_NEIGHBOURS)
 
-    def start(self, embedding: Embedding) -> Subspaces:
-        return EnrichedBases(self.neighbours)
+    def start(self, embedding: Embedding) -> tuple[Embedding, ExampleStore]:
+        plain = PlainEmbedding(embedding)
+        return plain, ExampleStore(EnrichedBases(self.neighbours), plain.scorer)

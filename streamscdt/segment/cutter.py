@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segments
@@ -22,6 +23,13 @@ class Detections(NamedTuple):
     segments: Segments  # conditioned: what is classified
     raw: Segments  # with the lead-in that the filters need: what is stored
 
+    def some(self, kept: NDArray[np.bool_]) -> "Detections | None":
+        """None if no event is kept."""
+        rows = np.flatnonzero(kept)
+        return (
+            Detections(self.marks[rows], self.segments.some(rows), self.raw.some(rows)) if len(rows) else None
+        )
+
 
 class Cutter:
     """One stream's way through mending, conditioning and segmenting."""
@@ -34,7 +42,11 @@ class Cutter:
         finder: Callable[[History], Finder] | None = None,
     ) -> None:
         """A `finder` takes the place of the segmenter's own."""
-        self._chain, self._segmenter = chain, segmenter
+        self._chain, self._segmenter, self._search = chain, segmenter, search
+        self._origin = 0  # the stream's raw row that is this cutter's first
+        self._reported = -1.0  # the raw row up to which events have been returned
+        self._overlapping = any(segmenter.pace(chain.rate, search.model_rate))
+        self._taking_over = False
         rate, channels = chain.input
         keep = segmenter.memory(chain.rate, search.model_rate)
         raw_keep = max((keep + chain.lead_rows + 1) * chain.step, int(LEVEL_SECONDS * rate) + LEVEL_ROWS)
@@ -56,13 +68,39 @@ class Cutter:
         if self.history is not raw:
             self._condition()
         marks = self._finder.advance()
-        return marks and self._cut(marks)
+        return marks and self._new(marks)
 
     def flush(self) -> Detections | None:
         """Decide what is pending. More samples may follow."""
         self._holes.flush()
         marks = self._finder.flush()
-        return marks and self._cut(marks)
+        return marks and self._new(marks)
+
+    def hand_over(self, chain: Chain, segmenter: Segmenter) -> tuple["Cutter", Detections | None]:
+        """A cutter with other stages that goes on from here, and the events that it finds overdue.
+
+        It is fed the recent samples again, so that its filters have settled and an event that is under way
+        is not lost. It repeats no event and no notice.
+        """
+        raw, search, rate = self._raw, self._search, self._raw.rate
+        rows = (segmenter.memory(chain.rate, search.model_rate) + chain.lead_rows) * chain.step
+        first = max(raw.base, raw.end - min(rows, raw.keep))
+        search.start += first / rate
+        new = Cutter(chain, segmenter, search)
+        new._origin, new._reported, new._taking_over = self._origin + first, self._reported, True
+        told = search.notify, search.poor_stretches, search.poor_seconds
+        search.notify = lambda _: None
+        try:
+            found = new.push(raw.between(first, raw.end))
+        finally:
+            search.notify, search.poor_stretches, search.poor_seconds = told
+        if found:
+            now = self._origin + raw.end
+            start, end, _, decided = found.marks.T
+            found = found.some(now - decided <= end - start)  # an older event would be stale news
+        if found:
+            found.marks[:, 3] = now
+        return new, found
 
     def _condition(self) -> None:
         """Filter the whole steps that have come. A hole ends the filters, and fresh ones start after it."""
@@ -87,6 +125,16 @@ class Cutter:
     def _filtered(self, samples: Floats) -> Floats:
         self._filter = self._filter or self._chain.start()
         return self._filter(samples)
+
+    def _new(self, marks: Marks) -> Detections | None:
+        """The marked events, but for those that the cutter before this one has returned."""
+        found: Detections | None = self._cut(marks)
+        if found and self._taking_over:
+            marked = found.marks + self._origin
+            found = found._replace(marks=marked).some(marked[:, 2] > self._reported)
+        if found:
+            self._reported = found.marks[-1, 2 if self._overlapping else 1]
+        return found
 
     def _cut(self, marks: Marks) -> Detections:
         bounds = marks.rows[:, (0, 0, 1, 3)].astype(np.int64, order="C")

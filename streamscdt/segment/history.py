@@ -13,15 +13,15 @@ class History:
     """
 
     def __init__(self, keep: int, channels: int, rate: float) -> None:
-        self.rate, self._keep = rate, keep
+        self.rate, self.keep = rate, keep
         self.rows: Floats = np.empty((0, channels))
         self.base = self.end = 0
         self.hole_end = 0  # no hole lies at or after this position
 
     def make_room(self, count: int) -> None:
         """Rows are never overwritten, so segments may go on pointing into the old array."""
-        kept = self.between(max(self.end - self._keep, self.base), self.end)
-        self.rows = np.empty((len(kept) + max(count, self._keep), kept.shape[1]))
+        kept = self.between(max(self.end - self.keep, self.base), self.end)
+        self.rows = np.empty((len(kept) + max(count, self.keep), kept.shape[1]))
         self.rows[: len(kept)] = kept
         self.base = self.end - len(kept)
 

@@ -12,7 +12,6 @@ from streamscdt.common.stage import check_positive
 from streamscdt.embed.covariance import (
     FRAME_SECONDS,
     Covariance,
-    CovarianceEmbedding,
     frame_length,
     frames_of,
     levels_of,
@@ -126,10 +125,8 @@ class _HoldFinder:
         lost = np.isnan(frames[:, 0]).any(axis=1)
         frames[lost] = 0
         classifier = self._search.classifier()
-        embedding = classifier and classifier.embedding
-        distances, faintest = np.full((len(frames), 1), np.inf), math.inf
-        if isinstance(embedding, CovarianceEmbedding):
-            distances, faintest = embedding.frame_distances(frames), embedding.known.faintest
+        unknown = np.full((len(frames), 1), np.inf), math.inf
+        distances, faintest = classifier.scorer.frame_distances(frames) if classifier else unknown
         flat = ~np.ptp(frames, axis=2).any(axis=1)
         for gone, level, row in zip(
             flat.tolist(), levels_of(frames).tolist(), distances.tolist(), strict=True

@@ -17,7 +17,7 @@ class HoleWatch:
     """Holds the state of the kernel `admit`, and turns its findings into notices."""
 
     def __init__(self, history: History, segmenter: Segmenter, search: Search) -> None:
-        self._history, self._start, self._notify = history, search.start, search.notify
+        self._history, self._search, self._start = history, search, search.start
         self._counts: Counter[str] = Counter()
         rate = history.rate
         self.state = np.zeros(cells.LAST_ROW + history.rows.shape[1])
@@ -55,6 +55,6 @@ class HoleWatch:
         self._counts[kind] += 1
         count, singly = self._counts[kind], _TOLD_SINGLY[kind]
         if count < singly:
-            self._notify(message)
+            self._search.notify(message)
         elif count % singly == 0:
-            self._notify(f"{message} That makes {count}; one in {singly} is reported from now on.")
+            self._search.notify(f"{message} That makes {count}; one in {singly} is reported from now on.")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamscdt.decide.threshold import Threshold, decide
+from streamscdt.decide.threshold import Limits, Threshold, decide
 
 FAR = np.inf
 
@@ -19,7 +19,7 @@ def decided(scores, misfit=0.5):
 
 
 def thresholds(misfits, classes, **arguments):
-    return Threshold(**arguments).thresholds(np.array(misfits), np.array(classes), least=0.3, margin=2.0)
+    return Threshold(**arguments).thresholds(np.array(misfits), np.array(classes), Limits(0.3, 2.0))
 
 
 def test_near_twins_and_lone_examples_get_the_least_threshold():

@@ -6,8 +6,12 @@ from hypothesis import strategies as st
 
 from streamscdt.embed import beat_context as known
 from streamscdt.embed import beat_contrast as c
+from streamscdt.embed.scorer import LEAVE_NONE_OUT, Taught
 
-NO_SKIP = np.zeros((0, 2), np.int64)
+
+def scores(examples, classes, beats, residuals, left_out=LEAVE_NONE_OUT):
+    scorer = c.BeatContrast(Taught(classes, np.arange(len(classes)), {"contrasts": examples}))
+    return scorer.weigh({"contrasts": beats}, residuals, left_out).scores
 
 
 def score(beat, examples, residual):
@@ -30,22 +34,21 @@ def test_scores_are_those_of_a_kernel_density(seed, count):
     values[:, : c.CONTRASTS][rng.random((count + 1, c.CONTRASTS)) < 0.1] = np.nan
     values[:, c.ODDS] = 9
     classes, skip = rng.integers(1, 4, count), np.sort(rng.integers(0, count + 1, (1, 2)))
-    residuals, table = rng.uniform(0, 2, (1, 4)).astype(np.float32), c.ContrastTable()
-    for part in np.array_split(np.arange(count), 2):
-        table.add(values[part], classes[part])
+    residuals = rng.uniform(0, 2, (1, 4)).astype(np.float32)
     used = (np.arange(count) < skip[0, 0]) | (np.arange(count) >= skip[0, 1])
     expected = [
         score(values[-1], values[:-1][used & (classes == one)], residuals[0, one]) for one in range(4)
     ]
-    np.testing.assert_allclose(table.weigh(values[-1:], residuals, skip)[0][0], expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        scores(values[:-1], classes, values[-1:], residuals, skip)[0], expected, rtol=1e-4
+    )
 
 
 def test_only_a_doubtful_beat_in_noise_that_fits_no_class_is_background():
-    beats, table = np.zeros((4, c.VALUES), np.float32), c.ContrastTable()
-    table.add(beats[:1], np.array([1]))
+    beats, example = np.zeros((4, c.VALUES), np.float32), np.zeros((1, c.VALUES), np.float32)
     beats[:, c.NOISE], beats[:, c.ODDS] = (0.3, 0.05, 0.3, 0.3), (0, 0, 5, 0)
     residuals = np.array([[np.inf, residual] for residual in (3, 3, 3, 0.2)], np.float32)
-    assert table.weigh(beats, residuals, NO_SKIP)[0].argmin(axis=1).tolist() == [0, 1, 1, 1]
+    assert scores(example, np.array([1]), beats, residuals).argmin(axis=1).tolist() == [0, 1, 1, 1]
 
 
 def test_an_old_examples_intervals_still_count():

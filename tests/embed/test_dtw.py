@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt.common.segments import Segment, pack
+from streamscdt.embed.scorer import Taught
 from streamscdt.embed.shape_kernels import class_distances
 from streamscdt.embed.templates import Templates, sketch
 
@@ -70,5 +71,6 @@ def test_giving_up_early_changes_no_distance_within_the_limit(seed, limit):
 def test_a_class_is_as_far_as_its_three_closest_but_never_its_farthest():
     distances = np.array([[0.1, 0.9, 0.2, 0.8, 0.8, 0.8, 0.8, 0.5, 0.05]], np.float32)
     classes, out = np.array([1, 1, 1, 1, 1, 1, 2, 2, 2]), np.empty((1, 3), np.float32)
-    class_distances(distances, classes, np.array([[8, 9]]), out)
+    taught = Taught(classes, np.arange(len(classes)), {})
+    class_distances(taught.nearest(distances, np.array([[8, 9]]), out.shape[1], 4), out)
     np.testing.assert_allclose(out[0], [np.inf, (0.1 + 0.2 + 0.4) / 3, 0.5], rtol=1e-6)

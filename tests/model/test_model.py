@@ -7,7 +7,7 @@ import pytest
 import streamscdt
 from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError, simulate
 from streamscdt.model.pruning import most_useful
-from streamscdt.project.refresh import fitted_count
+from streamscdt.project.store import fitted_count
 
 RATE = simulate.RATE
 SAMPLES, LABELS = simulate.session(["wave", "flick"] * 2, seed=1)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.decide.classifier import Classifier
-from streamscdt.embed.shape import ShapeEmbedding
+from streamscdt.embed.scorer import Scorer
+from streamscdt.embed.shape import Movements
 from streamscdt.embed.templates import Templates
 from streamscdt.segment.history import History
 from streamscdt.segment.spans.kernels import BURST_OVER, HOLE
@@ -47,14 +48,19 @@ class Spotter:
         self._trail = Trail(history, longest_burst)
         self._templates = self._untaught = Templates(np.ones((history.rows.shape[1], 2)))
         self._classifier: Classifier | None = None
-        self._shapes: ShapeEmbedding | None = None  # without them, only bursts are found
+        self._scorer: Scorer | None = None
+        self._threshold = 0.0  # the widest of any class
+        self._shapes: Movements | None = None  # without them, only bursts are found
         self._claims: list[_Span] = []
         self._bursts: list[_Span] = []
         self._last = _Span(-1, -1)
         self._decided: list[tuple[float, ...]] = []
 
     def advance(self) -> Marks | None:
-        if self._search.classifier() is not self._classifier or self._search.sensitivity != self._sensitivity:
+        classifier = self._search.classifier()
+        if (
+            classifier and classifier.scorer
+        ) is not self._scorer or self._search.sensitivity != self._sensitivity:
             self._follow_changes()
         while why := self._trail.advance(self._templates):
             if why == HOLE:
@@ -77,8 +83,11 @@ class Spotter:
         # Windows with a greater DTW distance are hardly ever confident enough, even with no rival class.
         reach = 1.3 * math.sqrt(self._sensitivity / max(1 - self._sensitivity, 1e-9))
         self._trail.set_reach(min(reach, _WIDEST_REACH))
-        embedding = self._classifier and self._classifier.embedding
-        self._shapes = embedding if isinstance(embedding, ShapeEmbedding) else None
+        self._scorer = self._classifier.scorer if self._classifier else None
+        self._shapes = self._scorer.movements if self._scorer else None
+        if self._classifier and self._shapes:
+            self._threshold = float(self._classifier.thresholds[1:].max())
+            self._shapes.templates.set_threshold(self._threshold)
         self._templates = self._shapes.templates if self._shapes else self._untaught
 
     def _rows(self, seconds: float) -> int:
@@ -190,7 +199,7 @@ class Spotter:
         seen = self._trail.seen
         starts = (int(span.start - lead * (seen - span.start)) for lead in _LEADS)
         return self._shapes is not None and self._shapes.opens_an_event(
-            self._trail.view([(start, seen) for start in starts]), tolerance, span.class_id
+            self._trail.view([(start, seen) for start in starts]), tolerance * self._threshold, span.class_id
         )
 
     def _emit_claim(self, claim: _Span, now: int) -> None:
