@@ -174,7 +174,8 @@ class Decoder:
         self._adopt(plan)
         self._layout, self._settling = layout, self._begin()  # frees the first lines
         if plan.pace:
-            self._timeline = Timeline(plan.pace, plan.rate, self._notify)
+            dated = plan.clock in layout.dated or bool(plan.unix_clock and plan.unix_clock[0] == plan.clock)
+            self._timeline = Timeline(plan.pace, plan.rate, self._notify, dated)
             self._timeline.expect_messages_of(layout.rows_a_line)
         return self._take(table, self._heard)
 

@@ -73,7 +73,10 @@ class HttpServer(Server):
         with self._lock:
             now = time.monotonic()
             if device not in self._allowances and len(self._allowances) >= limits.DEVICES:
-                raise _RefusalError(429, f"The limit is {limits.DEVICES} devices.")
+                quietest = min(self._allowances, key=lambda name: self._allowances[name][1])
+                if now - self._allowances[quietest][1] < limits.GONE_SECONDS:
+                    raise _RefusalError(429, f"The limit is {limits.DEVICES} devices at a time.")
+                del self._allowances[quietest]
             left, then = self._allowances.get(device, (limits.REQUEST_BURST, now))
             left = min(limits.REQUEST_BURST, left + (now - then) * limits.REQUESTS_A_SECOND)
             if left < 1:

@@ -9,7 +9,9 @@ WAITING_QUEUE_BYTES = 1 << 20
 STREAMS = 4096
 CONNECTIONS = 256
 DEVICES = 256
-"""Devices that may send over HTTP."""
+"""Devices that may send over HTTP at a time."""
+GONE_SECONDS = 5.0
+"""At the limit of devices or streams, one that has been silent for this long gives its place to a new one."""
 REQUESTS_A_SECOND = 500
 """From one device over HTTP. Sensor Logger sends 5, and a simple script sends one a sample."""
 REQUEST_BURST = 5000

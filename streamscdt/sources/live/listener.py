@@ -16,6 +16,7 @@ from streamscdt.sources.live import limits
 from streamscdt.sources.live.columns import Request
 from streamscdt.sources.live.decoder import Decoder
 from streamscdt.sources.live.inbox import Chunk, Dropped, Inbox, Link, Payload
+from streamscdt.sources.live.sensors import is_test_push
 from streamscdt.sources.live.timeline import Piece
 from streamscdt.sources.live.transport import POLL_SECONDS, Transport, reason
 from streamscdt.sources.live.wall_clock import SILENCE_SECONDS
@@ -70,14 +71,16 @@ class Listener:
         notices: Notices,
         on_link: Callable[[str, bool], None] = lambda source, connected: None,
         on_tick: Callable[[float], None] = lambda lag: None,
+        on_gone: Callable[[str], None] = lambda source: None,
     ) -> None:
         self._transport, self._request, self._notices = transport, request, notices
-        self._on_link, self._on_tick = on_link, on_tick
+        self._on_link, self._on_tick, self._on_gone = on_link, on_tick, on_gone
         self._inbox = Inbox(transport.patient, transport.framed)
         self._stopping = threading.Event()
         self._stop_asked = False
         self._thread: threading.Thread | None = None
         self._decoders: dict[str, Decoder] = {}
+        self._heard: dict[str, float] = {}  # when each stream last sent, the quietest first
         self._started: dict[str, Decoder] = {}  # those that have given a chunk, even if refused since
         self._silent_at = math.inf  # when to report that a new connection has brought nothing
         self._arrived = 0.0  # of what is being decoded
@@ -176,9 +179,16 @@ class Listener:
             yield from self._follow(source, payload)
             return
         self._silent_at = math.inf
+        if isinstance(payload, bytes) and self._transport.framed and is_test_push(payload):
+            self._on_link(source, True)
+            return
+        if source not in self._heard and len(self._heard) >= limits.STREAMS:
+            yield from self._forget_quietest()
         decoder, now = self._decoders.get(source) or self._admit(source), self._arrived
         if decoder is None:
             return
+        self._heard.pop(source, None)
+        self._heard[source] = now
         try:
             if isinstance(payload, bytes):
                 pieces = decoder.text(payload, now)
@@ -219,6 +229,14 @@ class Listener:
                     continue
                 if pieces:
                     yield from self._as_chunks(source, decoder, pieces)
+
+    def _forget_quietest(self) -> Iterator[Chunk]:
+        source, heard = next(iter(self._heard.items()))
+        if self._arrived - heard > limits.GONE_SECONDS or source not in self._decoders:
+            yield from self._each(lambda decoder: decoder.finish(self._arrived), [source])
+            self._on_gone(source)
+            for table in (self._heard, self._decoders, self._started):
+                table.pop(source, None)
 
     def _admit(self, source: str) -> Decoder | None:
         if len(self._decoders) >= limits.STREAMS:

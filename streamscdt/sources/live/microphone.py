@@ -1,7 +1,9 @@
 """mic:// and mic://NAME"""
 
+import re
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ BLOCK_SECONDS = 0.02
 """Short beside any sound that is named, and long enough that the work on each block does not count."""
 STALL_SECONDS = 5.0
 """A device that gives nothing for this long is taken to be unplugged. PulseAudio can take 2 s to start."""
+_CARD_NUMBER = re.compile(r" \(hw:\d+")  # ALSA puts it in a name, and it can change with each plugging
+_recording: set["Microphone"] = set()
 
 
 class Microphone(Reconnecting):
@@ -39,7 +43,7 @@ class Microphone(Reconnecting):
     def open(self) -> None:
         device = self._find()
         self._device, most = device["index"], device["max_input_channels"]
-        request = self._request
+        self._identity, request = _identity(device), self._request
         positions = [int(item) for item in request.channels or () if str(item).isdecimal()]
         self._channels = max(positions) + 1 if positions else len(request.expected) or 1
         if not request.channels and most == 1 and is_remix(most, self._channels, request.signal):
@@ -56,8 +60,11 @@ class Microphone(Reconnecting):
             self._rate = request.model_rate
 
     def session(self, inbox: Inbox, stopping: threading.Event) -> None:
-        self._inbox, self._heard = inbox, time.monotonic()
         try:
+            if self.connections:
+                self._find_again()
+            self._inbox, self._heard = inbox, time.monotonic()
+            _recording.add(self)
             with self._audio.InputStream(
                 self._rate,
                 blocksize=max(1, round(BLOCK_SECONDS * self._rate)),
@@ -77,13 +84,24 @@ class Microphone(Reconnecting):
             raise InputError(
                 f"Cannot record from {self.name}: {error.args[0]}. Close the program that holds it."
             ) from None
+        finally:
+            _recording.discard(self)
+
+    def _find_again(self) -> None:
+        """PortAudio lists the devices only when it starts, and the old number may now be another device's."""
+        if not _recording:  # restarting it would close the other microphones of this process
+            with suppress(self._audio.PortAudioError):  # the last restart may have failed halfway
+                self._audio._terminate()
+            self._audio._initialize()
+        numbers = [one["index"] for one in self._audio.query_devices() if _identity(one) == self._identity]
+        if not numbers:
+            raise ConnectionError("the microphone is not plugged in")
+        self._device = self._device if self._device in numbers else numbers[0]
 
     def _take(self, block: Any, rows: int, _times: Any, status: Any) -> None:
         """Runs in PortAudio's thread."""
         now = time.monotonic()
-        if (
-            status.input_overflow
-        ):  # PortAudio does not say how much it dropped, so the time away stands for it
+        if status.input_overflow:  # PortAudio does not say how much it dropped, so the time away is used
             self._inbox.skip(self.name, max(1, round((now - self._heard) * self._rate) - rows))
             self._inbox.tell(self.name, None, "Overrun: the sound system dropped samples.")
         self._heard = now
@@ -113,3 +131,7 @@ class Microphone(Reconnecting):
         problem = "Several microphones match" if found else "No microphone matches"
         listing = ", ".join(f"{device['index']} ({printable(device['name'])})" for device in found or inputs)
         raise InputError(f"{problem} {self.name}. After mic://, give a number or a name: {listing}.")
+
+
+def _identity(device: dict[str, Any]) -> tuple[str, int, bool]:
+    return _CARD_NUMBER.sub("", device["name"]), device["hostapi"], device["max_input_channels"] > 0

@@ -2,8 +2,10 @@
 
 import json
 import re
+import zlib
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -15,16 +17,18 @@ from streamscdt.sources.live.columns import FEWEST_TO_JUDGE, Request, names_a_cl
 from streamscdt.sources.live.joining import Joined, OneSensor, Sensor
 from streamscdt.sources.live.layouts import TEXT, Layout, cells_in, cells_of
 from streamscdt.sources.live.opening import MOST_LINES, Opening
+from streamscdt.sources.phones import WITH_GRAVITY, bare, find_axis, is_too_slow, sensor_rank, stands_in
 from streamscdt.sources.text import names as vocabulary
 
 MOST_SENSORS = 64
-SLOWEST_SHARE = 0.2
-"""Unless it is asked for, a sensor with fewer samples than this share of the fastest one's is left out."""
+LONGEST_NAME = 100
 
-_DEVICE = re.compile(rb'"device[_ ]?(?:id|name)?"\s*:\s*"?([^",{}\[\s][^",}\n]{0,99})', re.IGNORECASE)
+_DEVICE = re.compile(
+    rb'"device[_ ]?(?:id|name)?"\s*:\s*("(?:[^"\\\n]|\\.){1,4096}"|-?\d[\w.+-]{0,99})', re.IGNORECASE
+)
+_TEST_PUSH = re.compile(rb'"payload"\s*:\s*\[\s*(\{[^{}]*"name"\s*:\s*"test"|\])')
 _NAME_KEYS = ("sensor", "sensorName", "sensor_name", "sensorType", "sensor_type", "name", "type", "kind")
 _KNOWN_SENSOR = re.compile(r"\b(acc|gyr|mag|grav|orient|baro|imu|e[cem]g|ppg)", re.IGNORECASE)
-_USUAL_ORDER = ("acc", "gyr")  # a bare x, or ax and gx, mean these sensors if the stream has them
 
 
 class Parts(NamedTuple):
@@ -43,8 +47,20 @@ class Choice(NamedTuple):
 
 def device_of(message: bytes) -> str | None:
     """The name that a JSON message gives its device."""
-    found = _DEVICE.search(message)
-    return (one_line(found[1].decode(errors="replace")) or None) if found else None
+    if not (found := _DEVICE.search(message)):
+        return None
+    name = found[1].decode(errors="replace")
+    with suppress(ValueError):
+        name = json.loads(name) if name.startswith('"') else name
+    name = one_line(name.encode(errors="replace").decode())
+    if len(name) > LONGEST_NAME:  # the checksum keeps names apart that differ only in their ends
+        name = f"{name[: LONGEST_NAME - 9]}~{zlib.crc32(name.encode()):08x}"
+    return name or None
+
+
+def is_test_push(message: bytes) -> bool:
+    """Whether this is Sensor Logger's test of the address: a short message without a sensor's reading."""
+    return len(message) < 1000 and b'"messageId"' in message and bool(_TEST_PUSH.search(message))
 
 
 def may_be_whole_sensor(name: str) -> bool:
@@ -78,7 +94,7 @@ def choose(opening: Opening, request: Request) -> Choice | None:
     sensors = [sensor for name in names if (sensor := _sensor(name, lines, parts, request))]
     if not sensors:
         return None
-    sensors.sort(key=lambda sensor: _rank(sensor.name))
+    sensors.sort(key=lambda sensor: sensor_rank(sensor.name))
     columns, request, remarks = _columns(sensors, request)
     layout: Layout
     if len({sensor.name for sensor, _, _ in columns}) == 1:
@@ -172,26 +188,26 @@ def _sensor(name: str, lines: list[bytes], parts: list[Parts], request: Request)
     )
 
 
-def _rank(name: str) -> tuple[int, int]:
-    usual = [place for place, start in enumerate(_USUAL_ORDER) if name.startswith(start)]
-    return (usual[0], len(name)) if usual else (len(_USUAL_ORDER), 0)
-
-
 def _columns(
     sensors: list[Sensor], request: Request
 ) -> tuple[list[tuple[Sensor, int, str]], Request, list[str]]:
     """The sensor, column and name of each channel; what remains of the request; and what to tell the user."""
-    by_name = {_bare(sensor.name): sensor for sensor in sensors}
-    asked = [by_name.get(_bare(name)) for name in request.names or ()]
+    by_name = {bare(sensor.name): sensor for sensor in sensors}
+    remarks = []
+    if "accelerometer" in map(bare, request.names or ()) and "totalacceleration" in by_name:
+        stand_in = by_name.setdefault("accelerometer", by_name["totalacceleration"])
+        remarks += [WITH_GRAVITY] * stands_in(stand_in.name, "accelerometer")
+    asked = [by_name.get(bare(name)) for name in request.names or ()]
     if asked and all(asked):
         offered = kept = list(filter(None, asked))
         request = replace(request, channels=None)
     else:
-        offered, most = sensors, max(sensor.rows for sensor in sensors)
-        kept = [sensor for sensor in sensors if sensor.rows >= SLOWEST_SHARE * most]
+        offered, rows = sensors, {sensor.name: sensor.rows for sensor in sensors}
+        kept = [sensor for sensor in sensors if not is_too_slow(sensor.name, rows)]
     found = [column for name in request.expected if (column := _find(name, offered))]
     if found and len({(sensor.name, column) for sensor, column, _ in found}) == len(request.expected):
         columns = found
+        remarks = [WITH_GRAVITY] * any(stands_in(sensor.name, name) for sensor, _, name in found)
     elif len(sensors) == 1:
         columns = [(kept[0], column, kept[0].layout.names[column]) for column in kept[0].keys]
     else:
@@ -202,25 +218,18 @@ def _columns(
         ]
     used = list(dict.fromkeys(sensor.name for sensor, _, _ in columns))
     others = [sensor.name for sensor in offered if sensor.name not in used]
-    is_evident = columns is found and all(_bare(name).startswith(_bare(one.name)) for one, _, name in found)
-    if not others or is_evident:
-        return columns, request, []
-    remark = f"Taking {listed(used)}, and not {listed(others)}. To choose, name sensors with --channels."
-    return columns, request, [remark]
+    is_evident = columns is found and all(bare(name).startswith(bare(one.name)) for one, _, name in found)
+    if others and not is_evident:
+        remarks.append(
+            f"Taking {listed(used)}, and not {listed(others)}. To choose, name sensors with --channels."
+        )
+    return columns, request, remarks
 
 
 def _find(name: str, sensors: list[Sensor]) -> tuple[Sensor, int, str] | None:
-    """The column that a name means: accelerometer_x exactly, and x, ax or acc_x as short forms of it."""
-    wanted, matches = _bare(name), []
-    for sensor in sensors:
-        full = _bare(sensor.name)
-        for column, key in sensor.keys.items():
-            if wanted.endswith(_bare(key)):
-                start = wanted.removesuffix(_bare(key))
-                if full.startswith(start) or (len(full) <= len("accel") and start.startswith(full)):
-                    matches.append((start != full, (sensor, column, name)))
-    return min(matches, key=lambda match: match[0])[1] if matches else None
-
-
-def _bare(name: str) -> str:
-    return re.sub(r"[(\[].*|[\W_]", "", name).casefold()
+    """The sensor and the column that a channel's name means, and that name."""
+    found = find_axis(name, {sensor.name: sensor.keys.values() for sensor in sensors})
+    columns = ((sensor, column, key) for sensor in sensors for column, key in sensor.keys.items())
+    return next(
+        ((sensor, column, name) for sensor, column, key in columns if (sensor.name, key) == found), None
+    )

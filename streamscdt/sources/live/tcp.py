@@ -1,13 +1,16 @@
 """tcp://HOST:PORT connects, and tcp://:PORT listens."""
 
+import math
 import re
 import selectors
 import socket
 import threading
+import time
 from contextlib import suppress
 from itertools import count
 
 from streamscdt.errors import InputError
+from streamscdt.sources.live import udp
 from streamscdt.sources.live.address import Address, joined
 from streamscdt.sources.live.inbox import Inbox
 from streamscdt.sources.live.transport import (
@@ -59,6 +62,41 @@ class TcpClient(Reconnecting):
                 inbox.put(self.name, data)
 
 
+class _Host(udp.UdpHost):
+    """A sensor that loses power closes nothing, so its new connection is judged like a new UDP port.
+
+    The "ports" are the numbers of connections, and an empty payload stands for a connection's end.
+    """
+
+    def __init__(self, host: str, inbox: Inbox) -> None:
+        super().__init__(host, inbox.put)
+        self._inbox = inbox
+
+    def knows(self, number: int) -> bool:
+        return number in self._senders or number in self._held
+
+    def _predecessor(self, arrived: float) -> udp.Sender | None:
+        sender = next((each for each in self._senders.values() if each.closed), None)
+        if sender is None and (sender := super()._predecessor(arrived)) and not sender.longest_pause:
+            # It has no pace to miss, and no sensor reboots as quickly as this.
+            return sender if arrived - sender.heard > udp.HANDOVER_SECONDS[0] else None
+        return sender
+
+    def _welcome(self, sender: udp.Sender) -> None:
+        returns = bool(sender.port)
+        if returns and not sender.closed:
+            self._inbox.tell(sender.name, False)
+        sender.closed = False
+        self._inbox.tell(sender.name, True, "Connected again." * returns)
+
+    def _pass_on(self, sender: udp.Sender, data: bytes, arrived: float) -> None:
+        if data:
+            super()._pass_on(sender, data, arrived)
+        else:
+            sender.closed = True
+            self._inbox.tell(sender.name, False, "Lost the connection. Waiting for the sender to come back.")
+
+
 class TcpServer(Server):
     """A stream for each connection, named after its host: a sender that returns goes on with its own."""
 
@@ -68,7 +106,10 @@ class TcpServer(Server):
     def run(self, inbox: Inbox, stopping: threading.Event) -> None:
         self._inbox = inbox
         self._hosts: dict[socket.socket, str] = {}
-        self._names: dict[socket.socket, str] = {}
+        self._numbers: dict[socket.socket, int] = {}  # of the connections that have sent samples
+        self._counter = count(1)
+        self._senders: dict[str, _Host] = {}
+        self._undecided: set[_Host] = set()
         self._refused: set[socket.socket] = set()
         with self._socket, selectors.DefaultSelector() as self._selector:
             self._selector.register(self._socket, selectors.EVENT_READ)
@@ -79,6 +120,8 @@ class TcpServer(Server):
                         self._receive(connection)
                     if self._socket in ready and (accepted := self._accept(inbox, len(self._hosts))):
                         self._add(*accepted)
+                    now = time.monotonic() if timeout else math.inf
+                    self._undecided = {host for host in self._undecided if not host.decide(now)}
             finally:
                 for connection in self._hosts:
                     connection.close()
@@ -102,19 +145,23 @@ class TcpServer(Server):
             data = b""
         if data and connection in self._refused:
             return True
-        if connection not in self._names and _WEB_REQUEST.match(data):
+        if connection not in self._numbers and _WEB_REQUEST.match(data):
             self._refuse(connection)
             return True
-        if data:
-            self._inbox.put(self._names.get(connection) or self._name(connection), data)
-            return True
-        self._selector.unregister(connection)
-        connection.close()
-        del self._hosts[connection]
-        self._refused.discard(connection)
-        if name := self._names.pop(connection, None):
-            self._inbox.tell(name, False, "Lost the connection. Waiting for the sender to come back.")
-        return False
+        name = self._hosts[connection]
+        if data and connection not in self._numbers:
+            self._begin(connection, name)
+        if number := self._numbers.get(connection):
+            host = self._senders[name]
+            if (data or host.knows(number)) and not host.receive(number, data, time.monotonic()):
+                self._undecided.add(host)
+        if not data:
+            self._selector.unregister(connection)
+            connection.close()
+            del self._hosts[connection]
+            self._numbers.pop(connection, None)
+            self._refused.discard(connection)
+        return bool(data)
 
     def _refuse(self, connection: socket.socket) -> None:
         """Answer a web request. Its rest is read and dropped: closing now would reset the answer away."""
@@ -126,17 +173,14 @@ class TcpServer(Server):
             self.name, None, f"Refused a web request from {self._hosts[connection]}. {_USE_HTTP}"
         )
 
-    def _name(self, connection: socket.socket) -> str:
-        host = self._hosts[connection]
+    def _begin(self, connection: socket.socket, host: str) -> None:
         # The end of this sender's previous connection may still be waiting behind its last data.
-        for other in [each for each in self._names if self._hosts[each] == host]:
+        for other in [each for each in self._numbers if self._hosts[each] == host]:
             for _ in range(64):
                 if not self._receive(other):
                     break
-        names = (host if number == 1 else f"{host}#{number}" for number in count(1))
-        self._names[connection] = name = next(name for name in names if name not in self._names.values())
-        self._inbox.tell(name, True)
-        return name
+        self._numbers[connection] = next(self._counter)
+        self._senders.setdefault(host, _Host(host, self._inbox))
 
 
 def _keep_alive(connection: socket.socket) -> None:

@@ -1,7 +1,8 @@
 """Putting stamped samples in order: holes are counted, repeats dropped, and stragglers awaited briefly."""
 
 import math
-from bisect import bisect_right
+from array import array
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from itertools import accumulate, groupby
 from operator import attrgetter
@@ -19,6 +20,8 @@ REACH_SECONDS = 2.0
 """A stamp further than this from the last one is believed only once the next stamps agree with it."""
 _WITNESSES = 8
 """How many of the packets after a gap are consulted about it."""
+REMEMBERED_PACKETS = 12_000
+"""How far back a packet that is sent again is recognised: two minutes of single samples at 100 Hz."""
 
 Piece = Floats | int
 """Rows, or a number of missing ones."""
@@ -31,8 +34,34 @@ class _Packet(NamedTuple):
     number: int  # in the order of arrival
 
 
+class _Past:
+    """The stamps and sums of the latest packets, to tell those that are sent again from a clock's restart."""
+
+    def __init__(self) -> None:
+        self.stamps, self.sums = array("d"), array("d")
+
+    def add(self, stamps: list[float], sums: list[float]) -> None:
+        self.stamps.fromlist(stamps)
+        self.sums.fromlist(sums)
+        if len(self.stamps) > 1.5 * REMEMBERED_PACKETS:
+            del self.stamps[:-REMEMBERED_PACKETS], self.sums[:-REMEMBERED_PACKETS]
+
+    def covers(self, packet: _Packet, hole: float, dated: bool) -> bool:
+        """Whether the packet came before, or belongs in a hole: a step between stamps longer than `hole`."""
+        first, end = bisect_left(self.stamps, packet.stamp), bisect_right(self.stamps, packet.stamp)
+        if first == end:
+            return 0 < first < len(self.stamps) and self.stamps[first] - self.stamps[first - 1] > hole
+        # A date comes only once. Any other clock repeats its stamps after a restart, but with other values.
+        total = sum(packet.rows[0].tolist())
+        return dated or (
+            first > 0 and np.isclose(self.sums[first:end], total, 1e-12, 1e-12, True).any().item()
+        )
+
+
 class Timeline:
-    def __init__(self, pace: Pace, rate: float, notify: Callable[[str], None]) -> None:
+    """`dated` says that the stamps are dates and times, and do not count from the sender's start."""
+
+    def __init__(self, pace: Pace, rate: float, notify: Callable[[str], None], dated: bool) -> None:
         self._pace, self._rate, self._notify = pace, rate, notify
         # The rate gives the step more exactly than a second of stamps does, if the two agree.
         nominal = 1000.0 ** round(math.log(pace.step * rate, 1000)) / rate
@@ -43,7 +72,8 @@ class Timeline:
         self._last: _Packet | None = None
         self._ahead: list[_Packet] = []  # sorted
         self._behind: list[_Packet] = []  # repeated, too late, or the start of a clock that began again
-        self._arrivals = 0
+        self._past, self._dated = _Past(), dated
+        self._arrivals = self._resent = 0
         self._out: list[Piece] = []
 
     @property
@@ -77,7 +107,7 @@ class Timeline:
             self._ahead and now - self._ahead[0].arrived > HOLD_SECONDS and self._cross_gap(now == math.inf)
         ):
             pass
-        if now == math.inf:
+        if now == math.inf or (self._resent and not self._behind):
             self._drop_behind()
         pieces, self._out = self._out, []
         return pieces if len(pieces) < 2 else _merged(pieces)
@@ -94,16 +124,22 @@ class Timeline:
         self._arrivals += len(stamps)
         stamp = self._wrap.follow(float(stamps[-1]))
         self._refine(stamp - self._last.stamp, len(stamps))
+        self._past.add((stamps + self._wrap.offset).tolist(), rows.sum(axis=1).tolist())
         self._last = _Packet(stamp, rows[-1:], now, self._arrivals)
         return True
 
     def _place(self, packet: _Packet) -> None:
         if self._last is not None and self._is_behind(packet, self._last):
+            hole = self._step * self._length(packet) * (1 + self._pace.tolerance)
+            if not self._behind and self._past.covers(packet, hole, self._dated):
+                self._resent += len(packet.rows)
+                return
             self._behind.append(packet)
             if len(self._behind) > 2 and len(self._behind) * len(packet.rows) > self._reach:
                 self._begin_again()
             return
-        self._drop_behind()
+        if self._behind:
+            self._drop_behind()
         place = bisect_right(self._ahead, packet.stamp, key=attrgetter("stamp"))
         if place and self._is_behind(packet, self._ahead[place - 1]):
             self._behind.append(packet)
@@ -145,6 +181,7 @@ class Timeline:
         elif self._last is not None:
             self._refine(packet.stamp - self._last.stamp, self._length(self._last))
         self._out.append(packet.rows)
+        self._past.add([packet.stamp], [sum(packet.rows[0].tolist())])
         self._last = packet
 
     def _refine(self, span: float, ticks: int) -> None:
@@ -185,9 +222,8 @@ class Timeline:
         return True
 
     def _drop_behind(self) -> None:
-        if self._behind:
-            rows = sum(len(packet.rows) for packet in self._behind)
-            self._behind = []
+        if rows := self._resent + sum(len(packet.rows) for packet in self._behind):
+            self._behind, self._resent = [], 0
             self._notify(f"Dropped {counted(rows, 'sample')} that came twice or too late.")
 
     def _begin_again(self) -> None:
@@ -199,7 +235,7 @@ class Timeline:
         self._out.append(
             max(1, round((packets[0].arrived - self._last.arrived) * self._rate) - len(packets[0].rows))
         )
-        self._last = None
+        self._last, self._past = None, _Past()
         for packet in packets:
             self._place(packet)
 

@@ -12,10 +12,7 @@ from dataclasses import dataclass
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.address import Address
 from streamscdt.sources.live.inbox import ITEM_BYTES, Inbox
-from streamscdt.sources.live.transport import (
-    Server,
-    polls,
-)
+from streamscdt.sources.live.transport import Server, polls
 
 RECEIVE_BUFFER_BYTES = 8 << 20
 """Asked of the system, to hold a burst while Python is busy. The system may grant less."""
@@ -82,17 +79,19 @@ class UdpServer(Server):
 
 
 @dataclass
-class _Sender:
+class Sender:
     name: str
     port: int = 0
     heard: float = math.nan
     longest_pause: float = 0.0  # between its recent datagrams
     one_offs: int = 0  # the ports in a row that it has used for a single datagram
+    closed: bool = False  # its TCP connection has ended
 
     @property
     def gone_at(self) -> float:
         """When its silence is long enough to take a new port for its own."""
-        if self.one_offs > 3:  # it opens a socket for each datagram, as `echo > /dev/udp/...` does
+        # A sender such as `echo > /dev/udp/...` opens a socket for each datagram.
+        if self.closed or self.one_offs > 3:
             return self.heard
         least, unknown, most = HANDOVER_SECONDS
         return self.heard + (min(max(3 * self.longest_pause, least), most) if self.longest_pause else unknown)
@@ -106,7 +105,7 @@ class UdpHost:
 
     def __init__(self, host: str, deliver: Callable[[str, bytes, float], None]) -> None:
         self._host, self._deliver = host, deliver
-        self._senders: dict[int, _Sender] = {}  # by port
+        self._senders: dict[int, Sender] = {}  # by port
         self._held: dict[int, list[tuple[bytes, float]]] = {}
         self._held_bytes = 0
 
@@ -122,15 +121,14 @@ class UdpHost:
     def decide(self, now: float) -> bool:
         while self._held:
             port, datagrams = next(iter(self._held.items()))
-            silent = [sender for sender in self._senders.values() if sender.heard <= datagrams[0][1]]
-            if silent:
-                sender = max(silent, key=lambda sender: sender.heard)
+            if sender := self._predecessor(datagrams[0][1]):
                 if now < sender.gone_at:
                     return False
                 del self._senders[sender.port]
             else:
                 number = len(self._senders) + 1
-                sender = _Sender(self._host if number == 1 else f"{self._host}#{number}")
+                sender = Sender(self._host if number == 1 else f"{self._host}#{number}")
+            self._welcome(sender)
             self._senders[port], sender.port, one_offs = sender, port, sender.one_offs
             for data, arrived in self._held.pop(port):
                 self._pass_on(sender, data, arrived)
@@ -138,7 +136,15 @@ class UdpHost:
             sender.one_offs = one_offs + 1 if len(datagrams) == 1 else 0
         return True
 
-    def _pass_on(self, sender: _Sender, data: bytes, arrived: float) -> None:
+    def _predecessor(self, arrived: float) -> Sender | None:
+        """The sender whose stream a new port may go on with, if that was first heard at this time."""
+        silent = [sender for sender in self._senders.values() if sender.heard <= arrived]
+        return max(silent, key=lambda sender: sender.heard, default=None)
+
+    def _welcome(self, sender: Sender) -> None:
+        """Called when a stream begins, or goes on from a new port."""
+
+    def _pass_on(self, sender: Sender, data: bytes, arrived: float) -> None:
         if arrived > sender.heard:
             # An old pause counts a little less with each datagram, so that one outage is forgotten.
             sender.longest_pause = max(0.99 * sender.longest_pause, arrived - sender.heard)

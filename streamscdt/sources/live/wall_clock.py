@@ -64,12 +64,16 @@ class Watch:
         self._since: float | None = None
         self._last = self._earliest_start = 0.0
         self._rows = 0
+        self._silent = False
 
     def restart(self) -> None:
         self._since = None
 
     def count(self, rows: int, position: int, now: float) -> None:
         """Note that `rows` samples arrived, and that the stream is `position` samples long with its holes."""
+        if self._silent:
+            self._silent = False
+            self._notify(f"Samples arrive again, after {now - self._last:.0f} s.")
         start, self._last = now - position / self._rate, now
         if self._since is None:
             self._since, self._rows = now, 0  # these samples were taken before the window began
@@ -95,4 +99,5 @@ class Watch:
     def tick(self, now: float) -> None:
         if self._since is not None and now - self._last > SILENCE_SECONDS:
             self.restart()
+            self._silent = True
             self._notify(Outage(f"Silent for {SILENCE_SECONDS:g} s: no samples arrive."))

@@ -172,6 +172,8 @@ def test_a_wrong_rate_and_a_silence_are_reported():
     assert len(heard.notices) == 1 and heard.said("About 50 samples arrive a second")
     heard.wait(6)
     assert heard.said("Silent for 5 s")
+    heard.send("1,2,3\n")
+    assert heard.notices[-1] == "Samples arrive again, after 6 s."
 
 
 @pytest.mark.parametrize(("rate", "batch"), [(100, 1), (104, 1), (52, 4), (333, 16), (12.5, 1)])
@@ -198,3 +200,18 @@ def test_the_time_of_day_follows_a_sensor_that_runs_slow():
     heard = Decoded(as_lines(SAMPLES), interval=0.105, model_rate=10)
     start = heard.decoder.start_time() - time.time() + time.monotonic()  # on the test's clock
     assert start + 1200 / 10 == pytest.approx(heard.now, abs=1)  # uncorrected, it would be 6 s early
+
+
+@pytest.mark.parametrize("name", ["seconds", "epoch", "dates", "counter", "jittery millis"])
+def test_seconds_that_are_sent_again_are_dropped(name, decode):
+    heard = decode(stamped(name, [*range(700), *range(400, 1200)]), rate=100)
+    assert_array_equal(heard.samples, SAMPLES)
+    assert not heard.said("began again")
+
+
+def test_a_counter_that_falls_back_with_other_values_has_restarted(decode):
+    lines = [
+        f"{row},{line}" for row, line in zip([*range(700), *range(300, 800)], as_lines(SAMPLES), strict=True)
+    ]
+    heard = decode(["seq,x,y,z\n", *lines], rate=100)
+    assert_array_equal(heard.samples[np.isfinite(heard.samples[:, 0])], SAMPLES)

@@ -1,5 +1,6 @@
 """POSTs to a listener on loopback."""
 
+import json
 import socket
 from zipfile import ZipFile
 
@@ -151,3 +152,24 @@ def test_a_model_taught_on_the_apps_export_serves_its_live_stream(name, channels
     assert_allclose(samples, export(sensors, tmp_path, name).samples, atol=1e-3)
     events = events_of(model, samples, heard.chunks["phone"][0].rate)
     assert [event.label for event in events] == [label.name for label in truth]
+
+
+def test_devices_that_have_gone_make_room_for_new_ones(monkeypatch):
+    for name, value in {"DEVICES": 2, "STREAMS": 2, "GONE_SECONDS": 0}.items():
+        monkeypatch.setattr(limits, name, value)
+    names = [f"iPhone14,{number}" for number in range(5)]
+    with Heard("http://:0", 100) as heard:
+        for name in names:
+            assert post(heard.listener.address, json.dumps({"deviceId": name, "x": [1, 5, 2]}))[0] == 200
+    assert {name: len(heard.samples(name)) for name in heard.chunks} == dict.fromkeys(names, 3)
+    assert len(heard.listener._decoders) == 2
+
+
+@pytest.mark.parametrize(
+    "payload", [[], [{"name": "test"}], [{"time": 1, "name": "test", "values": {"a": 1}}]]
+)
+def test_the_apps_test_push_draws_no_complaint(payload):
+    with Heard("http://:0", 100, "x,y,z") as heard:
+        test = {"messageId": 0, "sessionId": "s", "deviceId": "phone", "payload": payload}
+        assert post(heard.listener.address, json.dumps(test))[0] == 200
+    assert (heard.notices, heard.chunks, heard.links) == ([], {}, [True])

@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -76,3 +78,40 @@ def test_a_virtual_microphone():
         pytest.skip("PortAudio, or ALSA's plugin for PulseAudio, is not installed")
     assert done.returncode == 0, done.stderr
     assert done.stdout == ""  # that is where events go
+
+
+class PortAudio:
+    """A stand-in for sounddevice which, like it, lists the devices only when it starts."""
+
+    PortAudioError = RuntimeError
+
+    def __init__(self, *names):
+        self.plugged, self.opened = names, []
+        self._initialize()
+
+    def _initialize(self):
+        device = {"max_input_channels": 1, "hostapi": 0, "default_samplerate": RATE}
+        self.listed = [device | {"index": index, "name": name} for index, name in enumerate(self.plugged)]
+
+    def _terminate(self):
+        self.listed = []
+
+    def query_devices(self):
+        return self.listed
+
+    def InputStream(self, rate, device, **_):
+        self.opened.append(self.plugged[device])
+        self.stream = SimpleNamespace(active=True)
+        return nullcontext(self.stream)
+
+
+def test_a_microphone_that_is_plugged_in_again_is_found_by_its_name(monkeypatch):
+    audio = PortAudio("USB: Audio (hw:0,0)")
+    monkeypatch.setitem(sys.modules, "sounddevice", audio)
+    with Heard("mic://USB") as heard:
+        heard.until(lambda: heard.links)
+        audio.plugged, audio.stream.active = ["Webcam: Audio (hw:0,0)"], False
+        heard.until(lambda: heard.links.count(False) >= 2)
+        audio.plugged = ["Webcam: Audio (hw:0,0)", "USB: Audio (hw:1,0)"]
+        heard.until(lambda: heard.links[-1])
+    assert audio.opened == ["USB: Audio (hw:0,0)", "USB: Audio (hw:1,0)"]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from streamscdt.errors import InputError
+from streamscdt.sources.live.sensors import device_of
 from tests.helpers import data
 from tests.sources.live.phone import EPOCH, messages, stamps
 from tests.sources.live.support import Decoded, holed, noise
@@ -170,3 +171,51 @@ def test_any_readings_give_samples_or_a_clear_error(payloads, place, goes_on):
     else:
         assert all(isinstance(one, int) or one.shape[1] == len(heard.plan.names) for one in heard.pieces)
         assert place < 7 or (heard.samples[:140] == np.hstack([ACC, GYRO])[:140]).all()
+
+
+@pytest.mark.parametrize("rate", [125, 50])
+def test_an_accelerometer_is_kept_beside_a_far_faster_gyroscope(rate):
+    sensors = {"accelerometer": (stamps(4 * rate, rate), noise(4 * rate))}
+    heard = heard_from(messages(sensors | {"gyroscope": (stamps(1680, 420), noise(1680))}))
+    assert (heard.plan.names, heard.notices) == (BOTH, []) and np.isfinite(heard.samples[:1600]).all()
+
+
+@pytest.mark.parametrize(
+    "request_", [{"model_channels": XYZ}, {"model_channels": BOTH[:3]}, {"channels": ["accelerometer"]}]
+)
+def test_total_acceleration_stands_in_for_a_missing_accelerometer(request_):
+    sensors = {"gyroscope": PHONE["gyroscope"], "totalacceleration": PHONE["accelerometer"]}
+    heard = heard_from(messages(sensors), **request_)
+    assert_array_equal(np.sort(heard.samples), np.sort(ACC))
+    assert heard.said("includes gravity")
+
+
+@pytest.mark.parametrize("seconds", [0.2, 1])
+@pytest.mark.parametrize("again", [3, 8, 12])
+def test_a_phone_that_sends_its_last_seconds_again_has_not_restarted(again, seconds):
+    values = noise(2000)
+    sensors = {
+        "accelerometer": (stamps(2000), values),
+        "gyroscope": (stamps(2010, offset=-0.003), noise(2010)),
+    }
+    sent, second = messages(sensors, seconds=seconds)[1:], round(1 / seconds)
+    calm = Decoded(sent, framed=True, interval=seconds)
+    heard = Decoded(sent[: 12 * second] + sent[(12 - again) * second :], framed=True, interval=0.2)
+    assert_array_equal(heard.samples, calm.samples)
+    assert heard.said("came twice") and not heard.said("began again")
+
+
+def test_seconds_that_come_after_later_ones_stay_a_hole():
+    sent = messages({"accelerometer": (stamps(2000), values := noise(2000))}, seconds=1)
+    heard = Decoded(sent[:8] + sent[12:15] + sent[8:12] + sent[15:], framed=True, interval=1)
+    assert_array_equal(heard.samples, holed(values[:, ::-1], slice(800, 1200)))
+
+
+@pytest.mark.parametrize("name", ["iPhone14,2", 'Ann\'s "6" {a}\\', "Zoë 手", "a/b", 17])
+def test_a_device_has_its_whole_name(name):
+    assert device_of(json.dumps({"deviceId": name, "x": 1}).encode()) == str(name)
+
+
+def test_long_device_names_stay_apart_and_null_is_no_name():
+    one, other = (device_of(json.dumps({"device": "x" * 300 + end}).encode()) for end in "ab")
+    assert one != other and len(one) == 100 and device_of(b'{"device": null, "x": 1}') is None

@@ -217,6 +217,7 @@ def test_an_unknown_host_is_an_error_at_the_start(monkeypatch):
 
 def test_tcp_listens_on_loopback_with_a_stream_a_connection(monkeypatch):
     monkeypatch.setattr(limits, "CONNECTIONS", 2)
+    monkeypatch.setattr(udp, "HANDOVER_SECONDS", (PATIENCE,) * 3)
     with Heard("tcp://:0", 100) as heard:
         assert heard.listener.address.startswith(f"tcp://{LOCAL}:")
         place = LOCAL, port_of(heard.listener.address)
@@ -233,6 +234,26 @@ def test_tcp_listens_on_loopback_with_a_stream_a_connection(monkeypatch):
             heard.until_rows(LOCAL, 1200)
     assert_array_equal(finite(heard.samples(LOCAL)), np.concatenate([SAMPLES, SAMPLES]))
     assert_array_equal(finite(heard.samples(f"{LOCAL}#2")), -SAMPLES)
+
+
+@pytest.mark.parametrize("rebooted", [True, False])
+def test_a_second_tcp_connection_is_the_same_sensor_if_the_first_has_fallen_silent(rebooted, monkeypatch):
+    monkeypatch.setattr(udp, "HANDOVER_SECONDS", (0.2 if rebooted else PATIENCE,) * 3)
+    with Heard("tcp://:0", 100) as heard:
+        place = LOCAL, port_of(heard.listener.address)
+        with socket.create_connection(place) as first, socket.create_connection(place) as second:
+            for rows in (600, 1200):
+                first.sendall(as_text(SAMPLES) + b"0.1,0.2,0." * (rebooted and rows == 1200))
+                heard.until_rows(LOCAL, rows)
+            second.sendall(as_text(-SAMPLES))
+            while not rebooted and len(heard.chunks) < 2:
+                first.sendall(b"1,2,3\n")
+                time.sleep(0.01)
+            heard.until_rows(*((LOCAL, 1800) if rebooted else (f"{LOCAL}#2", 600)))
+            assert heard.links == ([True, False, True] if rebooted else [True, True])
+    if rebooted:
+        assert list(heard.chunks) == [LOCAL]
+        assert_array_equal(finite(heard.samples(LOCAL)), np.concatenate([SAMPLES, SAMPLES, -SAMPLES]))
 
 
 @pytest.mark.parametrize("method", ["GET", "POST"])
