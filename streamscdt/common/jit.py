@@ -5,18 +5,20 @@ arithmetic, slice assignment and NumPy's functions each cost a compilation of th
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 
-from streamscdt.common.compiler.cache import KernelCache, NoCache
+from streamscdt.common.compiler import progress
 from streamscdt.common.compiler.interpreted import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
-# The newest Numba that our quicker pipeline was tested with. A later one compiles in its own, slower way.
+# The newest Numba whose private modules were tested with compiler/cache.py and compiler/pipeline.py.
 _NEWEST_KNOWN = (0, 68)
 # Enough to vectorise sums, while NaN and infinity keep their meaning.
 _VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}
@@ -27,17 +29,27 @@ def _compile(function: Function, fastmath: set[str] | bool = False, forceinline:
         return interpreted(function)
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "forceinline": forceinline}
     options |= {"nopython": True, "no_cfunc_wrapper": True}
-    if quick := numba.version_info.short <= _NEWEST_KNOWN:
-        from streamscdt.common.compiler.pipeline import Kernel
+    return cast(Function, _compiler()(function, options))
 
-        dispatcher: Any = Kernel(function, targetoptions=options)
-    else:
-        dispatcher = numba.jit(**options)(function)
+
+@cache
+def _compiler() -> Callable[[Any, Any], Any]:
+    """Our quicker compiler needs Numba's private modules. Where they may have changed, Numba's own serves."""
+    if numba.version_info.short <= _NEWEST_KNOWN:
+        with suppress(ImportError, AttributeError):
+            from streamscdt.common.compiler.pipeline import cached_kernel
+
+            return cached_kernel
+    progress.announce_numbas_compiling()
+    return _public_kernel
+
+
+def _public_kernel(function: Any, options: Any) -> Any:
+    """Numba's cache watches a kernel's own file alone, so delete it after editing what that file imports."""
     try:
-        dispatcher._cache = KernelCache(function, quick)
-    except RuntimeError:
-        dispatcher._cache = NoCache()
-    return cast(Function, dispatcher)
+        return numba.jit(**options, cache=True)(function)
+    except RuntimeError:  # no folder can hold a cache
+        return numba.jit(**options)(function)
 
 
 def kernel(function: Function) -> Function:

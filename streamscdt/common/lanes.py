@@ -9,14 +9,13 @@ AVX2 has room for only eight such vectors. A loop that keeps more sums than that
 import math
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from streamscdt.common.arrays import Singles
@@ -25,7 +24,18 @@ from streamscdt.common.jit import COMPILED
 
 LANES = interpreted.LANES
 HALF = LANES // 2
-REGISTER = LANES if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else HALF
+
+
+def _has_avx512() -> bool:
+    """Whether Numba compiles for it. A wrong answer costs speed alone."""
+    if (features := getattr(config, "CPU_FEATURES", None)) is not None:
+        return "+avx512f" in features
+    with suppress(RuntimeError):  # LLVM cannot ask every processor
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    return False
+
+
+REGISTER = LANES if _has_avx512() else HALF
 
 
 class LanesType(types.Type):
@@ -80,7 +90,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
     vector = vectors[0].type
     kind, name = ir.FunctionType(vector, [vector] * len(vectors)), f"llvm.{name}.v{vector.count}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), vectors)
 
 
 def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:

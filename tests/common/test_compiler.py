@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from streamscdt.common import jit, lanes
+from streamscdt.common import lanes
 from streamscdt.common.compiler import interpreted
-from streamscdt.common.jit import inline, kernel
+from streamscdt.common.jit import kernel
 from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, root, shifted, splat, store, total
 
 
@@ -30,45 +30,6 @@ def loops(start, stop, step):
     for place, other in enumerate(range(start, stop)):
         seen += place * other
     return seen, last, len(range(start, stop))
-
-
-@pytest.mark.parametrize("step", [-2, 1, 3])
-def test_ranges(step):
-    for start in (-3, 0, 2, 7):
-        for stop in (-5, 0, 2, 7):
-            assert loops(start, stop, step) == loops.py_func(start, stop, step)
-
-
-@inline
-def bump(table, row, by=1.5):
-    table[row, -1] += by
-
-
-@kernel
-def items(table, counts):
-    for row in range(-len(table), table.shape[0]):
-        bump(table, row)
-        bump(table, row, by=table[row][0])
-        counts[np.uint64(row % 2)] = table[row, 1] * 3
-    return table[-1, -2]
-
-
-@pytest.mark.parametrize("view", [lambda a: a, lambda a: a.T, lambda a: a[::-2, 1:]], ids=["C", "F", "steps"])
-def test_items_in_every_layout(view):
-    ours, plain = ((view(np.arange(20.0).reshape(4, 5)), np.zeros(2, np.int32)) for _ in range(2))
-    assert items(*ours) == items.py_func(*plain)
-    for pair in zip(ours, plain, strict=True):
-        assert_array_equal(*pair)
-
-
-@kernel
-def choices(a, b):
-    return min(a, b), max(a, b), min(a, 2, b), max((a, 1.0)), int(a / 2 if a == a else -2.5)
-
-
-def test_min_max_and_int():
-    for a, b in [(1.0, 3), (-7.0, -9), (np.nan, 1), (np.inf * 0 + 5, 5)]:
-        assert_array_equal(choices(a, b), choices.py_func(a, b))
 
 
 @kernel
@@ -123,10 +84,30 @@ def test_a_kernel_can_be_pickled_and_called_by_a_users_function():
     assert numba.njit(lambda: loops(0, 3, 1))() == loops(0, 3, 1)
 
 
-def test_a_later_numba_compiles_in_its_own_way(monkeypatch):
-    monkeypatch.setattr(jit, "_NEWEST_KNOWN", (0, 0))
-    later = kernel(loops.py_func)
-    assert type(later) is not type(loops) and later(0, 3, 1) == loops(0, 3, 1)
+LATER_NUMBA = """
+import sys, numba, numpy as np
+{change}
+from streamscdt.embed.scorer import Taught, _keep_least
+import streamscdt.stages
+least = Taught(np.array([0, 0]), np.arange(2), {{}}).nearest(np.array([[3.0, 2.0]]), np.zeros((0, 2), int), 1)
+print(type(_keep_least).__name__, least.item())
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "numba.version_info = numba.version_info._replace(short=(9, 0))",
+        "sys.modules['numba.core.codegen'] = None",
+    ],
+    ids=["a later version", "a private module is gone"],
+)
+def test_numbas_own_compiler_takes_over(change, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", LATER_NUMBA.format(change=change)]
+    done = subprocess.run(command, env=environment, text=True, capture_output=True)
+    assert done.stdout.split() == ["CPUDispatcher", "2.0"], done.stderr
+    assert "Compiling kernels" in done.stderr
 
 
 WITHOUT_JIT = """

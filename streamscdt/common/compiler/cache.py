@@ -27,26 +27,22 @@ from streamscdt.common.compiler import progress
 
 # An import statement at the top level. Parsing whole files would slow every start.
 _IMPORT = re.compile(r"^(?:from [\w.]+ import (?:\([^)]*\)|.*)|import [\w.]+)", re.MULTILINE)
-_COMPILER = "streamscdt.common.compiler.pipeline"  # jit.py imports it inside a function
+_COMPILER = "streamscdt.common.compiler.pipeline"  # jit.py imports it inside a guard
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):
     """Numba's choice of folder and its serialisation, over files that check themselves."""
 
-    def __init__(self, function: Callable[..., Any], quick: bool) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._quick = quick
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
         self._cache_file = _Files(Path(self.cache_path), name, function.__module__)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if self._quick:
-            # Numba would first import all that it can compile, which is a third of a short command's time.
-            rtsys.initialize(target_context)
-            found = self._load_overload(sig, target_context)
-        else:
-            found = super().load_overload(sig, target_context)
+        # Numba would first import all that it can compile, which is a third of a short command's time.
+        rtsys.initialize(target_context)
+        found = self._load_overload(sig, target_context)
         if found is None:
             progress.announce("It takes some seconds; later runs reuse them.")
         return found

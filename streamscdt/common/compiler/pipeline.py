@@ -13,15 +13,13 @@ from typing import Any
 
 from llvmlite import binding
 from numba import types
-from numba.core import compiler, config, ir, typed_passes, typing
+from numba.core import compiler, config, typing
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.compiler_machinery import register_pass
 from numba.core.registry import CPUDispatcher, cpu_target
 
 from streamscdt.common.compiler import progress
-from streamscdt.common.compiler.lowering import QuickLower
-from streamscdt.common.compiler.typing import quick
+from streamscdt.common.compiler.cache import KernelCache, NoCache
 
 # For `with`, `literally`, `literal_unroll`, Numba's own inlining, and fusing whole-array arithmetic.
 _UNUSED_PASSES = {
@@ -32,6 +30,15 @@ _UNUSED_PASSES = {
     "NopythonRewrites",
 }
 _LEVEL = 2  # of optimisation: at 3, kernels take a sixth longer to build and run no faster
+
+
+def cached_kernel(function: Any, options: Any) -> Any:
+    dispatcher: Any = Kernel(function, targetoptions=options)
+    try:
+        dispatcher._cache = KernelCache(function)
+    except RuntimeError:  # no folder can hold a cache
+        dispatcher._cache = NoCache()
+    return dispatcher
 
 
 class Kernel(CPUDispatcher):
@@ -104,15 +111,10 @@ class _Pipeline(compiler.CompilerBase):
         kind = _Part if state.flags.no_compile else _Whole
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        state.typingctx = quick(state.typingctx)
-        state.targetctx = state.targetctx.subtarget(typing_context=state.typingctx)
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
         closures = any(isinstance(value, CodeType) for value in state.func_id.code.co_consts)
         unused = _UNUSED_PASSES if closures else _UNUSED_PASSES | {"InlineClosureLikes"}
-        own = {typed_passes.NativeLowering: _Lowering, typed_passes.IRLegalization: _Release}
-        passes.passes = [
-            (own.get(step, step), name) for step, name in passes.passes if step.__name__ not in unused
-        ]
+        passes.passes = [(step, name) for step, name in passes.passes if step.__name__ not in unused]
         passes.finalize()
         return [passes]
 
@@ -141,43 +143,3 @@ class _Part(_Whole):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(typed_passes.NativeLowering):
-    _name = "streamscdt_lowering"
-    lowering_class = QuickLower
-
-
-@register_pass(mutates_CFG=False, analysis_only=True)
-class _Release(typed_passes.IRLegalization):
-    """Marks where arrays are released. A function that makes no array counts no references at all."""
-
-    _name = "streamscdt_borrow"
-
-    def run_pass(self, state: Any) -> bool:
-        def counted(*kinds: Any) -> bool:
-            return any(state.targetctx.data_model_manager[kind].contains_nrt_meminfo() for kind in kinds)
-
-        def borrows(step: Any, call: Any) -> bool:
-            operation = getattr(step, "op", None)
-            if operation in ("getitem", "static_getitem") or isinstance(step, ir.SetItem | ir.StaticSetItem):
-                return not counted(*call.args[1:])
-            if operation in ("getiter", "iternext"):
-                return True
-            if operation == "call" and _is_plain(state.typemap[step.func.name]):
-                return not counted(call.return_type)
-            return not counted(call.return_type, *call.args, *filter(None, [call.recvr]))
-
-        calls = state.calltypes.items()
-        if not counted(state.return_type) and all(borrows(*item) for item in calls if item[1]):
-            state.targetctx = state.targetctx.subtarget(enable_nrt=False)
-        else:
-            super().run_pass(state)
-        return False
-
-
-def _is_plain(function: Any) -> bool:
-    """Whether its call needs no memory in the caller: a kernel, `len`, or an intrinsic such as `load`."""
-    key = getattr(function, "typing_key", None)
-    return isinstance(function, types.Dispatcher) or key is len or hasattr(key, "_defn")
