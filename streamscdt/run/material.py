@@ -7,10 +7,11 @@ from typing import NamedTuple
 from streamscdt.errors import InputError
 from streamscdt.model.model import Model
 from streamscdt.run.reading import Reading
-from streamscdt.sources.files.examples import files_in, is_named_like_an_example, name_examples, read_examples
-from streamscdt.sources.files.reading import NoRateError
+from streamscdt.sources.files.examples import files_in, is_named_like_an_example, name_examples
+from streamscdt.sources.files.reading import NoRateError, read_takes
 from streamscdt.sources.labels import check_serves_several
 from streamscdt.sources.labels.finding import label_files, may_hold_labels, without_label_files
+from streamscdt.sources.phones import is_export_folder
 from streamscdt.sources.recording import Recording
 
 LONGEST_EXAMPLE_SECONDS = 30
@@ -35,8 +36,8 @@ class Material:
     ) -> None:
         self._labels, self._label, self._reading = labels, label, reading
         self._model = model
-        self._folders = [path for path in paths if path.is_dir()]
-        self._named = without_label_files([path for path in paths if not path.is_dir()])
+        self._folders = [path for path in paths if path.is_dir() and not is_export_folder(path)]
+        self._named = without_label_files([path for path in paths if path not in self._folders])
         found = [file for folder in self._folders for file in files_in(folder)]
         self.files = list(dict.fromkeys([*self._named, *found]))
         self._in_folders = set(found)
@@ -75,7 +76,7 @@ class Material:
             if in_folder and self._label is None:
                 raise InputError(f"{path} has no labels, and --start and --end do not apply to cut examples.")
             return Item(path, [reading.read(path)], None)
-        takes = read_examples(path, reading.rate, reading.channels)
+        takes = read_takes(path, reading.rate, reading.channels)
         none_labelled = self._label is None and len(self._bare) == len(self.files)
         looks_cut = none_labelled and (len(self.files) > 1 or is_named_like_an_example(path))
         if in_folder or len(takes) > 1 or looks_cut or path.suffix.lower() == ".json":

@@ -29,8 +29,8 @@ def columns_of(frame: Any) -> list[NamedColumn]:
 
 
 def index_of(frame: Any) -> list[NamedColumn]:
-    """The index of a pandas object, if it holds times, or row numbers with some left out."""
-    if not hasattr(frame, "iloc") or type(frame.index).__name__ == "RangeIndex":
+    """The index of a pandas object, unless it is text, or merely numbers all the rows."""
+    if not hasattr(frame, "iloc") or (type(frame.index).__name__ == "RangeIndex" and not frame.index.name):
         return []
     columns = []
     for index in map(frame.index.get_level_values, range(frame.index.nlevels)):

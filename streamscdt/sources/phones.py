@@ -2,15 +2,28 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 _SLOWEST_SHARE = 0.25
 """A sensor with a lower share of the reference rate, such as GPS, reports a status and not a waveform."""
 _INERTIAL = ("acc", "totalacc", "gyr")
 """How the names of the movement sensors begin, in the order in which a bare x, y or z means them."""
+CONVENTION, ANDROID, IOS = "Acceleration", "signed as on Android", "signed as on iOS, opposite to Android"
+"""The topic and the values of the fact that a source has if its metadata tell the sign of acceleration."""
 WITH_GRAVITY = (
     "TotalAcceleration stands in for the accelerometer. It includes gravity, which Sensor Logger's "
     "Accelerometer does not, so examples from the one may not match events from the other."
 )
+
+
+def is_export_folder(path: Path) -> bool:
+    """Whether a folder is one recording, an unpacked export of Sensor Logger, phyphox or Empatica."""
+    if (path / "Metadata.csv").is_file():
+        with open(path / "Metadata.csv", "rb") as file:
+            return file.read(20).startswith(b"version,device name")
+    return (path / "meta/device.csv").is_file() or (
+        (path / "ACC.csv").is_file() and (path / "BVP.csv").is_file()
+    )
 
 
 def bare(name: str) -> str:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -122,8 +122,7 @@ class Recording:
     @property
     def time_of_day(self) -> datetime | None:
         """The date and time of `samples[0]`, if the file tells them. It has a zone if the file has one."""
-        started = self._source.started
-        return None if started is None else started + timedelta(seconds=self.start)
+        return self._source.time_at(self._source.delay(self._columns) + self.start)
 
     @property
     def samples(self) -> Floats:
@@ -165,8 +164,10 @@ class Recording:
         source, rate = self._source, self.rate
         duration = self._offset + source.length(self._columns) / rate
         frame_rate = rate / source.samples_a_frame(self._columns)
+        delay = source.delay(self._columns)
+        origin, started = None if source.origin is None else source.origin + delay, source.time_at(delay)
         return Timebase(
-            self.name, self.path, rate, duration, source.origin, source.ticks, source.started, frame_rate
+            self.name, self.path, rate, duration, origin, source.ticks, started, frame_rate, source.ranges
         )
 
     def select(self, channels: Sequence[str]) -> "Recording":
@@ -181,6 +182,10 @@ class Recording:
         offered, positions = own + self._spare, None
         if naming.by_name(self.channels, channels) is None:
             positions = naming.by_name([columns[column].name for column in offered], channels)
+        if positions is None and naming.by_name(self.channels, channels) is None:
+            found = self._source.find(channels)
+            if found and set(found) <= set(offered):
+                positions = [offered.index(column) for column in found]
         if positions is None:
             offered = with_dead if len(own) < len(with_dead) == len(channels) else own
             try:
@@ -191,7 +196,8 @@ class Recording:
         selected = copy.copy(self)
         selected._spare = []
         selected._use(chosen)
-        if self._samples is not None and set(chosen) <= set(own) and selected.rate == self.rate:
+        same_rows = (selected.rate, selected._stop) == (self.rate, self._stop)
+        if self._samples is not None and set(chosen) <= set(own) and same_rows:
             selected._samples = np.take(self._samples, [own.index(column) for column in chosen], axis=1)
         return selected
 

@@ -26,14 +26,10 @@ def for_model(recording: Recording, channels: Sequence[str], signal: str | None)
 class _Remixed(Source):
     def __init__(self, source: Source, columns: Sequence[int], names: Sequence[str]) -> None:
         super().__init__(source.kind, [Column(name) for name in names])
-        self.origin, self.ticks, self.started = source.origin, source.ticks, source.started
-        self._source, self._columns = source, columns
-
-    def rate(self, columns: Sequence[int]) -> float | None:
-        return self._source.rate(self._columns)
-
-    def length(self, columns: Sequence[int]) -> int:
-        return self._source.length(self._columns)
+        self._source, self._columns, delay = source, columns, source.delay(columns)
+        self._rate, self._length = source.rate(columns), source.length(columns)
+        self.origin = None if source.origin is None else source.origin + delay
+        self.ticks, self.started, self.ranges = source.ticks, source.time_at(delay), source.ranges
 
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         return (remixed(block, len(columns)) for block in self._source.blocks(self._columns, first, stop))

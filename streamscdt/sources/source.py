@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,10 +57,15 @@ class Timebase(NamedTuple):
     started: datetime | None
     frame_rate: float
     """What WFDB annotations count in. It is below `rate` where a frame holds several samples."""
+    ranges: list[tuple[float, float]]
+    """The first and the last value of each other column that keeps time or counts."""
 
 
 class Source(ABC):
     """Regular samples in a file. The rate and length may depend on the columns, as in EDF and WFDB."""
+
+    _rate: float | None = None
+    _length = 0
 
     def __init__(self, kind: str, columns: list[Column]) -> None:
         self.kind = kind
@@ -76,12 +81,24 @@ class Source(ABC):
         self.cautions: list[str] = []
         """What was guessed or mended, and so is worth a warning."""
         self.no_rate = "does not tell its sampling rate"
+        self.ranges: list[tuple[float, float]] = []
 
-    @abstractmethod
-    def rate(self, columns: Sequence[int]) -> float | None: ...
+    def rate(self, columns: Sequence[int]) -> float | None:
+        return self._rate
 
-    @abstractmethod
-    def length(self, columns: Sequence[int]) -> int: ...
+    def length(self, columns: Sequence[int]) -> int:
+        return self._length
+
+    def delay(self, columns: Sequence[int]) -> float:
+        """Seconds from `origin` to the first row of these columns, where streams start at different times."""
+        return 0.0
+
+    def time_at(self, seconds: float) -> datetime | None:
+        return self.started and self.started + timedelta(seconds=seconds)
+
+    def find(self, names: Sequence[str]) -> list[int] | None:
+        """The columns that short names such as x or ax mean, in a source that knows its sensors."""
+        return None
 
     @abstractmethod
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
@@ -98,14 +115,7 @@ class Source(ABC):
 class ArraySource(Source):
     def __init__(self, samples: Floats, rate: float, names: Sequence[str]) -> None:
         super().__init__("array", [Column(name) for name in names])
-        self._samples = samples
-        self._rate = rate
-
-    def rate(self, columns: Sequence[int]) -> float:
-        return self._rate
-
-    def length(self, columns: Sequence[int]) -> int:
-        return len(self._samples)
+        self._samples, self._rate, self._length = samples, rate, len(samples)
 
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         for low, high in spans(first, stop, len(self.columns)):

@@ -1,7 +1,9 @@
 """A sheet of an Excel or OpenDocument workbook as lines of CSV, so that the rules for text apply to it."""
 
 import zipfile
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import Any
 
 from streamscdt.common.extras import require
 from streamscdt.errors import InputError, warn
@@ -39,4 +41,14 @@ def sheet_lines(path: Path, separator: str) -> tuple[str, list[str]]:
         ) from error
     if sum(10 * len(rows) > len(sheets[name]) for rows in sheets.values()) > 1:
         warn(f"{path.name} has several sheets, and the longest is read: {name!r}. Save another as CSV.")
-    return name, as_lines(sheets[name], separator)
+    return name, as_lines((map(_as_shown, row) for row in sheets[name]), separator)
+
+
+def _as_shown(cell: Any) -> Any:
+    """A time is stored as a count of days. Past midnight it reaches 1, and comes as a date in 1900."""
+    if isinstance(cell, timedelta) and timedelta(0) <= cell < timedelta(hours=10_000):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
+    if isinstance(cell, date) and (cell.year, cell.month) == (1900, 1):
+        return cell.time() if isinstance(cell, datetime) else time()
+    return cell

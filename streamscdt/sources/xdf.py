@@ -38,15 +38,18 @@ def _described(stream: dict[str, Any]) -> XdfStream:
     count, rate = int(_first(info, "channel_count")), float(_first(info, "nominal_srate") or 0)
     listed = (_first(_first(info, "desc"), "channels") or {}).get("channel", [])
     listed = listed if len(listed) == count else [None] * count
-    is_text = _first(info, "channel_format") == "string"
+    is_text, times = _first(info, "channel_format") == "string", stream["time_stamps"]
+    # Some programs state a rate for markers, although they send one only now and then.
+    sparse = not rate or len(times) - 1 <= 0.5 * rate * (times[-1] - times[0])
+    marks = (_first(info, "type") or "").lower().startswith(("marker", "event", "trig", "stim"))
     return XdfStream(
         _first(info, "name") or "",
         rate,
         [_first(channel, "label") or "" for channel in listed],
         [_first(channel, "unit") or "" for channel in listed],
-        stream["time_stamps"],
+        times,
         stream["time_series"],
-        is_text or (not rate and (_first(info, "type") or "").lower().startswith(("marker", "event"))),
+        is_text or (sparse and marks),
     )
 
 

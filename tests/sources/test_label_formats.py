@@ -124,6 +124,91 @@ def test_label_studio(export, clock, first, step, found, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("name", "times", "first"),
+    [
+        ("export.json", [100, 200, 300], None),
+        ("export.rows.json", [100, 200, 300], (1, 2)),
+        ("export.clock.json", [100, 200, 300], (0.1, 0.2)),
+        ("export.json", [101, 203, 300], (1.01, 2.03)),
+    ],
+)
+def test_label_studio_times_that_fit_both_rows_and_the_clock(name, times, first, tmp_path):
+    recording = read(write_timed(tmp_path, 10 * np.arange(400), signal(), "time_ms"))
+    path = write(tmp_path, [json.dumps([task(regions(times), "recording.csv")])], name)
+    if first is None:
+        with pytest.raises(InputError, match="'rows' or 'clock'"):
+            read_labels(path, recording)
+    else:
+        assert read_labels(path, recording)[0][:2] == pytest.approx(first)
+
+
+@pytest.mark.parametrize(("name", "first", "step"), [("seconds_elapsed", 0.7, 0.01), ("sample", 5000, 1)])
+def test_label_studio_times_on_a_second_clock_that_does_not_start_at_zero(name, first, step, tmp_path):
+    rows = [f"{1704110400 + i / 100},{first + i * step:g},{x}" for i, x in enumerate(signal()[:, 0])]
+    recording = read(write(tmp_path, [f"time,{name},x", *rows]))
+    export = [task(regions([first + row * step for row in (150, 250, 300)]), "recording.csv")]
+    labels = read_labels(write(tmp_path, [json.dumps(export)], "l.json"), recording)
+    np.testing.assert_allclose([label[:2] for label in labels], [span[:2] for span in SPANS])
+
+
+RAVEN = "Selection|View|Begin Time (s)|End Time (s)|Delta Time (s)|"
+EXPORTS = {
+    "Raven": RAVEN + "Song\n1|Waveform 1|1.5|2.5|1|wave\n1|Spectrogram 1|1.5|2.5|1|wave\n2|x|3|3|0|tap",
+    "Raven, a sequence of files": RAVEN + "Begin Path|File Offset (s)|Species Code|Common Name\n"
+    "1|x|4|5|1|C:\\b.csv|4|t|tap\n2|x|61.5|62.5|1|C:\\a.csv|1.5|w|wave\n3|x|63|63|0|C:\\a.csv|3|t|tap",
+    "BIDS": "onset|duration|sample|SuccStop|stim_file|value\n1.5|1|9|0|a.png|wave\n3|n/a|9|1|b.png|tap\n"
+    "n/a|n/a|9|1|c.png|tap",
+    "BORIS": "Observation id|one|||\nTime offset (s)|0.0|||\n\nTime|Total length|Subject|Behavior|Status\n"
+    "1.5|60|a|wave|START\n2.5|60|a|wave|STOP\n3|60|a|tap|POINT",
+    "BORIS, aggregated": "Source|Subject|Behavior|Behavior type|Start (s)|Stop (s)|Time offset (s)\n"
+    "p|a|wave|STATE|1.5|2.5|0\np|a|tap|POINT|3|3|0",
+    "ELAN": '"#file:///a.eaf -- Monday"\n\nhand|Ann|00:00:01.500|1.5|1500|00:00:02.500|2.5|2500|wave\n'
+    "foot||00:00:03.000|3.0|3000|00:00:03.000|3.0|3000|tap",
+    "ELAN in milliseconds": "hand|1500|2500|1000|wave|a.eaf\nhand|3000|3000|0|tap|a.eaf",
+    "ELAN's own file": '<?xml version="1.0" encoding="UTF-8"?>\n<ANNOTATION_DOCUMENT><TIME_ORDER>'
+    + "".join(f'<TIME_SLOT TIME_SLOT_ID="{ms}" TIME_VALUE="{ms}"/>' for ms in (1500, 2500, 3000))
+    + '</TIME_ORDER><TIER TIER_ID="hand">'
+    + "".join(
+        f'<ANNOTATION><ALIGNABLE_ANNOTATION TIME_SLOT_REF1="{a}" TIME_SLOT_REF2="{b}">'
+        f"<ANNOTATION_VALUE>{name}</ANNOTATION_VALUE></ALIGNABLE_ANNOTATION></ANNOTATION>"
+        for a, b, name in [(1500, 2500, "wave"), (3000, 3000, "tap")]
+    )
+    + "</TIER></ANNOTATION_DOCUMENT>",
+    "Praat, short": 'File type = "ooTextFile"\nObject class = "TextGrid"\n0 60 <exists> 2 ! 2 tiers\n'
+    '"IntervalTier" "hand" 0 60 2\n0 1.5 ""\n1.5 2.5 "wave"\n"TextTier" "foot" 0 60 1\n3 "tap"',
+    "JSON Lines": '{"start": 1.5, "end": 2.5, "anchor": 2.0, "label": "wave", "source": "a.csv"}\n'
+    '{"start": 9, "end": 10, "anchor": 9.5, "label": null, "source": "b.csv"}\n'
+    '{"start": 3, "end": 3, "anchor": 3, "label": "tap", "source": "a.csv"}',
+}
+
+
+@pytest.mark.parametrize("program", EXPORTS)
+def test_the_exports_of_other_programs(program, tmp_path):
+    assert read_labels(write(tmp_path, [EXPORTS[program].replace("|", "\t")]), MINUTE) == SPANS
+
+
+@pytest.mark.parametrize(
+    ("program", "cause"),
+    [("Praat, short", "damaged or cut"), ("ELAN's own file", "damaged or cut"), ("JSON Lines", "line 3")],
+)
+def test_a_cut_export_is_refused(program, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        read_labels(write(tmp_path, [EXPORTS[program][:-7]]), MINUTE)
+
+
+@pytest.mark.parametrize("edge", ["START", "STOP"])
+def test_an_unpaired_row_of_boris_is_refused(edge, tmp_path):
+    with pytest.raises(InputError, match=f"line 8: its {edge} has no"):
+        read_labels(write(tmp_path, [EXPORTS["BORIS"], f"9|60|a|wave|{edge}"]), MINUTE)
+
+
+def test_a_tier_that_labels_the_same_times_again_is_passed_over(tmp_path):
+    rows = ["words\t\t1.0\t2.0\tgo", "phones\t\t1.0\t1.5\tg", "phones\t\t1.5\t2.0\to"]
+    with pytest.warns(StreamSCDTWarning, match="phones are passed over"):
+        assert read_labels(write(tmp_path, rows), MINUTE) == [(1, 2, "go")]
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ('[{"a": 1}]', "no export of Label Studio"),

@@ -1,6 +1,5 @@
 """Examples that are already cut: finding their files, and their labels in the paths."""
 
-import json
 import re
 import unicodedata
 from collections import defaultdict
@@ -9,14 +8,13 @@ from pathlib import Path
 
 from streamscdt.common.text import counted
 from streamscdt.errors import InputError, warn
-from streamscdt.sources import channels as naming
-from streamscdt.sources.files.reading import read_takes
 from streamscdt.sources.labels.finding import without_label_files
-from streamscdt.sources.recording import Recording
+from streamscdt.sources.phones import is_export_folder
 
 _SUFFIXES = (
     ".csv", ".tsv", ".txt", ".log", ".dat", ".gz", ".npy", ".wav", ".edf", ".bdf", ".hea", ".json",
     ".flac", ".ogg", ".mp3", ".aiff", ".parquet", ".xlsx", ".xls", ".ods", ".mat", ".xdf", ".zip",
+    ".m4a", ".aac", ".webm", ".opus",
 )  # fmt: skip
 _PAPERWORK = ("readme", "license", "licence", "info")
 _SPLITS = ("training", "testing", "train", "test", "validation")
@@ -32,12 +30,12 @@ def files_in(folder: Path) -> list[Path]:
     files = without_label_files(list(_walk(folder, set())))
     signals = {file.with_suffix(own) for file in files if file.suffix == ".hea" for own in (".dat", ".mat")}
     files = [file for file in files if file not in signals and file.suffix != ".atr"]
-    wanted = [file for file in files if file.suffix.lower() in _SUFFIXES]
+    wanted = [file for file in files if file.suffix.lower() in _SUFFIXES or file.is_dir()]
     if not wanted:
         raise InputError(
             f"{folder} holds no recordings. It needs CSV, WAV, .npy or JSON files, one an example."
         )
-    if strangers := [file for file in files if file.suffix.lower() not in _SUFFIXES]:
+    if strangers := sorted(set(files) - set(wanted)):
         warn(f"Passed over {counted(len(strangers), 'file')} of other kinds, such as {strangers[0]}.")
     return wanted
 
@@ -49,7 +47,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "__")):
             continue
-        if not path.is_dir():
+        if not path.is_dir() or is_export_folder(path):
             if path.stem.lower() not in _PAPERWORK:
                 yield path
         elif path.name in ("test", "testing") and (folder / path.name.replace("test", "train")).is_dir():
@@ -98,17 +96,3 @@ def _start(path: Path) -> str:
         return stem.partition(".")[0].strip()
     # Digits that touch the name number the file too, unless a number follows: wave1, but class1_07.
     return re.sub(r"([-_ ]+\(?\d[-_ \d()T]*|\d+)$", "", stem).strip()
-
-
-def read_examples(path: Path, rate: float | None, channels: str | None) -> list[Recording]:
-    """The file's takes."""
-    if path.suffix.lower() != ".json" or not path.is_file():
-        return read_takes(path, rate, channels)
-    try:
-        payload = json.loads(path.read_bytes())["payload"]
-        names = [sensor["name"] for sensor in payload["sensors"]]
-        whole = Recording(payload["values"], rate or 1000 / payload["interval_ms"], names)
-    except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError) as error:
-        raise InputError(f"{path} is not in Edge Impulse's JSON format. Export it as CSV.") from error
-    chosen = list(range(len(names))) if channels is None else naming.choose(whole.channels, channels)
-    return [Recording(whole.samples[:, chosen], whole.rate, [names[i] for i in chosen], name=path.name)]

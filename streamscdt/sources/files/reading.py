@@ -11,18 +11,27 @@ from streamscdt.sources import channels as naming
 from streamscdt.sources.binary import open_bytes
 from streamscdt.sources.files.formats.edf import EdfSource
 from streamscdt.sources.files.formats.npy import NpySource
-from streamscdt.sources.files.formats.sound import SoundSource
+from streamscdt.sources.files.formats.sound import FfmpegSource, SoundSource
 from streamscdt.sources.files.formats.wav import CompressedWavError, WavSource
 from streamscdt.sources.files.formats.wfdb_header import header_of
 from streamscdt.sources.files.formats.wfdb_record import WfdbSource
 from streamscdt.sources.frames import is_frame
+from streamscdt.sources.phones import is_export_folder
 from streamscdt.sources.recording import Recording, checked_rate
 from streamscdt.sources.source import Source
 
 RATE_TOLERANCE = 0.02
 _WAV_START = re.compile(rb"(RIFF|RIFX|RF64|BW64)....WAVE", re.DOTALL)
-_SOUND_START = re.compile(rb"fLaC|OggS|ID3[\x02-\x04]|FORM....AIF|caff\x00|riff\x2e\x91|\.snd\x00", re.DOTALL)
-_SOUND_SUFFIXES = (".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff")
+_SOUND_START = re.compile(rb"fLaC|OggS|FORM....AIF|caff\x00|riff\x2e\x91|\.snd\x00", re.DOTALL)
+_SOUND_SUFFIXES = (".flac", ".ogg", ".opus", ".aif", ".aiff")
+# The first bytes, FFmpeg's name and the usual name of each format that FFmpeg decodes. MP3 and AAC frames
+# begin with twelve set bits, or eleven at the lowest rates; FF FE is left out, as it marks UTF-16 text.
+_FFMPEG_FORMATS = (
+    (rb"....ftyp", "mov", "M4A"),
+    (rb"\x1a\x45\xdf\xa3", "matroska", "WebM"),
+    (rb"\xff[\xf0\xf1\xf8\xf9]", "aac", "AAC"),
+    (rb"ID3[\x02-\x04]|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", "mp3", "MP3"),
+)
 _EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D\d\d")
 
 
@@ -55,9 +64,10 @@ def read(
     file = None if is_frame(path) else checked_path(path)
     rate = None if rate is None else checked_rate(rate)
     if file is None:
-        from streamscdt.sources.files.tables import open_frame
+        from streamscdt.sources.files.table.arrays import ArrayTable
+        from streamscdt.sources.files.table.source import TableSource
 
-        return as_recording(open_frame(path, rate), None, rate, channels, start, end)
+        return as_recording(TableSource(ArrayTable.of_frame(path), rate), None, rate, channels, start, end)
     return as_recording(open_source(file, rate), file, rate, channels, start, end)
 
 
@@ -74,11 +84,16 @@ def open_source(path: Path, rate: float | None) -> Source:
     """The reader for a file, by its content, or else by its suffix."""
     if header := header_of(path):
         return WfdbSource(header)
-    with open_bytes(path) as file:
-        head = file.read(256)
+    head = b""
+    if not path.is_dir():
+        with open_bytes(path) as file:
+            head = file.read(256)
     suffix = path.suffix.lower()
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
         return NpySource(path)
+    for start, container, title in _FFMPEG_FORMATS:
+        if re.match(start, head, re.DOTALL) and not (head.startswith(b"ID3") and suffix == ".flac"):
+            return FfmpegSource(path, container, title)
     if _SOUND_START.match(head):
         return SoundSource(path)
     if _WAV_START.match(head) or suffix == ".wav":
@@ -88,6 +103,8 @@ def open_source(path: Path, rate: float | None) -> Source:
             return SoundSource(path)
     if suffix in _SOUND_SUFFIXES:
         return SoundSource(path)
+    if suffix == ".mp3":
+        return FfmpegSource(path, "mp3", "MP3")
     if _EDF_START.match(head) or suffix in (".edf", ".bdf"):
         return EdfSource(path)
     from streamscdt.sources.files.tables import open_table  # its many patterns take time to compile
@@ -158,6 +175,8 @@ def checked_path(path: str | os.PathLike[str]) -> Path:
             return header
         if not file.exists():
             raise InputError(f"There is no file {file}. Check the path.")
+        if is_export_folder(file):
+            return file
         if file.is_dir():
             raise InputError(f"{file} is a folder. Name a recording in it.")
         if not file.is_file():

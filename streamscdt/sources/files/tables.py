@@ -1,34 +1,58 @@
-"""Open what holds a table, in whatever format."""
+"""Open what holds one table or several, in whatever format."""
 
 from pathlib import Path
-from typing import Any
 
+from streamscdt.errors import InputError
+from streamscdt.sources.bids import sidecar_of
 from streamscdt.sources.channels import one_line
-from streamscdt.sources.files.formats.joined import open_xdf, open_zip
-from streamscdt.sources.files.formats.matlab import matlab_table
+from streamscdt.sources.files.formats.apps import edge_impulse_table, open_export
+from streamscdt.sources.files.formats.matlab import open_matlab
 from streamscdt.sources.files.formats.parquet import parquet_table
+from streamscdt.sources.files.joined import JoinedSource
 from streamscdt.sources.files.table.arrays import ArrayTable
 from streamscdt.sources.files.table.source import TableSource
 from streamscdt.sources.files.table.text import TextTable
 from streamscdt.sources.source import Source
+from streamscdt.sources.text.banner import Stated
 from streamscdt.sources.workbook import is_workbook, sheet_lines
+from streamscdt.sources.xdf import load_streams
 
 
 def open_table(path: Path, head: bytes, rate: float | None) -> Source:
     """`head` holds the file's first bytes."""
+    if path.is_dir() or (head.startswith(b"PK\x03\x04") and not is_workbook(path)):
+        return open_export(path, rate)
     if head.startswith(b"XDF:"):
-        return open_xdf(path)
+        return _open_xdf(path)
     if head.startswith(b"PAR1"):
         return TableSource(parquet_table(path), rate)
     if head.startswith((b"MATLAB 5", b"MATLAB 7")) or (path.suffix.lower() == ".mat" and b"\0" in head):
-        return TableSource(matlab_table(path), rate)
+        return open_matlab(path, rate)
     if is_workbook(path):
         sheet, lines = sheet_lines(path, "\t")
         return TableSource(TextTable(lines, path.name, f"workbook, sheet {one_line(sheet)!r}"), rate)
-    if head.startswith(b"PK\x03\x04"):
-        return open_zip(path, rate)
-    return TableSource(TextTable(path.absolute(), path.name), rate)
+    if (path.suffix.lower() == ".json" or b'"protected"' in head) and (found := edge_impulse_table(path)):
+        return TableSource(found, rate)
+    table = TextTable(path.absolute(), path.name)
+    if sidecar := sidecar_of(path):
+        schema = table.schema
+        if len(sidecar.names) != len(schema.names):
+            raise InputError(
+                f"{path.name} has {len(schema.names)} columns, but its sidecar names {len(sidecar.names)}."
+            )
+        schema.names, schema.units, schema.origin = sidecar.names, sidecar.units, sidecar.start
+        schema.stated = [Stated(sidecar.rate, "its BIDS sidecar", True)]
+    return TableSource(table, rate)
 
 
-def open_frame(frame: Any, rate: float | None) -> Source:
-    return TableSource(ArrayTable.of_frame(frame), rate)
+def _open_xdf(path: Path) -> Source:
+    streams = [stream for stream in load_streams(path) if not stream.holds_markers]
+    parts = []
+    for stream in streams:
+        columns = [("time (s)", stream.times), *zip(stream.channels, stream.samples.T, strict=True)]
+        table = ArrayTable.of_columns(path.name, "XDF", columns, ["s", *stream.units])
+        table.schema.timed = True
+        table.schema.stated = [Stated(stream.rate, "its header", True)] if stream.rate else []
+        parts.append((stream.name, table))
+    unnamed = len(streams) > 1 and not all(name for stream in streams for name in stream.channels)
+    return JoinedSource(path.name, "XDF", parts, prefixed=unnamed)

@@ -1,7 +1,7 @@
 """A recording's labels, whatever their format.
 
-`finding` names the file. `annotations` (WFDB, EDF+, XDF), `label_studio` or `rows` (tables, with their
-`layout`) reads entries from it, and `placing` puts them on the recording's clock.
+`finding` names the file. `annotations` (WFDB, EDF+, XDF), `label_studio`, `tiers` (Praat, ELAN) or `rows`
+(tables, with their `layout`) reads entries from it, and `placing` puts them on the recording's clock.
 """
 
 import math
@@ -14,13 +14,15 @@ from typing import Any, Protocol
 
 from streamscdt.common.labels import Label, checked_name
 from streamscdt.errors import InputError, warn
+from streamscdt.sources.bids import sidecar_of
 from streamscdt.sources.binary import open_bytes
 from streamscdt.sources.frames import as_lines, columns_of, index_of, is_frame
 from streamscdt.sources.labels import label_studio
 from streamscdt.sources.labels.annotations import read_edf, read_wfdb, read_xdf
 from streamscdt.sources.labels.finding import is_edf, is_wfdb, is_xdf, labels_beside, may_hold_labels
 from streamscdt.sources.labels.placing import Entry, Scale, place
-from streamscdt.sources.labels.rows import read_entries, sources_in
+from streamscdt.sources.labels.rows import is_event_log, read_entries, sources_in
+from streamscdt.sources.labels.tiers import read_tiers
 from streamscdt.sources.source import Timebase
 from streamscdt.sources.text.decode import read_lines
 from streamscdt.sources.workbook import is_workbook, sheet_lines
@@ -69,8 +71,10 @@ def check_serves_several(path: Path) -> None:
     """Refuse to lay one recording's labels over several. A file without labels serves any number."""
     if not (may_hold_labels(_checked_file(path)) or is_wfdb(path)):
         lines = _lines(path)
-        exported = label_studio.is_export(lines)
-        sources = label_studio.sources_in(lines, path.name) if exported else sources_in(lines, path.name)
+        if label_studio.is_export(lines) and not is_event_log(lines):
+            sources = label_studio.sources_in(lines, path.name)
+        else:
+            sources = {""} if read_tiers(lines, path.name) else sources_in(lines, path.name)
         if not sources or len(sources - {""}) > 1:
             return
     raise InputError(
@@ -88,9 +92,14 @@ def _read_file(path: Path, timebase: Timebase) -> tuple[list[Entry], list[Scale]
     if is_wfdb(path):
         return read_wfdb(path, timebase.frame_rate), [Scale()]
     lines = _lines(path)
-    if label_studio.is_export(lines):
+    if label_studio.is_export(lines) and not is_event_log(lines):
         return label_studio.read_export(lines, path.name, timebase)
-    return read_entries(lines, path.name, timebase), None
+    if (entries := read_tiers(lines, path.name)) is not None:
+        return entries, None
+    entries = read_entries(lines, path.name, timebase)
+    if path.name.endswith("events.tsv") and (sidecar := sidecar_of(timebase.path)):
+        return entries, [Scale(1.0, sidecar.start)]
+    return entries, None
 
 
 def _lines(path: Path) -> list[str]:
@@ -99,7 +108,7 @@ def _lines(path: Path) -> list[str]:
     with open_bytes(path) as file:
         start = file.read(2)
         if start in (b"[{", b'{"'):  # JSON on one line, which may be longer than a line of a table can be
-            return [(start + file.read()).decode(errors="replace")]
+            return (start + file.read()).decode(errors="replace").split("\n")
     return read_lines(path)
 
 

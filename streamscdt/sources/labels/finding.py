@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, warn
+from streamscdt.sources import bids
+from streamscdt.sources.source import Timebase
 
-_SUFFIXES = (".labels.csv", ".labels.tsv", ".labels.txt", ".labels.csv.gz", ".labels.json", ".labels.xlsx")
+_SUFFIXES = [f".labels.{end}" for end in ("csv", "tsv", "txt", "csv.gz", "json", "jsonl", "xlsx")]
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".json", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_SOUND_SUFFIXES = (".wav", ".flac", ".ogg", ".mp3", ".aiff")
+_SOUND_SUFFIXES = (".wav", ".flac", ".ogg", ".mp3", ".aiff", ".m4a", ".webm")
+_BESIDE_SOUND = (".txt", ".TextGrid", ".eaf", ".Table.1.selections.txt")
+"""How Audacity, Praat, ELAN and Raven name the labels of a sound file."""
 
 
 def label_files(recording: Path) -> list[Path]:
@@ -15,7 +19,11 @@ def label_files(recording: Path) -> list[Path]:
     plain = recording.with_suffix("") if recording.suffix.lower() == ".gz" else recording
     stems = dict.fromkeys([plain.stem, plain.name])
     names = [stem + suffix for stem in stems for suffix in _SUFFIXES]
-    names += [f"{plain.stem}.atr"] + [f"{plain.stem}.txt"] * (plain.suffix.lower() in _SOUND_SUFFIXES)
+    names += [
+        plain.stem + end for end in (".atr", *_BESIDE_SOUND * (plain.suffix.lower() in _SOUND_SUFFIXES))
+    ]
+    if found := bids.RECORDING.fullmatch(recording.name):
+        names.append(f"{found['run']}_events.tsv")
     return [recording.parent / name for name in names if (recording.parent / name).is_file()]
 
 
@@ -37,6 +45,18 @@ def labels_beside(recording: Path | None) -> Path:
         f"{recording.name} has no labels. Put {expected} beside it, with the columns start,end,label, "
         "or name a file with --labels."
     )
+
+
+def sources_for(recording: Timebase, sources: set[str], file: str, items: str) -> set[str]:
+    """Which of the sources in a labels file mean this recording. `items` is what the file consists of."""
+    own = own_sources(sources, recording.path.absolute() if recording.path else Path(recording.name))
+    own = own or own_sources(sources, Path(recording.name.replace(" ", "_")))  # as Label Studio stores it
+    if len(sources) > 1 and not own:
+        some = ", ".join(map(repr, sorted(sources)[:5])) + (", ..." if len(sources) > 5 else "")
+        raise InputError(f"{file} has no {items} for {recording.name or 'this recording'}, only for {some}.")
+    if any(sources) and not own and recording.name:
+        warn(f"{file} names the source {min(sources)!r}, but its labels are used for {recording.name}.")
+    return own or sources
 
 
 def own_sources(sources: set[str], path: Path) -> set[str]:

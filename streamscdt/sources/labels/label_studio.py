@@ -5,17 +5,18 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.labels.finding import own_sources
-from streamscdt.sources.labels.placing import Entry, Scale, usual_scales
+from streamscdt.sources.labels.finding import sources_for
+from streamscdt.sources.labels.placing import Entry, Scale, strays, usual_scales
 from streamscdt.sources.source import Timebase
+from streamscdt.sources.text.names import words
 from streamscdt.sources.text.numbers import parse_number
 from streamscdt.sources.text.stamps import day_order, parse_stamp
 
+_FEWEST_ROWS = 10
 _FILE = re.compile(r"[^\n]{1,1000}\.[a-z][a-z0-9]{1,6}", re.IGNORECASE)
 _UPLOAD_PREFIX = re.compile(r"(?<![^/])[0-9a-f]{8}-(?=[^/]*$)")
 """Label Studio puts eight hex digits before the name of an uploaded file."""
@@ -33,17 +34,8 @@ def sources_in(lines: list[str], file: str) -> set[str]:
 
 def read_export(lines: list[str], file: str, timebase: Timebase) -> tuple[list[Entry], list[Scale]]:
     tasks = _tasks(lines, file)
-    sources = {_source(task) for task in tasks}
-    own = own_sources(sources, timebase.path.absolute() if timebase.path else Path(timebase.name))
-    # Label Studio replaces the spaces in the name of an upload.
-    own = own or own_sources(sources, Path(timebase.name.replace(" ", "_")))
-    if len(sources) > 1 and not own:
-        some = ", ".join(map(repr, sorted(sources)[:5]))
-        raise InputError(f"{file} has no task for {timebase.name or 'this recording'}, only for {some}.")
-    if any(sources) and not own and timebase.name:
-        warn(f"{file} names the source {min(sources)!r}, but its labels are used for {timebase.name}.")
-    tasks = [task for task in tasks if not own or _source(task) in own]
-    annotations = [annotation for task in tasks for annotation in _annotations(task)]
+    own = sources_for(timebase, {_source(task) for task in tasks}, file, "task")
+    annotations = [annotation for task in tasks if _source(task) in own for annotation in _annotations(task)]
     if len(annotations) > 1:
         warn(f"{file} has {len(annotations)} annotations of {timebase.name}. The last one is used.")
     regions = list(_regions(annotations[-1:]))
@@ -55,18 +47,43 @@ def read_export(lines: list[str], file: str, timebase: Timebase) -> tuple[list[E
         names = region.get("timeserieslabels") or region.get("labels") or [""]
         end = start if region.get("instant") else end
         entries += [Entry(start, end, str(name), place) for name in names]
-    return entries, _scales(regions, entries, timebase)
+    if entries and any("timeserieslabels" in region for region in regions):
+        return entries, [*_series_scales(entries, file, timebase), *usual_scales(timebase)]
+    return entries, usual_scales(timebase)
 
 
-def _scales(regions: list[dict[str, Any]], entries: list[Entry], timebase: Timebase) -> list[Scale]:
-    """Audio is labelled in seconds. A time series is labelled in its time column, or else in rows."""
-    scales = []
-    if any("timeserieslabels" in region for region in regions):
-        if timebase.ticks and timebase.origin is not None:
-            scales.append(Scale(1 / timebase.ticks, timebase.origin))
-        if all(entry.start % 1 == entry.end % 1 == 0 for entry in entries):
-            scales.append(Scale(1 / timebase.rate))
-    return scales + usual_scales(timebase)
+def _series_scales(entries: list[Entry], file: str, timebase: Timebase) -> list[Scale]:
+    """A time series is labelled in one of its time columns, or in rows. The export does not say which."""
+    last = timebase.duration - 1 / timebase.rate
+    clocks = [Scale(last / (high - low), last * low / (high - low)) for low, high in timebase.ranges]
+    if timebase.ticks and timebase.origin is not None:
+        clocks.insert(0, Scale(1 / timebase.ticks, timebase.origin))
+    times = [time for entry in entries for time in (entry.start, entry.end)]
+    rows = [Scale(1 / timebase.rate)] if all(time % 1 == 0 for time in times) else []
+    if {"rows", "clock"} & set(words(file)):
+        return rows if "rows" in words(file) else clocks
+    fitting = [scale for scale in clocks + rows if not strays(entries, scale, timebase)]
+    # Label Studio moves each end of a region onto a sample, and nobody marks only regions of a few samples.
+    longest = max(entry.end - entry.start for entry in entries) * timebase.rate
+    likely = [
+        scale
+        for scale in fitting
+        if not (0 < longest * scale.unit < _FEWEST_ROWS or _between_rows(times, scale, timebase.rate))
+    ] or fitting
+    starts = [scale.seconds(times[-1]) for scale in likely]
+    if starts and (max(starts) - min(starts)) * timebase.rate > 2:
+        raise InputError(
+            f"{file} does not say whether its times count the rows of {timebase.name} or read its clock, and "
+            f"both fit: {times[-1]:g} may mean {starts[-1]:.6g} s or {starts[0]:.6g} s. Put the word 'rows' "
+            "or 'clock' into its name, as in export.rows.json. It is 'clock' if the project has a timeColumn."
+        )
+    return likely + clocks + rows
+
+
+def _between_rows(times: list[float], scale: Scale, rate: float) -> bool:
+    """Whether a time is one that the clock skips. Only a clock with steps of whole ticks can show that."""
+    step, rows = 1 / (scale.unit * rate), [scale.seconds(time) * rate for time in times]
+    return abs(step - round(step)) < 1e-6 and any(abs(row - round(row)) > 0.01 for row in rows)
 
 
 def _is_csv_export(lines: list[str]) -> bool:

@@ -1,10 +1,10 @@
 """Which column of a labels file holds what, and how its lines are split."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from streamscdt.sources.text import names as vocabulary
 from streamscdt.sources.text.cells import split
 from streamscdt.sources.text.numbers import parse_number
 from streamscdt.sources.text.stamps import parse_stamp
@@ -29,18 +29,27 @@ _ROLES = {
         "category", "event", "name", "description", "text", "tag",
     ),
 }  # fmt: skip
-TIME_ROLES = ("start", "end", "duration", "anchor")
+# Programs whose columns have fixed names: the roles by which each is known, and the names for each role.
+_PROGRAMS = {
+    "Raven": (("start", "end"), {
+        "start": ["begin time (s)"], "end": ["end time (s)"], "file offset": ["file offset (s)"],
+        "source": ["begin path", "begin file"], "label": ["label", "annotation", "common name", "species"],
+    }),
+    "BIDS": (("start", "duration"), {
+        "start": ["onset"], "duration": ["duration"], "source": list(_ROLES["source"]),
+        "label": ["label", "trial_type"],
+    }),
+    "BORIS": (("start", "label", "edge", "subject"), {
+        "start": ["start (s)", "time"], "end": ["stop (s)"], "edge": ["status", "behavior type"],
+        "subject": ["subject"], "source": ["media file path", "media file name"], "label": ["behavior"],
+    }),
+}  # fmt: skip
+_RAVEN_MEASUREMENT = re.compile(r"selection|view|channel|(beg|begin|end) .*|.*\(.*\)")
+TIME_ROLES = ("start", "end", "duration", "anchor", "file offset")
 SAMPLES = 0.0
 """The unit of a column that counts samples."""
-_UNITS = {
-    **dict.fromkeys(("s", "ss", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9),
-    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
-    **dict.fromkeys(("sample", "samples", "index", "idx", "row", "rows", "frame", "frames"), SAMPLES),
-}
+_UNITS = {word: 1 / per_second for word, per_second in vocabulary.TIME_UNITS.items()} | {"ss": 1.0}
+_UNITS |= dict.fromkeys(("sample", "samples", "index", "idx", "row", "rows", "frame", "frames"), SAMPLES)
 
 
 class Layout(NamedTuple):
@@ -89,9 +98,8 @@ def find_layout(lines: Sequence[str]) -> Layout | None:
 
 
 def _words(cell: str) -> list[str]:
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell))
-    parted = re.sub(r"\b(start|end|stop|begin)(?=time\b)", r"\1 ", parted.lower())
-    return [word if word in _UNITS else word.removesuffix("s") for word in re.findall(r"[^\W\d_]+", parted)]
+    parted = re.sub(r"(?i)\b(start|end|stop|begin)(?=time\b)", r"\1 ", re.sub(r"[()\[\]]", " ", cell))
+    return [word if word in _UNITS else word.removesuffix("s") for word in vocabulary.words(parted)]
 
 
 def _unit(cell: str) -> float | None:
@@ -102,6 +110,19 @@ def _unit(cell: str) -> float | None:
 
 
 def _roles(header: Sequence[str]) -> dict[str, int]:
+    names = [cell.strip().lower() for cell in header]
+    for program, (signature, roles) in _PROGRAMS.items():
+        columns = {role: names.index(n) for role, own in roles.items() for n in own[::-1] if n in names}
+        if set(signature) <= set(columns):
+            spare = [at for at, name in enumerate(names) if name == "value"]
+            if program == "Raven":  # its annotations are in columns that the user has named
+                names = ["" if _RAVEN_MEASUREMENT.fullmatch(name) else name for name in names]
+                spare = [at for at, name in enumerate(names) if name]
+            return {"label": _guessed_roles(names).get("label", [*spare, len(names)][0])} | columns
+    return _guessed_roles(header)
+
+
+def _guessed_roles(header: Sequence[str]) -> dict[str, int]:
     words = [_words(cell) for cell in header]
     columns: dict[str, int] = {}
     for role, names in _ROLES.items():

@@ -55,7 +55,7 @@ def place(
     entries: list[Entry], file: str, timebase: Timebase, scales: list[Scale] | None = None
 ) -> dict[Entry, Label]:
     """Each entry's label, on the first scale that puts most inside. `scales` are those of an exact format."""
-    duration, slack = timebase.duration, max(_OVERHANG_SECONDS, 2 / timebase.rate)
+    duration, slack = timebase.duration, _slack(timebase)
     for entry in entries:
         if entry.end < entry.start:
             raise InputError(
@@ -63,14 +63,8 @@ def place(
                 f"({entry.start:.12g} s). If that column holds lengths, name it 'duration'."
             )
 
-    def strays(scale: Scale) -> list[Entry]:
-        """The labels that are not wholly inside."""
-        return [
-            e for e in entries if scale.seconds(e.start) < -slack or scale.seconds(e.end) > duration + slack
-        ]
-
-    scale = min(scales or usual_scales(timebase), key=lambda scale: len(strays(scale)))
-    stray = strays(scale)
+    scale = min(scales or usual_scales(timebase), key=lambda scale: len(strays(entries, scale, timebase)))
+    stray = strays(entries, scale, timebase)
     outside = {e for e in stray if scale.seconds(e.end) <= 0 or scale.seconds(e.start) >= duration}
     if stray:
         # Where the file does not fix its unit, mostly stray labels mean a wrong unit or a wrong file.
@@ -78,12 +72,22 @@ def place(
         _report(stray, scale, file, timebase, wrong)
     origin = timebase.origin
     doubtful = origin and abs(origin) > slack and scale == Scale() and not entries[0].from_first
-    if origin and doubtful and not strays(Scale(1.0, origin)):
+    if origin and doubtful and not strays(entries, Scale(1.0, origin), timebase):
         warn(
             f"The clock of {timebase.name} starts at {origin:g} s, and the times in {file} are taken from "
             f"its first sample. If they are on that clock, subtract {origin:g} from them."
         )
     return {entry: _clipped(entry, scale, timebase, slack) for entry in entries if entry not in outside}
+
+
+def strays(entries: list[Entry], scale: Scale, timebase: Timebase) -> list[Entry]:
+    """The labels that are not wholly inside the recording."""
+    low, high = -_slack(timebase), timebase.duration + _slack(timebase)
+    return [entry for entry in entries if scale.seconds(entry.start) < low or scale.seconds(entry.end) > high]
+
+
+def _slack(timebase: Timebase) -> float:
+    return max(_OVERHANG_SECONDS, 2 / timebase.rate)
 
 
 def _report(stray: list[Entry], scale: Scale, file: str, timebase: Timebase, wrong: bool) -> None:

@@ -1,14 +1,14 @@
-"""Labels from text: CSV in its dialects, Audacity label tracks, and corrected output of `replay`."""
+"""Labels from tables: CSV in its dialects, Audacity, Raven, BIDS, BORIS, and the output of `replay`."""
 
+import json
 import math
 import re
-from pathlib import Path
 from typing import NamedTuple
 
-from streamscdt.common.text import printable, unguard_cell
+from streamscdt.common.text import guard_cell, printable, unguard_cell
 from streamscdt.errors import InputError, warn
 from streamscdt.sources.labels.annotations import AAMI
-from streamscdt.sources.labels.finding import own_sources
+from streamscdt.sources.labels.finding import sources_for
 from streamscdt.sources.labels.layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
 from streamscdt.sources.labels.placing import Entry
 from streamscdt.sources.source import Timebase
@@ -31,6 +31,12 @@ class _Row(NamedTuple):
         return unguard_cell(self.cells.get("source", "").strip())
 
 
+def is_event_log(lines: list[str]) -> bool:
+    """Whether these are the JSON Lines that `replay` and `listen` write."""
+    first = next((line.strip() for line in lines if line.strip()), "")
+    return first.startswith("{") and len(first) < 100_000 and '"anchor"' in first and '"label"' in first
+
+
 def sources_in(lines: list[str], file: str) -> set[str]:
     """The source of every row, which is "" where it names none."""
     return set() if all(map(is_remark, lines)) else {row.source for row in _read_rows(lines, file)[1]}
@@ -43,15 +49,22 @@ def read_entries(lines: list[str], file: str, recording: Timebase) -> list[Entry
     clock = _Clock(file, layout, rows, recording.rate)
     is_output = "anchor" in layout.columns
     is_audacity = layout.separator == "\t" and not layout.header
+    is_bids = "onset" in layout.header and "duration" in layout.header
+    in_sequence = len({row.source for row in rows}) > 1
     entries, anchors = [], []
-    for row in _rows_of(recording, rows, file):
+    for row in _paired(_rows_of(recording, rows, file), file):
+        if is_bids and row.cells["start"] == "n/a":
+            continue
         anchor = clock.seconds(row, "anchor")
         start = clock.seconds(row, "start", required=anchor is None)
         start = anchor if start is None else start
         assert start is not None
         end = clock.seconds(row, "end")
         end = start + (clock.seconds(row, "duration") or 0.0) if end is None else end
-        name = row.cells["label"].replace("\xa0", " ")
+        # Raven counts time through a whole sequence of files, and gives the start within the file apart.
+        if in_sequence and (within := clock.seconds(row, "file offset")) is not None:
+            start, end = within, within + end - start
+        name = "" if is_bids and row.cells["label"] == "n/a" else row.cells["label"].replace("\xa0", " ")
         name = unguard_cell(name.strip()) if name.strip().startswith("'") and not is_audacity else name
         entries.append(Entry(start, end, name, f"line {row.line}", is_output or is_audacity))
         anchors.append(anchor)
@@ -59,6 +72,23 @@ def read_entries(lines: list[str], file: str, recording: Timebase) -> list[Entry
     if printed_by_rdann:
         return [e._replace(name=AAMI[e.name.strip()]) for e in entries if e.name.strip() in AAMI]
     return _by_anchors(entries, anchors, recording) if is_output else entries
+
+
+def _paired(rows: list[_Row], file: str) -> list[_Row]:
+    """BORIS writes a START and a STOP row for each span. The START row takes the time of the other."""
+    paired = []
+    begun: dict[tuple[str | None, str], _Row] = {}
+    for row in rows:
+        edge, key = row.cells.get("edge", "").strip(), (row.cells.get("subject"), row.cells["label"])
+        if edge == "STOP" and key in begun:
+            begun.pop(key).cells["end"] = row.cells["start"]
+        elif edge == "STOP" or (edge == "START" and begun.setdefault(key, row) is not row):
+            raise InputError(f"{file}, line {row.line}: its {edge} has no partner. Pair the events in BORIS.")
+        else:
+            paired.append(row)
+    for row in begun.values():
+        raise InputError(f"{file}, line {row.line}: its START has no STOP. Pair the events in BORIS.")
+    return paired
 
 
 def _by_anchors(entries: list[Entry], anchors: list[float | None], recording: Timebase) -> list[Entry]:
@@ -81,6 +111,9 @@ def _by_anchors(entries: list[Entry], anchors: list[float | None], recording: Ti
 
 
 def _read_rows(lines: list[str], file: str) -> tuple[Layout, list[_Row]]:
+    if is_event_log(lines):
+        rows = [_logged(number, line, file) for number, line in enumerate(lines, 1) if line.strip()]
+        return Layout(",", 0, dict.fromkeys(rows[0].cells, 0), {}, []), rows
     layout = find_layout(lines)
     if layout is None:
         raise InputError(f"{file} does not look like labels. {_COLUMNS}")
@@ -110,6 +143,18 @@ def _read_rows(lines: list[str], file: str) -> tuple[Layout, list[_Row]]:
     return layout, rows
 
 
+def _logged(number: int, line: str, file: str) -> _Row:
+    """The cells that the same event has in CSV."""
+    try:
+        event = json.loads(line)
+        cells = {role: str(event.get(role, "")) for role in ("start", "end", "anchor")}
+        return _Row(number, cells | {role: guard_cell(event.get(role) or "") for role in ("label", "source")})
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise InputError(
+            f"{file}, line {number} is not one event in JSON. Mend or delete the line."
+        ) from None
+
+
 def _check_names(file: str, layout: Layout, lines: list[str], rows: list[_Row]) -> None:
     names = [row.cells["label"] for row in rows[:_ROWS_TO_JUDGE]]
     numbers = [parse_number(name) for name in names]
@@ -130,7 +175,11 @@ def _warn_of_doubtful_times(file: str, layout: Layout, lines: list[str], rows: l
             warn(f"{file}: the first column counts 1, 2, 3, but is taken as the start. Add a header.")
     elif "frame" in layout.header[column].lower():
         warn(f"{file}: frames are taken to be samples of the recording. If they are a video's, give seconds.")
-    elif rows and not {"end", "duration"} & set(layout.columns) and column + 1 not in layout.columns.values():
+    elif (
+        rows
+        and not {"end", "duration", "edge"} & set(layout.columns)
+        and column + 1 not in layout.columns.values()
+    ):
         ends = [
             parse_number("".join(layout.cells(lines[row.line - 1])[column + 1 : column + 2])) for row in rows
         ]
@@ -144,16 +193,9 @@ def _warn_of_doubtful_times(file: str, layout: Layout, lines: list[str], rows: l
 
 def _rows_of(recording: Timebase, rows: list[_Row], file: str) -> list[_Row]:
     sources = {row.source for row in rows} - {""}
-    own = own_sources(sources, recording.path.absolute() if recording.path else Path(recording.name))
-    if len(sources) < 2:
-        if sources and not own and recording.name:
-            warn(f"{file} names the source {min(sources)!r}, but its labels are used for {recording.name}.")
-        return rows
-    if orphan := next((row for row in rows if not row.source), None):
+    if len(sources) > 1 and (orphan := next((row for row in rows if not row.source), None)):
         raise InputError(f"{file}, line {orphan.line} has no source, but the file serves several. Name it.")
-    if not own:
-        some = ", ".join(map(repr, sorted(sources)[:5])) + (", ..." if len(sources) > 5 else "")
-        raise InputError(f"{file} has no rows for {recording.name or 'this recording'}, only for {some}.")
+    own = sources_for(recording, sources, file, "rows") | {""}
     return [row for row in rows if row.source in own]
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from streamscdt import StreamSCDTWarning
 from streamscdt.errors import InputError
-from streamscdt.sources.files.examples import files_in, name_examples, read_examples
+from streamscdt.sources.files.examples import files_in, name_examples
+from streamscdt.sources.files.reading import read_takes
 
 
 @pytest.mark.parametrize(
@@ -41,8 +42,8 @@ def test_edge_impulse_json(tmp_path):
     payload = {"interval_ms": 16, "sensors": [{"name": "accX"}, {"name": "accY"}], "values": [[1, 2], [3, 4]]}
     path = tmp_path / "wave.1.json"
     path.write_text(json.dumps({"payload": payload}))
-    (take,) = read_examples(path, None, "accY")
+    (take,) = read_takes(path, None, "accY")
     assert (take.rate, take.channels, take.samples.tolist()) == (62.5, ["accY"], [[2], [4]])
     path.write_text("[1, 2]")
     with pytest.raises(InputError, match="Edge Impulse"):
-        read_examples(path, None, None)
+        read_takes(path, None, None)

@@ -3,7 +3,7 @@
 import pickle
 import struct
 import zipfile
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -76,6 +76,28 @@ def test_an_index_is_a_clock_and_never_a_channel(kind, tmp_path):
         read(numbered)
 
 
+@pytest.mark.parametrize("kind", ["frame", "parquet"])
+def test_a_named_range_index_is_a_clock(kind, tmp_path):
+    table = pd.DataFrame(signal(), pd.RangeIndex(500, 8500, 20, name="time_ms"), XYZ)
+    recording = read_quietly(saved(table, kind, tmp_path))
+    assert (recording.channels, recording.rate, recording.timebase.origin) == (XYZ, 50, 0.5)
+
+
+@pytest.mark.parametrize("style", ["hh:mm:ss.000", "[h]:mm:ss"])
+@pytest.mark.parametrize("step", [0.02, 60])
+def test_a_workbook_that_crosses_midnight(style, step, tmp_path):
+    pytest.importorskip("python_calamine")
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["time", *XYZ])
+    for row, values in enumerate(signal()):
+        book.active.append([1 + timedelta(seconds=(row - 200) * step) / timedelta(days=1), *values])
+        book.active.cell(row + 2, 1).number_format = style
+    book.save(tmp_path / "a.xlsx")
+    recording = read_quietly(tmp_path / "a.xlsx")
+    assert (recording.channels, recording.rate) == (XYZ, pytest.approx(1 / step))
+    assert_array_equal(recording.samples, signal())
+
+
 def test_a_recording_takes_the_names_of_a_data_frame():
     assert Recording(frame("dates")[["time", "z", "x", "label"]], 50).channels == ["z", "x"]
     assert Recording(frame().x, 50).channels == ["x"]
@@ -131,7 +153,7 @@ def write_xdf(path, streams):
     for number, (name, rate, channels, stamps, rows) in enumerate(streams, 1):
         listed = "".join(f"<channel><label>{channel}</label></channel>" for channel in channels)
         header = (
-            f"<info><name>{name}</name><channel_count>{len(rows[0])}</channel_count>"
+            f"<info><name>{name}</name><type>{name}</type><channel_count>{len(rows[0])}</channel_count>"
             f"<nominal_srate>{rate}</nominal_srate><channel_format>{'double64' if rate else 'string'}"
             f"</channel_format><desc><channels>{listed}</channels></desc></info>"
         )
@@ -168,6 +190,69 @@ def test_xdf_with_several_streams_and_markers(tmp_path):
     assert_allclose(breath.samples[:, 0], np.r_[[np.nan] * 10, np.sin(slow)])
     mixed = read(path, channels="x,resp", start=2, end=7)
     assert_allclose(mixed.samples[:, 1], np.sin(np.arange(100, 350) / 50), atol=0.005)
+
+
+def test_labchart_with_blocks_rates_and_integers(tmp_path):
+    pytest.importorskip("pymatreader")
+    raw = np.random.default_rng(0).integers(-900, 900, 750).astype(np.int16)
+    variables = {
+        "data": raw,
+        "titles": ["ECG  ", "Pulse", "Off  "],
+        "datastart": [[1, 451], [301, 651], [-1, -1]],
+        "dataend": [[300, 650], [450, 750], [-1, -1]],
+        "samplerate": [[100, 100], [50, 50], [0, 0]],
+        "scaleunits": [[0.5, 0.25], [1, 1], [0, 0]],
+        "scaleoffset": [[2, 0], [0, 0], [0, 0]],
+        "unittext": ["V ", "mV"],
+        "unittextmap": [[2, 2], [1, 1], [-1, -1]],
+        "blocktimes": [739316.5, 739316.5 + 10 / 86400],
+    }
+    pytest.importorskip("scipy.io").savemat(tmp_path / "a.mat", variables)
+    recording = read_quietly(tmp_path / "a.mat")
+    assert (recording.channels, recording.units, recording.rate) == (["ECG", "Pulse"], ["mV", "V"], 100)
+    pause = np.full(700, np.nan)
+    assert_array_equal(recording.samples[:, 0], np.r_[(raw[:300] + 2) / 2, pause, raw[450:650] / 4])
+    assert_array_equal(recording.select("Pulse").samples[:, 0], np.r_[raw[300:450], pause[::2], raw[650:]])
+
+
+@pytest.mark.parametrize("start", [903, 1.7e9, 20])
+def test_an_xdf_stream_is_whole_whenever_the_others_start(start, tmp_path):
+    pytest.importorskip("pyxdf")
+    streams = [
+        ("Strap", 50, ["ECG"], 900 + np.arange(400) / 50, signal()[:, :1]),
+        ("Wrist", 250, XYZ, start + np.arange(2500) / 250, signal(2500)),
+        ("Markers", 10_000, [], [901, 902.5], [[7.0], [8.0]]),
+    ]
+    path = write_xdf(tmp_path / "a.xdf", streams)
+    for heart in (read_noting(path, channels="ECG")[0], read_noting(path)[0].select("ECG")):
+        assert_array_equal(heart.samples, signal()[:, :1])
+        assert read_labels(None, heart) == [(1, 1, "7"), (2.5, 2.5, "8")]
+    assert_array_equal(read_noting(path, channels=XYZ)[0].samples, signal(2500))
+    if start == 903:
+        both = read_quietly(path, channels="ECG,x").samples
+        assert_allclose(both[:2000:5, 0], signal()[:, 0], atol=1e-6)
+        assert_array_equal(both[:, 1], np.r_[[np.nan] * 750, signal(2500)[:, 0]])
+    else:
+        with pytest.raises(StreamSCDTError, match="different clocks"):
+            read_noting(path, channels="ECG,x")
+
+
+def test_a_bids_recording_inherits_its_sidecar_and_finds_its_events(tmp_path):
+    (tmp_path / "func").mkdir()
+    (tmp_path / "task-a_physio.json").write_text(
+        '{"SamplingFrequency": 50, "StartTime": 0, "x": {"Units": "g"}}'
+    )
+    (tmp_path / "func/sub-1_task-a_physio.json").write_text('{"StartTime": -2, "Columns": ["x", "y", "z"]}')
+    (tmp_path / "func/sub-1_task-b_physio.json").write_text('{"StartTime": -3}')
+    (tmp_path / "func/sub-1_task-a_run-1_events.tsv").write_text("onset\tduration\ttrial_type\n1\t2\tgo\n")
+    path = tmp_path / "func/sub-1_task-a_run-1_recording-arm_physio.tsv.gz"
+    np.savetxt(path, signal(), "%.3f", "\t")
+    recording = read_quietly(path)
+    assert (recording.channels, recording.units, recording.rate) == (XYZ, ["g", "", ""], 50)
+    assert read_labels(None, recording) == [(3, 5, "go")]
+    (tmp_path / "task-a_physio.json").unlink()
+    with pytest.raises(StreamSCDTError, match="needs SamplingFrequency"):
+        read(path)
 
 
 def test_the_zip_export_of_sensor_logger(tmp_path):
@@ -220,6 +305,34 @@ def test_sound(container, subtype, endian, tmp_path):
     assert_parts_agree(tmp_path / "a")
 
 
+@pytest.mark.parametrize("subtype", ["GSM610", "IMA_ADPCM", "MS_ADPCM", "G721_32"])
+def test_a_part_of_a_wav_file_that_cannot_seek(subtype, tmp_path):
+    soundfile = pytest.importorskip("soundfile")
+    soundfile.write(tmp_path / "a.wav", signal(4000, 1) / 9, 8000, subtype)
+    assert_array_equal(read(tmp_path / "a.wav", start=0.25).samples, read(tmp_path / "a.wav").samples[2000:])
+
+
+@pytest.mark.parametrize(
+    ("container", "codec"),
+    [("mp3", "mp3"), ("mp4", "aac"), ("mp4", "alac"), ("webm", "libopus"), ("adts", "aac")],
+)
+def test_sound_that_ffmpeg_decodes(container, codec, tmp_path):
+    av = pytest.importorskip("av")
+    tone = np.sin(np.arange(48_000) / 48_000 * 2 * np.pi * 440) * [[0.5], [0.1]]
+    with av.open(str(tmp_path / "memo"), "w", format=container) as file:
+        stream = file.add_stream(codec, rate=48_000)
+        frame = av.AudioFrame.from_ndarray(tone.astype(np.float32), format="fltp", layout="stereo")
+        frame.sample_rate = 48_000
+        file.mux([*stream.encode(frame), *stream.encode(None)])
+    recording = read_quietly(tmp_path / "memo")
+    assert (recording.rate, recording.duration) == (48_000, pytest.approx(1, abs=0.05))
+    assert_allclose(recording.samples[5000:40_000].std(axis=0), tone.std(axis=1), rtol=0.1)
+    assert_array_equal(read(tmp_path / "memo", start=0.5, end=0.75).samples, recording.samples[24_000:36_000])
+    if container == "mp3":  # as a recorder appends to a file
+        (tmp_path / "memo").write_bytes(3 * (tmp_path / "memo").read_bytes())
+        assert read_quietly(tmp_path / "memo").duration == pytest.approx(3, abs=0.2)
+
+
 def test_a_clock_anywhere_in_an_array(tmp_path):
     np.save(tmp_path / "a.npy", np.c_[signal(), np.arange(400) / 50, np.arange(400) % 256])
     recording, said = read_noting(tmp_path / "a.npy", 50)
@@ -228,7 +341,7 @@ def test_a_clock_anywhere_in_an_array(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "start", [b"PAR1", b"MATLAB 5.0", b"XDF:", b"fLaC", b"\xd0\xcf\x11\xe0", b"PK\x03\x04"]
+    "start", [b"PAR1", b"MATLAB 5.0", b"XDF:", b"fLaC", b"\xd0\xcf\x11\xe0", b"PK\x03\x04", b"\0\0\0 ftyp"]
 )
 def test_damaged_files_are_refused(start, tmp_path):
     write_wav(tmp_path / "a", 2)

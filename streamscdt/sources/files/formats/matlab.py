@@ -1,4 +1,4 @@
-"""MATLAB files of any version, through pymatreader. The longest numeric arrays are the columns."""
+"""MATLAB files of any version, through pymatreader."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,17 +11,61 @@ import numpy as np
 from streamscdt.common.extras import require
 from streamscdt.errors import InputError
 from streamscdt.sources.channels import listed, one_line
+from streamscdt.sources.files.joined import JoinedSource
 from streamscdt.sources.files.table.arrays import ArrayTable
+from streamscdt.sources.files.table.source import TableSource
 from streamscdt.sources.frames import NamedColumn
-from streamscdt.sources.source import check_width
-from streamscdt.sources.text.banner import stated_rates
+from streamscdt.sources.source import Source, check_width
+from streamscdt.sources.text.banner import Stated, stated_rates
 from streamscdt.sources.text.names import words
+from streamscdt.sources.text.stamps import DAY
 
 _NAMING_WORDS = {"label", "labels", "names", "channel", "channels", "columns", "leads"}
+_LABCHART_MATRICES = {"dataend": 0, "samplerate": 0, "scaleunits": 1, "scaleoffset": 0, "unittextmap": 1}
+"""Each with the value that holds where it is absent. Only an export in 16-bit integers has the scales."""
 
 
-def matlab_table(path: Path) -> ArrayTable:
+def open_matlab(path: Path, rate: float | None) -> Source:
     variables = dict(_flattened(_load(path), ""))
+    if not {"data", "datastart", "dataend", "samplerate"} <= set(variables):
+        return TableSource(_table(path, variables), rate)
+    try:
+        channels = list(_labchart_channels(path, variables))
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path.name} is a damaged LabChart export. Export it again.") from error
+    return JoinedSource(path.name, "MATLAB export of LabChart", channels, prefixed=False)
+
+
+def _labchart_channels(path: Path, variables: dict[str, Any]) -> Iterator[tuple[str, ArrayTable]]:
+    """`data` holds each block of each channel end to end. Matrices of (channel, block) describe them."""
+    titles = [str(title).strip() for title in np.atleast_1d(variables["titles"])]
+    units = [str(unit).strip() for unit in np.atleast_1d(variables.get("unittext", ""))]
+    starts = np.reshape(variables["datastart"], (len(titles), -1)).astype(np.int64)
+    ends, rates, gains, offsets, unit_numbers = (
+        np.reshape(variables[name], starts.shape) if name in variables else np.full(starts.shape, default)
+        for name, default in _LABCHART_MATRICES.items()
+    )
+    stored = starts > 0  # a channel that was off during a block starts at -1
+    lengths = np.where(stored, (ends - starts + 1) / np.where(stored, rates, 1), 0).max(axis=0)
+    days = np.atleast_1d(variables.get("blocktimes", np.zeros(len(lengths))))
+    onsets = np.r_[0, np.cumsum(np.maximum(np.diff(days) * DAY, lengths[:-1]))]
+    for row, title in enumerate(titles):
+        times, values, blocks = [], [], np.flatnonzero(stored[row])
+        for block in blocks:
+            raw = variables["data"][starts[row, block] - 1 : int(ends[row, block])].astype(np.float64)
+            values.append((raw + offsets[row, block]) * gains[row, block])
+            times.append(onsets[block] + np.arange(len(raw)) / rates[row, block])
+        if len(blocks):
+            columns = [("time", np.concatenate(times)), (title, np.concatenate(values))]
+            unit = units[max(int(unit_numbers[row, blocks[0]]), 1) - 1]
+            table = ArrayTable.of_columns(path.name, "LabChart", columns, ["s", unit])
+            table.schema.timed = table.schema.own = True
+            table.schema.stated = [Stated(float(rates[row, blocks[0]]), "samplerate", True)]
+            yield title, table
+
+
+def _table(path: Path, variables: dict[str, Any]) -> ArrayTable:
+    """The longest numeric arrays are the columns."""
     arrays = {name: table for name, value in variables.items() if (table := _as_table(value)) is not None}
     if not arrays:
         raise InputError(
@@ -41,8 +85,7 @@ def matlab_table(path: Path) -> ArrayTable:
         names = (described and _texts(variables, _NAMING_WORDS, width)) or plain
         units += (described and _texts(variables, {"unit", "units"}, width)) or [""] * width
         columns += zip(names, table.T, strict=True)
-    found = ArrayTable.of_columns(path.name, f"MATLAB, from {listed(list(longest))}", columns)
-    found.schema.units = [one_line(unit) for unit in units]
+    found = ArrayTable.of_columns(path.name, f"MATLAB, from {listed(list(longest))}", columns, units)
     numbers = {name: value for name, value in variables.items() if isinstance(value, Real)}
     statements = [f"{name.rpartition('.')[2]} = {value}" for name, value in numbers.items()]
     if "isi" in numbers:  # AcqKnowledge's name for the time between samples

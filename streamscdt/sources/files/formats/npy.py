@@ -63,12 +63,6 @@ class NpySource(Source):
             column.left_out = "rises steadily like a clock"
             self.cautions.append(f"{column.name} is left out as a clock. To keep it, use --channels.")
 
-    def rate(self, columns: Sequence[int]) -> None:
-        return None
-
-    def length(self, columns: Sequence[int]) -> int:
-        return self._length
-
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         with open_bytes(self._path) as file:
             for low, high in spans(first, stop, len(self.columns)):

@@ -33,9 +33,7 @@ class WavSource(Source):
             self._order = ">" if file.read(4) == b"RIFX" else "<"
             description, self._offset, promised = _find_chunks(file, self._order, path.name)
             stored = size_of(file) - self._offset
-        self._code, count, self._rate, _, self._frame, _ = struct.unpack(
-            f"{self._order}HHIIHH", description[:16]
-        )
+        self._code, count, rate, _, self._frame, _ = struct.unpack(f"{self._order}HHIIHH", description[:16])
         if self._code == _EXTENSIBLE and len(description) >= 28:  # the true code opens a GUID
             codes = struct.unpack(f"{self._order}HH", description[24:28])
             self._code = codes[0] or codes[1]
@@ -45,18 +43,12 @@ class WavSource(Source):
         check_width(count, path.name)
         kind = f"WAV, {8 * self._size}-bit {'floats' if self._code == _FLOAT else 'PCM, scaled to ±1'}"
         super().__init__(kind, [Column(name) for name in placeholders(count)])
-        self.facts["Rate from"] = "the header"
+        self._rate, self.facts["Rate from"] = float(rate) or None, "the header"
         self._length = (stored if promised in _UNKNOWN_SIZES else min(stored, promised)) // self._frame
         if not self._length:
             raise InputError(f"{path.name} holds no samples. Check that the recording was saved.")
         if promised not in _UNKNOWN_SIZES and stored < promised:
             self.cautions.append(f"it ends after {self._length} of {promised // self._frame} samples.")
-
-    def rate(self, columns: Sequence[int]) -> float | None:
-        return float(self._rate) or None
-
-    def length(self, columns: Sequence[int]) -> int:
-        return self._length
 
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         with open_bytes(self._path) as file:

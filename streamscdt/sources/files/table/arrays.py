@@ -40,11 +40,15 @@ class ArrayTable:
         self.cells = [list(map(as_text, row)) for row in zip(*(column[:400] for column in head), strict=True)]
 
     @classmethod
-    def of_columns(cls, name: str, kind: str, columns: Sequence[NamedColumn]) -> "ArrayTable":
+    def of_columns(
+        cls, name: str, kind: str, columns: Sequence[NamedColumn], units: Sequence[str] = ()
+    ) -> "ArrayTable":
         arrays = [values for _, values in columns]
         edges = spans(0, len(arrays[0]), min(len(arrays), 64)) if arrays else ()
         batches = [[values[low:high] for values in arrays] for low, high in edges]
-        return cls(name, kind, [name for name, _ in columns], batches)
+        table = cls(name, kind, [name for name, _ in columns], batches)
+        table.schema.units = [one_line(unit) for unit in units] or table.schema.units
+        return table
 
     @classmethod
     def of_frame(cls, frame: Any) -> "ArrayTable":

@@ -50,6 +50,7 @@ class Role:
     reason: str
     certain: bool
     """False if only its values suggest so. The user may then choose it all the same."""
+    caution: str = ""
 
 
 def find_clock(
@@ -59,6 +60,8 @@ def find_clock(
 
     `signals` are columns that later rows have shown to be neither.
     """
+    if schema.own and not schema.timed:
+        return None, {}
     if schema.own:
         return Clock({0: 1.0}, 1.0, _resolution(schema, 0)), {0: Role("the clock", True)}
     clocks, spent = _compound_clocks(schema, table)
@@ -137,9 +140,14 @@ def _numeric_role(
         or (epoch is not None and behaviour.is_steady(values))
         or (vocabulary.is_vague(name, unit) and not behaviour.is_curved(values))
     )
-    abscissa = not timed and _is_abscissa(schema, name)
+    abscissa = (not timed or name in schema.names[:column]) and _is_abscissa(schema, name)
     if vocabulary.is_measurement(name, unit) and not (abscissa or ticking):
-        return None
+        if len(values) < _LEAST_TICKS or not behaviour.is_steady(values) or behaviour.is_curved(values):
+            return None
+        caution = (
+            f"{name!r} rises in step with the rows, and is left out as a clock. To keep it, use --channels."
+        )
+        return Role("rises steadily like a clock", False, caution), None
     if per_second is None and behaviour.counts(values, named=False):
         return Role("counts up like a counter", False), _counter(column, values)
     if per_second is None and behaviour.counts(-values, named=False):

@@ -57,6 +57,9 @@ def _is_readable(index: int, scan: Scan) -> bool:
 
 def _reason(schema: Schema, index: int, scan: Scan, head: Floats, roles: dict[int, Role]) -> str:
     name, field = schema.names[index], schema.fields[index]
+    signal, _, part = name.partition("_")
+    if part != "Raw" and {f"{signal}_Raw", f"{signal}_Clean"} <= set(schema.names):
+        return f"derived from {signal}_Raw by NeuroKit2"
     if not scan.present[index]:
         return "text" if index in scan.flaws.cells else "empty"
     if not _is_readable(index, scan):

@@ -108,7 +108,7 @@ class Schema:
     timed: bool
     """The format makes the first column the clock, in seconds."""
     own: bool
-    """Written by `listen --record`, so every column after the time is a channel."""
+    """The format lists its channels, so every column but a `timed` first one is a channel."""
 
 
 def affixed(cell: str) -> tuple[str, str, str] | None:

@@ -16,7 +16,7 @@ _NEAR = 6
 """How many lines above the data a header may stand."""
 _MARK = re.compile(r"\s*(#+(?![,;\t])|%+|//+|;(?=[^;]*,))\s*")
 _KEY = re.compile(
-    r"(headers?|columns?|fields?|labels?|names?|format|channel ?titles?)\s*[:=]\s*|Headers,", re.I
+    r"(headers?|columns?|fields?|labels?|names?|(?:data )?format|channel ?titles?)\s*[:=]\s*|Headers,", re.I
 )
 _PROSE = re.compile(r"[:=]|\.$|\b(the|of|on|by|at|from|with|for|is|and|data|file|log)\b", re.IGNORECASE)
 
@@ -63,7 +63,8 @@ def _fitting(
     mark = _MARK.match(line)
     text = line[mark.end() :] if mark else line
     key = _KEY.match(text)
-    text = text[key.end() :] if key else text
+    if key:  # Yost's sensors list their columns as "%int(ChipTimeUS),%float(AccelX)"
+        text = re.sub(r'"?%\w+\((\w+)\)"?', r"\1", text[key.end() :])
     if line.startswith("```") or re.match(r'"?sep=|\{', text):
         return
     if (

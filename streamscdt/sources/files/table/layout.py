@@ -55,14 +55,15 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         :2
     ]
     preamble = rate_in_rows([dialect.split(lines[index]) for index in leading])
-    if preamble or _is_no_sample(lines, first, dialect):
+    rising = [_rises(rows, fields, at) for at in (0, 1)]
+    if preamble or _is_no_sample(lines, first, dialect, rising[0]):
         skipped = (leading[1] if preamble else first) + 1
         later = _first_row(lines[skipped:], dialect, fields)
         if later is not None:
             first = skipped + later
             fields = find_fields(_typical_rows(lines[first:], dialect)) or fields
     above = [_without_padding(line, dialect) for line in lines[:first]]
-    header = find_header(above, dialect, fields, [_rises(rows, fields, at) for at in (0, 1)])
+    header = find_header(above, dialect, fields, rising)
     names = _with_names_in_cells(header.names[: len(fields)], fields, rows[-1])
     units = [unit or field.suffix.strip("'\")]};*") for unit, field in zip(header.units, fields, strict=True)]
     if header.line is None:
@@ -186,8 +187,11 @@ def _is_row(cells: list[str], fields: list[Field]) -> bool:
     return any(found) and (odd == 0 or (found[0] and odd == 1 and sum(found) > 1))
 
 
-def _is_no_sample(lines: Sequence[str], first: int, dialect: Dialect) -> bool:
-    """Rows of numbers that are not data: column numbers, sample counts, or the end of a cut line."""
+def _is_no_sample(lines: Sequence[str], first: int, dialect: Dialect, timed: bool) -> bool:
+    """Rows of numbers that are not data: column numbers, sample counts, or the end of a cut line.
+
+    `timed` says that the first column is a clock. A row that lacks only its time is a sample.
+    """
     cells = [cell.strip() for cell in dialect.split(lines[first])]
     later = [row for line in lines[first + 1 : first + 21] if len(row := dialect.split(line)) == len(cells)]
     if len(later) < 3:
@@ -198,7 +202,7 @@ def _is_no_sample(lines: Sequence[str], first: int, dialect: Dialect) -> bool:
         return not cells[0] or all(marked)
     if not cells[0] and all(row[0].strip() for row in later) and len(set(numbers)) == 1:
         return numbers[0].isdigit() and (len(numbers) > 1 or marked[1])
-    if first > 0:
+    if first > 0 or (timed and is_missing(cells[0])):
         return False
     decimals = {len(re.split("[.,]", row[0].strip())[-1]) for row in later}
     cut = not re.search(r"\d[.,]\d", cells[0]) and cells[0] != "0" and cells[0].lower() != "nan"

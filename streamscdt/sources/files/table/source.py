@@ -63,9 +63,16 @@ class TableSource(Source):
         timing = settle(schema, clock, self._scan.course, self._scan.count, rate)
         self._grid, self.no_rate, self._scan.course = timing.grid, timing.no_rate, None
         self.origin = schema.origin if self._grid.origin is None else self._grid.origin
-        self.ticks = timing.ticks
+        self._rate, self._length, self.ticks = self._grid.rate, self._grid.length, timing.ticks
+        scan, exact = self._scan, clock.columns if clock and self.ticks else ()
+        self.ranges = [
+            (scan.low[c], scan.high[c])
+            for c in roles
+            if c not in exact and scan.rises[c] > 10 * scan.falls[c]
+        ]
         self.started = self._started(schema, clock)
         self.cautions = [*schema.cautions, *mixed, *self._flaws(schema, clock), *timing.cautions]
+        self.cautions += [role.caution for role in roles.values() if role.caution]
         self.facts = timing.facts | self._facts()
         if self._grid.restarts and self._scan.flaws.headers.count:
             raise InputError(
@@ -158,12 +165,6 @@ class TableSource(Source):
         if len(self._scan.takes) > 1:
             facts["Takes"] = f"{len(self._scan.takes)}, parted by blank lines"
         return facts
-
-    def rate(self, columns: Sequence[int]) -> float | None:
-        return self._grid.rate
-
-    def length(self, columns: Sequence[int]) -> int:
-        return self._grid.length
 
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:
         if self._riddled.isdisjoint(columns):

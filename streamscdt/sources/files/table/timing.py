@@ -19,6 +19,8 @@ _UNIT_NAMES |= {1 / 60: "minutes", 1 / 3600: "hours", 1 / DAY: "days"}
 _GUESSED = " (guessed from the size of its steps)"
 _PLAUSIBLE_RATES = (4, 19_000)
 """In Hz, for a logged sensor. A clock's unit is guessed only if just one unit gives such a rate."""
+_CLOCK_FACE_STEPS = (3, 6, 12, 15, 30, 60, 120, 180, 240)
+"""Steps that are round in seconds, and that would give no whole rate in milliseconds, so may be either."""
 _DEVICE_TICKS = (1e4, 32_768.0)
 """Besides the decimal units, devices count in tenths of a millisecond, or in ticks of a watch crystal."""
 _MANNERS = {
@@ -74,7 +76,8 @@ def _follow(
     per_second, how = _unit(schema, clock, course, [given] if given else stated if len(stated) == 1 else [])
     if per_second is None and not clock.counter:
         timing.no_rate = (
-            f"has a clock ({label}) in steps of {course.period:.6g}, but does not tell their unit"
+            f"has a clock ({label}) in steps of {course.period:.6g}, but does not tell their unit "
+            f"({_if_seconds(course.period)})"
         )
     grid = fit_grid(course, per_second or course.period, stated + ([given] if given else []))
     count = timing.grid.length
@@ -103,7 +106,7 @@ def _follow(
     if how == _GUESSED or (not clock.named and any(schema.names[c] for c in clock.columns) and not given):
         timing.cautions.append(
             f"{label} is taken as a clock in {unit}, which makes {grid.rate:.6g} Hz. "
-            "If that is wrong, give --rate."
+            f"If that is wrong, give --rate{f' ({_if_seconds(course.period)})' * (per_second == 1e3)}."
         )
     sure = [s for s in schema.stated if s.sure]
     if sure and not given and all(abs(s.rate / grid.rate - 1) > 0.05 for s in sure):
@@ -132,9 +135,15 @@ def _unit(schema: Schema, clock: Clock, course: Course, rates: list[float]) -> t
         return 1.0, "" if decimals else _GUESSED
     if name == "timestamp" and likely_unit(period) == 1e3:
         return 1e3, " (as is usual for that name)"
+    if course.manner == Manner.EXACT and round(period, 3) in _CLOCK_FACE_STEPS:
+        return None, ""
     units = (1.0, 1e3, 1e6, 1e9, *(_DEVICE_TICKS if re.search("tick|fine|cycle", name) else ()))
     plausible = [unit for unit in units if _PLAUSIBLE_RATES[0] <= unit / period < _PLAUSIBLE_RATES[1]]
     return (plausible[0], _GUESSED) if plausible == [likely_unit(period)] else (None, "")
+
+
+def _if_seconds(period: float) -> str:
+    return f"for seconds, name the column 'time (s)' or give --rate {1 / period:.6g}"
 
 
 def _same_but_for_unit(given: float, measured: float) -> bool:

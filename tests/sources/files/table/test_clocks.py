@@ -246,6 +246,22 @@ def test_steps_that_tell_no_rate(name, step, tmp_path):
     assert read_quietly(path, rate=1000).channels == ["x", "y", "z"]
 
 
+@pytest.mark.parametrize(("step", "cure"), [(3, "0.333333"), (30, "0.0333333"), (60, "0.0166667")])
+def test_steps_that_may_be_seconds_are_refused_with_the_cure(step, cure, tmp_path):
+    path = write_timed(tmp_path, step * np.arange(400), signal(), "time", 0)
+    with pytest.raises(NoRateError, match=rf"'time \(s\)' or give --rate {cure}"):
+        read(path)
+    assert_same(read_quietly(path, rate=float(cure)).samples, signal())
+
+
+@pytest.mark.parametrize("header", [[], ["time_ms,x,y,z"]])
+@pytest.mark.parametrize("stamp", ["{}", "{}.0"])
+@pytest.mark.parametrize("empty", ["", "NaN", "n/a"])
+def test_a_first_row_without_a_time_is_kept(header, stamp, empty, tmp_path):
+    rows = [f"{stamp.format(500 + 10 * i) if i else empty},{cells(row)}" for i, row in enumerate(signal())]
+    assert_same(read_noting(write(tmp_path, header + rows))[0].samples, signal())
+
+
 def test_a_slow_signal_is_no_clock(tmp_path):
     slow = np.abs(np.arange(9000) - 4500.0) * -0.01
     recording = read_quietly(write(tmp_path, map(cells, np.c_[slow, signal(9000, 1)])), rate=100)

@@ -23,9 +23,9 @@ WAVES = np.sin(np.arange(1000)[:, None] / [20, 30, 50]).round(3)
         ("Battery level (%)", lambda i: 90 - i // 300, False),
         ("rssi", lambda i: -60 - i * i % 7, False),
         ("lead off", lambda i: 0, False),
-        ("position", lambda i: i / 50, True),
-        ("EDA (uS)", lambda i: 1 + i / 1000, True),
-        ("ax_ms2", lambda i: i / 4, True),
+        ("position", lambda i: (i / 50) ** 1.2, True),
+        ("EDA (uS)", lambda i: 1 + (i / 1000) ** 0.8, True),
+        ("ax_ms2", lambda i: i * i / 4, True),
         ("userAcceleration.x", lambda i: i * i % 97, True),
         ("i_mon", lambda i: i * i % 97 / 8, True),
     ],
@@ -35,6 +35,23 @@ def test_a_further_column(name, cell, is_channel, tmp_path):
     recording = read_quietly(write(tmp_path, [f"{name},x,y,z"] * bool(name) + rows), rate=100)
     assert len(recording.channels) == 3 + is_channel
     np.testing.assert_array_equal(recording.samples[:, -3:], WAVES)
+
+
+@pytest.mark.parametrize("name", ["position", "ChipData (V)", "x2"])
+@pytest.mark.parametrize("jitter", [0, 0.2])
+def test_a_column_in_step_with_the_rows_is_no_signal_whatever_its_name(name, jitter, tmp_path):
+    ramp = 7.3 * (np.arange(1000) + np.random.default_rng(0).uniform(0, jitter, 1000))
+    rows = [f"{i / 100},{cells(values)},{ramp[i]:.2f}" for i, values in enumerate(WAVES)]
+    path = write(tmp_path, [f"time,x,y,z,{name}", *rows])
+    recording, said = read_noting(path)
+    assert (recording.channels, recording.rate) == (["x", "y", "z"], 100) and "--channels" in said
+    np.testing.assert_allclose(read_noting(path, channels=[name])[0].samples[:, 0], ramp, atol=0.01)
+
+
+def test_only_the_raw_signals_of_neurokit_are_channels(tmp_path):
+    header = "ECG_Raw,ECG_Clean,ECG_Rate,RSP_Raw,RSP_Clean,RSP_Amplitude"
+    recording = read_quietly(write(tmp_path, [header, *map(cells, signal(400, 6))]), rate=100)
+    assert recording.channels == ["ECG_Raw", "RSP_Raw"]
 
 
 @pytest.mark.parametrize("header", [["time,sensor,x,y,z"], []])
