@@ -3,9 +3,12 @@
 import errno
 import io
 import os
+import re
+import stat
 import sys
 import warnings
 from contextlib import suppress
+from datetime import datetime
 from importlib import import_module
 from typing import Annotated, Any, TextIO
 
@@ -62,6 +65,43 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr, flush=True)
 
 
+class _Messages:
+    """Standard error. If its reader leaves, the messages are lost, but the work goes on.
+
+    With `timed`, lines in a file begin with the time. In a pipe, whose reader may be a program that waits
+    for the opening lines, only warnings and errors do.
+    """
+
+    def __init__(self, stream: TextIO, timed: bool) -> None:
+        self._stream, self._timed = stream, timed and not stream.isatty()
+        self._in_file, self._in_line = False, False
+        with suppress(OSError):
+            self._in_file = stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        for line in re.findall(r".*\n|.+", text):
+            if self._timed and not self._in_line and (self._in_file or line.startswith(("Warning", "Error"))):
+                line = f"{datetime.now().astimezone().isoformat(timespec='seconds')} {line}"
+            self._in_line = not line.endswith("\n")
+            with suppress(OSError):
+                self._stream.write(line)
+        return len(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._stream.flush()
+
+
+def _open_closed_streams() -> None:
+    """A service may start without them. The next file to be opened would then get our output."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
 class _WindowsPipe(io.FileIO):
     """Windows reports a write to a closed pipe as EINVAL, where other systems say EPIPE."""
 
@@ -80,6 +120,8 @@ def _with_broken_pipes(output: TextIO) -> TextIO:
 
 
 def main() -> None:
+    _open_closed_streams()
+    sys.stderr = _Messages(sys.stderr, timed=sys.argv[1:2] == ["listen"])
     if sys.platform == "win32" and sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
         sys.stdout = _with_broken_pipes(sys.stdout)
     warnings.simplefilter("always", StreamSCDTWarning)

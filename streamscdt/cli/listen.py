@@ -23,10 +23,29 @@ def command(
     commands: options.Exec = None,
     only: options.Only = None,
     cooldown: options.Cooldown = 0.0,
+    on_change: options.OnChange = None,
+    on_silence: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Also act when a sensor is silent this long, and returns."),
+    ] = None,
+    health: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL", help="Tell whether samples arrive, at http://:PORT or mqtt://HOST/TOPIC."
+        ),
+    ] = None,
     summary: options.Summary = False,
     record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the samples in a new CSV file, one a stream.")
+        Path | None, typer.Option(metavar="FILE", help="Save the samples in a CSV file, one a stream.")
     ] = None,
+    append: Annotated[
+        bool, typer.Option("--append", help="Add to the files of --output and --record.")
+    ] = False,
+    keep_unknown: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Save unknown and doubtful events here, to teach later."),
+    ] = None,
+    keep_size: Annotated[float, typer.Option(metavar="MB", help="The most that --keep-unknown holds.")] = 100,
     sensitivity: options.Sensitivity = 0.5,
     serve: options.Serve = False,
     address: options.Address = None,
@@ -44,11 +63,17 @@ def command(
       lsl://NAME                    a Lab Streaming Layer stream
 
     A sample is a line such as 1,2,3 or x:1,y:2,z:3, or JSON. With --preset or --serve, MODEL may be new.
+    The names of --output and --record may hold date fields, as in events-%Y-%m-%d.jsonl.
     MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
-    from streamscdt.run.listening import ListenOptions, listen
+    from streamscdt.run.listening import ListenOptions, ServiceOptions, listen
     from streamscdt.run.outlet import OutletOptions
 
-    outlet = OutletOptions(format, output, send or (), commands or (), only or (), cooldown, summary)
-    settings = ListenOptions(preset, method, rate, channels, outlet, record, sensitivity, serve, address)
+    outlet = OutletOptions(
+        format, output, send or (), commands or (), only or (), cooldown, summary, on_change, append
+    )
+    service = ServiceOptions(keep_unknown, keep_size, on_silence, health or ())
+    settings = ListenOptions(
+        preset, method, rate, channels, outlet, record, sensitivity, serve, address, service
+    )
     listen(model_path, source, settings)

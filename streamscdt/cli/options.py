@@ -93,3 +93,9 @@ Summary = Annotated[
 Cooldown = Annotated[
     float, typer.Option(metavar="SECONDS", help="After a label has acted, it does not for this long.")
 ]
+OnChange = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="Act only when a new state has lasted this long, and at the all-clear."
+    ),
+]

@@ -19,6 +19,7 @@ def command(
     commands: options.Exec = None,
     only: options.Only = None,
     cooldown: options.Cooldown = 0.0,
+    on_change: options.OnChange = None,
     summary: options.Summary = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the signal and its events: .png, .svg or .pdf.")
@@ -47,7 +48,9 @@ def command(
     from streamscdt.run.replaying import ReplayOptions, replay
 
     reading = Reading(rate, channels, start, end)
-    outlet = OutletOptions(format, output, send or (), commands or (), only or (), cooldown, summary)
+    outlet = OutletOptions(
+        format, output, send or (), commands or (), only or (), cooldown, summary, on_change
+    )
     settings = ReplayOptions(
         reading, outlet, plot, speed, sensitivity, serve, address, preset, jobs, scheduler
     )

@@ -24,3 +24,9 @@ def contents_of(model: Model, with_records: bool = False) -> Contents:
 def ids_of(model: Model, label: str) -> list[int]:
     with model._sync.lock:
         return model._store.ids(checked_name(label))
+
+
+def successor_of(model: Model) -> Settings | None:
+    """For a model with streams: the settings of one that has replaced its file and needs new streams."""
+    model._sync.current()
+    return model._sync.successor

@@ -65,8 +65,8 @@ class StoreSync:
         self._path = store.path and store.path.absolute()
         self._seen: _Sighting | None = None
         self._fitted_to: Settings | None = None
-        self.superseded = False
-        """Whether the file now holds a model that the open streams cannot use."""
+        self.successor: Settings | None = None
+        """The settings of the model that the file now holds, if the open streams cannot use it."""
         _SYNCS.add(self)
 
     def pipeline(self) -> "Pipeline":
@@ -142,10 +142,9 @@ class StoreSync:
             return
         with closing(Store.open(path, wait)) as found:
             with found.transaction(write=False):
-                self.superseded = not _same_streams(
-                    self._fitted_to or self._store.settings(), found.settings()
-                )
-                if self.superseded:
+                suits = _same_streams(self._fitted_to or self._store.settings(), found.settings())
+                self.successor = None if suits else found.settings()
+                if not suits:
                     raise StreamSCDTError(f"{self._store.path} now has another preset, rate or channels.")
                 now = _Sighting.of(found, path)
                 replaced = seen is not None and not seen.grew_into(now, found)

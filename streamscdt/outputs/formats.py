@@ -3,7 +3,7 @@
 import codecs
 import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from streamscdt.common.text import guard_cell, pad, printable, width
@@ -14,8 +14,16 @@ UNKNOWN = "(unknown)"
 """Stands for the label of an event that has none."""
 
 
+@dataclass
+class Alert(Event):
+    """What a target is told of a change. `alert` is "change", "clear", "silent" or "resumed"."""
+
+    alert: str = ""
+
+
 def as_dict(event: Event) -> dict[str, Any]:
-    return {field: getattr(event, field) for field in FIELDS} | {"time_of_day": _iso_time(event)}
+    names = (*FIELDS, "alert") if isinstance(event, Alert) else FIELDS
+    return {name: getattr(event, name) for name in names} | {"time_of_day": _iso_time(event)}
 
 
 def _iso_time(event: Event) -> str | None:
@@ -28,6 +36,9 @@ def as_json(event: Event) -> str:
 
 class Format:
     """Turns events into bytes. `labels` and `sources` are the texts that are known to come."""
+
+    opening: bytes | None = None
+    """How a file begins, for the formats that hold the time of day and so can be appended to."""
 
     def __init__(
         self, labels: Sequence[str], sources: Sequence[str], many: bool, encoding: str, terminal: bool
@@ -76,15 +87,19 @@ class Table(Format):
 
 
 class JsonLines(Format):
+    opening = b"{"
+
     def line(self, event: Event) -> str:
         return as_json(event) + "\n"
 
 
 class Csv(Format):
+    opening = ",".join(FIELDS).encode()
+
     def head(self, first: Event | None) -> bytes:
         # Excel needs the mark to see UTF-8, and naive parsers trip on it: so only where it matters.
         plain = all(text.isascii() for text in (*self.labels, *self.sources))
-        return (b"" if plain else codecs.BOM_UTF8) + ",".join(FIELDS).encode() + b"\n"
+        return (b"" if plain else codecs.BOM_UTF8) + self.opening + b"\n"
 
     def line(self, event: Event) -> str:
         example = "" if event.example is None else event.example

@@ -21,6 +21,8 @@ _ROWS_FOR_ONE = 12
 _EVENTS_A_ROW = 24
 _WIDTH_INCHES = 16
 _CHARACTERS_A_ROW = 220
+_TREND_INCHES = 1.4
+_TREND_POINTS, _EVENTS_A_POINT = 100, 8  # the line has at most this many medians, each of at least so many
 _MAX_LEGEND = 40
 _MAX_SHADED = 400
 _UNKNOWN_COLOUR = "#8a919c"
@@ -42,7 +44,7 @@ def check_plot(path: Path, recordings: int) -> None:
 
 
 def draw(sketches: Sequence[Sketch], path: Path) -> None:
-    """Long recordings wrap over several rows."""
+    """Long recordings wrap over several rows. Below them is the confidence over the whole recording."""
     matplotlib = require("matplotlib", "plot", "--plot")
     # Labels are text, never TeX.
     settings = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "svg.fonttype": "none"}
@@ -66,8 +68,9 @@ def _figure(sketches: Sequence[Sketch]) -> Any:
     totals = [sum(map(len, found.values())) for found in events]
     rows = [max(1, min(math.ceil(n / _EVENTS_A_ROW), _ROWS_FOR_ONE // len(sketches))) for n in totals]
     row_inches = 0.95 + 0.3 * len(sketches[0].signal.channels) + (0.9 if sum(rows) < 3 else 0)
-    figure = Figure(figsize=(_WIDTH_INCHES, 1 + row_inches * sum(rows)), layout="constrained")
-    axes = iter(figure.subplots(sum(rows), squeeze=False)[:, 0])
+    heights = [inches for count in rows for inches in [*[row_inches] * count, _TREND_INCHES]]
+    figure = Figure(figsize=(_WIDTH_INCHES, 1 + sum(heights)), layout="constrained")
+    axes = iter(figure.subplots(len(heights), height_ratios=heights))
     for sketch, found, total, count in zip(sketches, events, totals, rows, strict=True):
         times, values = sketch.signal.outline()
         values = _stacked(values)
@@ -83,6 +86,7 @@ def _figure(sketches: Sequence[Sketch]) -> Any:
                 hidden = f" ({counted(sketch.hidden_channels, 'more channel')} not drawn)"
                 title = f"{printable(sketch.source)}: {counted(total, 'event')}"
                 axis.set_title(title + (hidden if sketch.hidden_channels else ""), loc="left", weight="bold")
+        _trend(axis := next(axes), found, colours, edges[0], edges[-1])
     axis.set_xlabel("seconds")
     _legend(figure, counts, colours)
     return figure
@@ -133,6 +137,19 @@ def _events(
         if middle - half >= free - character / 100:
             axis.text(middle, 0.87, text, ha="center", va="bottom", size=8, transform=place["transform"])
             free = middle + half + character / 2
+
+
+def _trend(axis: Any, events: dict[str | None, Floats], colours: Colours, start: float, end: float) -> None:
+    """A dot for each event's confidence, and a line of medians, which shows a slow drift such as wear."""
+    for label, rows in sorted(events.items(), key=lambda item: -len(item[1])):
+        axis.scatter(*rows[:, 2:].T, 9, colours[label], linewidths=0, rasterized=len(rows) > 1000)
+    points = np.vstack([np.empty((0, 4)), *events.values()])[:, 2:]
+    if (count := min(_TREND_POINTS, len(points) // _EVENTS_A_POINT)) > 1:
+        parts = np.array_split(points[points[:, 0].argsort()], count)
+        axis.plot(*np.transpose([np.median(part, axis=0) for part in parts]), color="#232a34", linewidth=1)
+    axis.set(xlim=(start, end), ylim=(-0.06, 1.06), yticks=(0, 0.5, 1), ylabel="confidence")
+    axis.ticklabel_format(axis="x", style="plain", useOffset=False)
+    axis.spines[["top", "right"]].set_visible(False)
 
 
 def _legend(figure: Any, counts: Counter[str | None], colours: Colours) -> None:

@@ -55,7 +55,7 @@ class Envelope:
 
 
 class Sketch:
-    """A whole recording's envelope, and for each label its events' start, end and anchor."""
+    """A whole recording's envelope, and for each label its events' start, end, anchor and confidence."""
 
     def __init__(self, recording: Recording, source: str) -> None:
         self.source = source
@@ -68,7 +68,8 @@ class Sketch:
         self.signal.add(chunk, self._row)
         self._row += len(chunk)
         for event in events:
-            self._times.setdefault(event.label, array("d")).extend((event.start, event.end, event.anchor))
+            row = event.start, event.end, event.anchor, event.confidence
+            self._times.setdefault(event.label, array("d")).extend(row)
 
     def events(self) -> dict[str | None, Floats]:
-        return {label: np.array(times).reshape(-1, 3) for label, times in self._times.items()}
+        return {label: np.array(times).reshape(-1, 4) for label, times in self._times.items()}

@@ -12,6 +12,7 @@ from streamscdt.model.auto.takes import LabelledTake
 from streamscdt.model.contents import contents_of
 from streamscdt.model.editing import decide, finish_change, is_undecided
 from streamscdt.model.model import Model
+from streamscdt.outputs.doubts import KEPT_SUFFIX
 from streamscdt.recipes import AUTO
 from streamscdt.run.material import Item, Material
 from streamscdt.run.model_report import outcome
@@ -118,7 +119,11 @@ def _store_item(model: Model, item: Item, request: Request) -> int:
     for number, take in enumerate(item.takes, 1):
         take = request.reading.fit(take, model)
         try:
-            if item.cut_label is None:
+            if item.path.name.endswith(KEPT_SUFFIX) and request.labels is None:
+                marked = read_labels(None, take, allow_none=request.label is not None)
+                named = [(start, end, request.label or name) for start, end, name in marked]
+                model.learn(take, named, partial_labels=True)  # its surroundings may hold other events
+            elif item.cut_label is None:
                 found += len(
                     model.learn(
                         take, request.labels, label=request.label, partial_labels=request.partial_labels

@@ -1,22 +1,30 @@
 """The work of `streamscdt listen`: chunks in, events out, until the source ends or a signal comes."""
 
 import time
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from streamscdt import recipes
 from streamscdt.common.arrays import Floats
+from streamscdt.common.dated import fixed_part
 from streamscdt.common.extras import require
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
+from streamscdt.model.contents import successor_of
 from streamscdt.model.model import Model
 from streamscdt.model.warmup import warm_up
+from streamscdt.outputs.actions import RESUMED, SILENT
+from streamscdt.outputs.doubts import Clipper, Doubts
+from streamscdt.outputs.formats import Alert
+from streamscdt.outputs.health import Vitals, reporting
 from streamscdt.recipes import AUTO
 from streamscdt.run.outlet import OutletOptions, open_outlet
 from streamscdt.run.preparing import (
@@ -31,6 +39,7 @@ from streamscdt.sources.channels import listed
 from streamscdt.sources.live import Chunk, Listener, Notices, checked_request, transport_for
 from streamscdt.sources.live.recorder import Recorder
 from streamscdt.sources.live.sensors import may_be_whole_sensor
+from streamscdt.sources.live.wall_clock import SILENCE_SECONDS
 from streamscdt.stream import Stream
 
 if TYPE_CHECKING:
@@ -40,6 +49,13 @@ RECORD_SECONDS = 1.0  # a crash loses at most this much of --record
 LAG_SECONDS = 3.0  # longer than the stalls of a busy machine
 _REHEARSAL_RATES = (250.0, 48_000.0)
 """Only to compile with, while a new model's rate is not known. The second is for presets of sound."""
+
+
+class ServiceOptions(NamedTuple):
+    keep_unknown: Path | None
+    keep_size: float
+    on_silence: float | None
+    health: Sequence[str]
 
 
 class ListenOptions(NamedTuple):
@@ -52,6 +68,7 @@ class ListenOptions(NamedTuple):
     sensitivity: float
     serve: bool
     address: str | None
+    service: ServiceOptions
 
 
 def listen(model_path: Path, source: str, settings: ListenOptions) -> None:
@@ -70,7 +87,16 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
     ]
     if len(set(files)) < len(files):
         raise InputError("The model, --output and --record need a file each.")
-    check_destination(settings.outlet.output, [model_path])
+    outlet, service = settings.outlet, settings.service
+    if outlet.output is not None:
+        check_destination(fixed_part(outlet.output), [model_path])
+    elif outlet.append and settings.record is None:
+        raise InputError("--append adds to the files of --output and --record. Name one.")
+    if service.on_silence is not None:
+        if not service.on_silence > 0:
+            raise InputError(f"--on-silence is a number of seconds above 0, not {service.on_silence:g}.")
+        if not (outlet.send or outlet.commands or service.health):
+            raise InputError("--on-silence needs someone to tell. Add --send, --exec or --health.")
     if not model_path.exists():
         if settings.preset is None and not settings.serve:  # more likely a slip in its name
             raise InputError(
@@ -80,46 +106,62 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
         check_destination(model_path, [])
 
 
+@dataclass
+class _Feed:
+    """What is kept for one source."""
+
+    stream: Stream | None  # None if the model cannot take it
+    clipper: Clipper | None = None
+    seconds: float = 0.0  # of signal so far, holes included
+
+
 class _Session:
     def __init__(self, model_path: Path, source: str, settings: ListenOptions, stack: ExitStack) -> None:
         self._path, self._options, self._stack = model_path, settings, stack
+        self._model_stack = stack.enter_context(ExitStack())  # the model and its page, which can be replaced
         self._model = self._open_model() if model_path.exists() else None
         self._monitor: Monitor | None = None
-        self._streams: dict[str, Stream | None] = {}  # None for one that the model cannot take
+        self._feeds: dict[str, _Feed] = {}
         self._next_save, self._has_connected = 0.0, False
         self._request = checked_request(settings.rate, settings.channels, self._model)
         self._transport = transport = transport_for(source, self._request)
         self._notices = Notices(self._notice)
-        self._listener = Listener(transport, self._request, self._notices, self._link, self._tick)
+        self._listener = Listener(transport, self._request, self._notices, self._link, self._tick, self._end)
         self._fleet = transport.fleet
-        self._recorder = settings.record and Recorder(settings.record, self._fleet)
+        self._recorder = settings.record and Recorder(
+            settings.record, transport.name, self._fleet, settings.outlet.append
+        )
+        service = settings.service
+        self._doubts = service.keep_unknown and Doubts(service.keep_unknown, service.keep_size)
         # A socket has one sender as a rule, so only a table makes room for the names of more.
         format, output = settings.outlet.format, settings.outlet.output
         may_be_table = format == "table" or (format is None and output is None)
         many = self._fleet or (transport.shared and may_be_table)
-        self._outlet = stack.enter_context(open_outlet(settings.outlet, self._model, many=many))
+        self._outlet = stack.enter_context(open_outlet(settings.outlet, self._model, many=many, live=True))
 
     def run(self) -> None:
         self._prepare()
         with stopped_by_signals(self._listener.stop), self._listener as chunks:
+            self._vitals = Vitals(chunks.address, self._options.service.on_silence or SILENCE_SECONDS)
+            for url in self._options.service.health:
+                self._stack.enter_context(reporting(url, self._vitals, tell))
+            self._outlet.begin()
             tell(f"Listening to {chunks.address}. Ctrl-C stops.")
             try:
                 for chunk in chunks:
                     self._take(chunk)
-                self._flush()
+                self._flush(self._feeds.values())
             except StreamSCDTError:
-                self._flush()
+                self._flush(self._feeds.values())
                 raise
             finally:
                 if self._recorder:
                     self._recorder.flush()
-            if not self._streams and not chunks.stopping:
+            if not self._feeds and not chunks.stopping:
                 raise InputError(f"{chunks.address} ended without a sample. Check what writes to it.")
-        if self._recorder and (paths := self._recorder.paths):
-            tell(
-                f"Recorded {paths[0]}"
-                + (f" and {counted(len(paths) - 1, 'more file')}." if paths[1:] else ".")
-            )
+        if self._recorder and (files := self._recorder.files):
+            more = f" and {counted(files - 1, 'more file')}" * (files > 1)
+            tell(f"Recorded {self._recorder.first_path}{more}.")
 
     def _prepare(self) -> None:
         """Everything slow comes before the source is opened."""
@@ -162,15 +204,15 @@ class _Session:
                     f"{self._path} was made meanwhile, with other channels. Listen again."
                 ) from None
         else:
-            self._stack.callback(lambda: None if self._streams else remove_if_empty(self._path))
-            self._stack.enter_context(model)
+            self._model_stack.callback(lambda: None if self._feeds else remove_if_empty(self._path))
+            self._model_stack.enter_context(model)
             tell(f"Started the empty model {self._path}: {preset}, {rate:g} Hz, channels {listed(channels)}.")
         self._model = self._outlet.model = model
         self._request.adopt(model.rate, channels, model.recipe.signal)
         self._serve()
 
     def _open_model(self) -> Model:
-        model = self._stack.enter_context(Model.open(self._path))
+        model = self._model_stack.enter_context(Model.open(self._path))
         check_settings(model, self._options.preset, self._options.method)
         return model
 
@@ -178,49 +220,95 @@ class _Session:
         if self._options.serve and self._model is not None:
             from streamscdt.monitor.server import serve
 
-            self._monitor = self._stack.enter_context(serve(self._model, self._options.address))
+            self._monitor = self._model_stack.enter_context(serve(self._model, self._options.address))
 
     def _take(self, chunk: Chunk) -> None:
-        source = chunk.source
-        stream = self._streams[source] if source in self._streams else self._open_stream(chunk)
-        if stream is None:
+        if (feed := self._feeds.get(chunk.source)) is None:
+            feed = self._feeds[chunk.source] = self._open_feed(chunk.source, chunk.rate, chunk.channels)
+            if feed.stream is not None and len(self._feeds) <= 3:
+                more = " Further streams are not announced." * (len(self._feeds) == 3)
+                tell(
+                    f"{printable(chunk.source)}: {chunk.rate:g} Hz, channels {listed(chunk.channels)}.{more}"
+                )
+        if feed.stream is None:
             return
         if self._recorder:
-            self._recorder.write(chunk)
-        self._report(stream, chunk.samples, stream.push(chunk.samples))
+            self._recorder.write(chunk, self._listener.start_time(chunk.source) + feed.seconds)
+        feed.seconds += len(chunk.samples) / chunk.rate
+        self._report(feed, chunk.samples, feed.stream.push(chunk.samples))
+        if not np.isnan(chunk.samples).all():
+            self._vitals.hear(chunk.source)
 
-    def _report(self, stream: Stream, samples: Floats, events: list[Event]) -> None:
+    def _report(self, feed: _Feed, samples: Floats, events: list[Event]) -> None:
+        stream = cast(Stream, feed.stream)
         for event in events:
             # The start is corrected as the sensor's clock drifts, so the stream cannot be told it once.
             seconds = self._listener.start_time(stream.source) + event.anchor
             event.time_of_day = datetime.fromtimestamp(seconds, UTC).astimezone()
         self._outlet.write(events, stream.rate, stream.source, len(samples) / stream.rate)
+        if feed.clipper:
+            feed.clipper.add(samples, events)
         if self._monitor:
             self._monitor.feed(stream, samples, events)
 
-    def _open_stream(self, chunk: Chunk) -> Stream | None:
-        notify, stream = partial(self._notices, chunk.source), None
+    def _open_feed(self, source: str, rate: float, channels: list[str], start: float = 0.0) -> _Feed:
+        notify, sensitivity = partial(self._notices, source), self._options.sensitivity
         try:
             if self._model is None:
-                self._create(chunk.rate, chunk.channels)
+                self._create(rate, channels)
             assert self._model is not None
-            sensitivity = self._options.sensitivity
             stream = self._model.stream(
-                chunk.rate, source=chunk.source, sensitivity=sensitivity, on_notice=notify
+                rate, source=source, start=start, sensitivity=sensitivity, on_notice=notify
             )
         except InputError as error:
-            if self._model is None or not (self._fleet or self._streams):
+            if self._model is None or not (self._fleet or self._feeds):
                 raise
             notify(f"Ignored. {error}")
-        if stream is not None and len(self._streams) < 3:
-            more = " Further streams are not announced." * (len(self._streams) == 2)
-            tell(f"{printable(chunk.source)}: {chunk.rate:g} Hz, channels {listed(chunk.channels)}.{more}")
-        self._streams[chunk.source] = stream
-        return stream
+            return _Feed(None)
+        moments = self._model.recipe.segment.events == "moments"
+        return _Feed(stream, Clipper(self._doubts, stream, moments) if self._doubts else None, start)
 
-    def _flush(self) -> None:
-        for stream in filter(None, self._streams.values()):
-            self._report(stream, np.empty((0, len(stream.channels))), stream.flush())
+    def _flush(self, feeds: Iterable[_Feed]) -> None:
+        for feed in feeds:
+            if feed.stream is not None:
+                self._report(feed, np.empty((0, len(feed.stream.channels))), feed.stream.flush())
+            if feed.clipper:
+                feed.clipper.flush()
+
+    def _end(self, source: str) -> None:
+        if feed := self._feeds.pop(source, None):
+            self._flush([feed])
+        self._vitals.forget(source)
+        if self._recorder:
+            self._recorder.end(source)
+
+    def _follow_model(self) -> None:
+        """Streams follow their model's file by themselves, unless it gets another preset or rate."""
+        successor = self._model and self._feeds and successor_of(self._model)
+        if not successor or successor.channels != self._request.model_channels:
+            return
+        try:
+            model = Model.open(self._path)
+        except StreamSCDTError:
+            return  # it is being replaced once more
+        self._flush(self._feeds.values())
+        self._model_stack.close()
+        self._model = self._outlet.model = self._model_stack.enter_context(model)
+        self._request.adopt(model.rate, model.channels, model.recipe.signal)
+        self._serve()
+        for source, feed in self._feeds.items():
+            if feed.stream is not None:
+                self._feeds[source] = self._open_feed(source, feed.stream.rate, model.channels, feed.seconds)
+        tell(f"Going on with the new {self._path}: {model.preset}, {model.rate:g} Hz.")
+
+    def _alert_of_silence(self, now: float) -> None:
+        for source, silent in self._vitals.changes(now):
+            at = self._feeds.get(source, _Feed(None)).seconds
+            label, moment = SILENT if silent else RESUMED, datetime.now().astimezone()
+            if self._outlet.actions:
+                self._outlet.actions.send(
+                    Alert(at, at, at, at, label, None, 1.0, None, source, moment, label[1:-1])
+                )
 
     def _notice(self, source: str, message: str) -> None:
         warn(printable(f"{source}: {message}"))
@@ -240,6 +328,9 @@ class _Session:
             self._monitor.status(address, lag=lag)
         if lag > LAG_SECONDS and not self._transport.patient:
             self._notices(address, f"Running {lag:.0f} s behind the samples, which wait in a queue.")
+        if self._options.service.on_silence:
+            self._alert_of_silence(time.monotonic() - lag)
+        self._follow_model()
         if self._recorder and time.monotonic() > self._next_save:
             self._recorder.flush()
             self._next_save = time.monotonic() + RECORD_SECONDS

@@ -11,7 +11,7 @@ from streamscdt.errors import InputError
 from streamscdt.event import Event
 from streamscdt.model.model import Model
 from streamscdt.outputs.summary import Summary
-from streamscdt.outputs.writers import Writer, open_writer
+from streamscdt.outputs.writers import Log, Writer, open_writer
 from streamscdt.run.terminal import tell
 
 if TYPE_CHECKING:
@@ -26,14 +26,23 @@ class OutletOptions(NamedTuple):
     only: Sequence[str] = ()
     cooldown: float = 0.0
     summary: bool = False
+    on_change: float | None = None
+    append: bool = False
 
 
 class Outlet:
-    def __init__(self, writer: Writer, actions: "Actions | None", model: Model | None, summary: bool) -> None:
+    def __init__(
+        self, writer: Writer | Log, actions: "Actions | None", model: Model | None, summary: bool
+    ) -> None:
         self.model = model
         """None until `listen` has made a new one."""
-        self._writer, self._actions = writer, actions
+        self._writer, self.actions = writer, actions
         self._summaries: dict[str, Summary] | None = {} if summary else None
+
+    def begin(self) -> None:
+        """The source is open, so an old log may now be set aside."""
+        if isinstance(self._writer, Log):
+            self._writer.begin()
 
     def write(self, events: Sequence[Event], rate: float, source: str, seconds: float) -> None:
         """Take the events that a stream at this rate found in its next `seconds` of signal."""
@@ -41,8 +50,8 @@ class Outlet:
             if source not in self._summaries:
                 self._summaries[source] = Summary(source)
             self._summaries[source].add(events, seconds)
-        if self._actions:  # first, since a slow reader can hold up the writer
-            self._actions.offer(events)
+        if self.actions:  # first, since a slow reader can hold up the writer
+            self.actions.offer(events)
         self._writer.write(events, rate)
 
     def summary(self) -> str:
@@ -62,22 +71,39 @@ def open_outlet(
     many: bool,
     sources: Sequence[str] = (),
     patient: bool = False,
+    live: bool = False,
 ) -> Iterator[Outlet]:
-    """`many` says that there are several sources, and `patient` that they can wait for a slow target."""
+    """`many` says that there are several sources, and `patient` that they can wait for a slow target.
+
+    The output of a `live` source cannot be made again, so it is a `Log`.
+    """
     labels = model.labels if model else []
     with ExitStack() as stack:
         actions = None
         if options.send or options.commands:
-            from streamscdt.outputs.actions import Actions, Choice, targets
+            from streamscdt.outputs.actions import Actions, Changes, Choice, targets
 
             choice = Choice(options.only, options.cooldown, labels)
+            changes = None if options.on_change is None else Changes(options.on_change, choice.only)
+            if changes and options.cooldown:
+                raise InputError("--on-change acts once for each change. Leave out --cooldown.")
             actions = stack.enter_context(
-                Actions(targets(options.send, options.commands), choice, tell, patient)
+                Actions(targets(options.send, options.commands), changes or choice, tell, patient)
             )
-        elif options.only or options.cooldown:
-            raise InputError("--only and --cooldown choose the events that act. Add --send or --exec.")
-        writer = open_writer(options.format, options.output, many=many, labels=labels, sources=sources)
-        outlet = Outlet(stack.enter_context(writer), actions, model, options.summary)
+        elif options.only or options.cooldown or options.on_change is not None:
+            raise InputError("--only, --cooldown and --on-change choose what acts. Add --send or --exec.")
+        elif options.output is None and sys.__stdout__ is None:
+            raise InputError("Standard output is closed, so the events would be lost. Add --output FILE.")
+        writer: Writer | Log
+        if live and options.output is not None:
+            writer = stack.enter_context(
+                Log(options.format, options.output, options.append, many, labels, tell)
+            )
+        else:
+            writer = stack.enter_context(
+                open_writer(options.format, options.output, many=many, labels=labels, sources=sources)
+            )
+        outlet = Outlet(writer, actions, model, options.summary)
         try:
             yield outlet
         finally:  # after Ctrl-C or a bad file, what was played still adds up

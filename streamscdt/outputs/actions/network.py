@@ -5,6 +5,9 @@ import http.client
 import re
 import socket
 import ssl
+import time
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
@@ -14,13 +17,21 @@ from streamscdt.common.extras import require
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError
 from streamscdt.event import Event
-from streamscdt.outputs.actions.target import ANSWER_SECONDS, RefusedError, Target
+from streamscdt.outputs.actions.target import (
+    ANSWER_SECONDS,
+    LaterError,
+    RefusedError,
+    Target,
+    UnansweredError,
+)
 from streamscdt.outputs.formats import as_json
 from streamscdt.sources.live.address import LOOPBACK, Address, joined, parse
 from streamscdt.sources.live.mqtt import Broker
 
 _FORMS = "mqtt://HOST/TOPIC, http://HOST/PATH or osc://HOST:PORT; mqtts:// and https:// use TLS"
-_TRY_LATER = (408, 425, 429)  # the HTTP statuses below 500 that ask for another try
+_TRY_LATER = (408, 425, 429, 503)  # the HTTP statuses which say that a request was not acted on
+WEBHOOK_SECONDS = 30.0  # for an answer, since a webhook may do its work first
+_LONGEST_WAIT_SECONDS = 3600.0  # that Retry-After may ask for
 _OSC_ADDRESS = "/streamscdt/event"
 _OSC_PATH = re.compile(r"(/[^\s#*,/?\[\]{}]+)+")  # OSC 1.0 keeps these characters for patterns
 
@@ -39,10 +50,13 @@ def target_at(url: str) -> Target:
 class Mqtt(Target):
     """One message an event, at QoS 1, to a fixed topic. The outbox does the retrying, and paho none."""
 
+    will: str | None = None
+    """What the broker publishes and retains if the connection breaks."""
+
     def __init__(self, address: Address) -> None:
         topic = address.place.partition("/")[2]
         if not topic or "+" in topic or "#" in topic:
-            raise InputError("--send needs one topic, without + or #, as in mqtt://HOST/home/gestures.")
+            raise InputError("Publishing needs one topic, without + or #, as in mqtt://HOST/home/gestures.")
         self._broker = Broker(address, "Sending to MQTT")
         self.name = self._broker.name
         self._client: Any = None
@@ -50,6 +64,8 @@ class Mqtt(Target):
     def open(self) -> None:
         self.close()
         self._client = client = self._broker.client()
+        if self.will is not None:
+            client.will_set(self._broker.topic, self.will, qos=1, retain=True)
         answers: SimpleQueue[Any] = SimpleQueue()  # a reason code for each request, and None at the end
         self._answers = answers
 
@@ -68,11 +84,18 @@ class Mqtt(Target):
         except InputError as error:  # a broker that is being set up may take the same password later
             raise ConnectionError(str(error)) from None
 
+    @property
+    def is_connected(self) -> bool:
+        return self._client is not None and self._client.is_connected()
+
     def deliver(self, event: Event) -> None:
-        if self._client is None or not self._client.is_connected():
+        self.publish(as_json(event))
+
+    def publish(self, message: str, retain: bool = False) -> None:
+        if not self.is_connected:
             self.open()
-        self._client.publish(self._broker.topic, as_json(event), qos=1)
-        self._await("the broker did not acknowledge the event")
+        self._client.publish(self._broker.topic, message, qos=1, retain=retain)
+        self._await("the broker did not acknowledge the message")
 
     def _await(self, silence: str) -> None:
         try:
@@ -117,22 +140,32 @@ class Http(Target):
         connection = self._connection
         try:
             connection.request("POST", self._path, as_json(event).encode(), self._headers)
-            with connection.getresponse() as response:
-                status = response.status
+            connection.sock.settimeout(WEBHOOK_SECONDS)
+            try:
+                with connection.getresponse() as response:
+                    status, retry_after = response.status, response.getheader("Retry-After", "")
+            except (OSError, http.client.HTTPException) as error:
+                raise UnansweredError(f"it gave no HTTP answer ({type(error).__name__})") from None
         except ssl.SSLCertVerificationError as error:
             raise RefusedError(
                 f"its certificate is not trusted ({error.verify_message}). "
                 "The variable SSL_CERT_FILE can name your own authority"
             ) from None
-        except http.client.HTTPException as error:
-            raise ConnectionError(f"it gave no HTTP answer ({type(error).__name__})") from None
         finally:
             connection.close()
         answer = f"it answered {status} {http.client.responses.get(status, '')}".strip()
-        if status >= 500 or status in _TRY_LATER:
-            raise ConnectionError(answer)
+        if status in _TRY_LATER:
+            raise LaterError(answer, _seconds_until(retry_after))
         if status >= 300:
             raise RefusedError(answer + "; give the address that it redirects to" * (status < 400))
+
+
+def _seconds_until(retry_after: str) -> float:
+    """The header holds a number of seconds, or a date."""
+    seconds = float(retry_after) if retry_after.strip().isdecimal() else 0.0
+    with suppress(ValueError, OverflowError):
+        seconds = seconds or parsedate_to_datetime(retry_after).timestamp() - time.time()
+    return min(max(seconds, 0.0), _LONGEST_WAIT_SECONDS)
 
 
 class Osc(Target):

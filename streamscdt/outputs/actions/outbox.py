@@ -8,7 +8,7 @@ from time import monotonic
 from streamscdt.common.text import printable
 from streamscdt.errors import warn
 from streamscdt.event import Event
-from streamscdt.outputs.actions.target import Target
+from streamscdt.outputs.actions.target import LaterError, Target, UnansweredError
 
 MAX_WAITING = 10_000  # about two hours of heartbeats, in a few megabytes
 RETRY_SECONDS = 30.0  # outlasts a broker's restart; an action that comes much later would be a surprise
@@ -26,6 +26,7 @@ class Outbox:
         self._changed = threading.Condition()
         self._ended_at = math.inf
         self._failing_since: float | None = None
+        self._not_before = -math.inf  # the target has asked to be left alone until then
         self._abandoned = threading.Event()
         self._told: set[str] = set()
         self._thread = threading.Thread(target=self._work, name="streamscdt-outbox", daemon=True)
@@ -71,9 +72,13 @@ class Outbox:
                 self._changed.notify_all()
             pause = FIRST_PAUSE_SECONDS
             while not self._is_too_late(offered_at) and not self._attempt(event):
-                if self._abandoned.wait(pause):
-                    return
+                with self._changed:
+                    if self._changed.wait_for(self._gives_up, max(pause, self._not_before - monotonic())):
+                        return
                 pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+
+    def _gives_up(self) -> bool:
+        return self._abandoned.is_set() or self._not_before > self._ended_at + RETRY_SECONDS
 
     def _is_too_late(self, offered_at: float) -> bool:
         """Only the time for which the target has been failing counts, so a slow one loses nothing."""
@@ -91,13 +96,18 @@ class Outbox:
                 self.target.deliver(event)
                 self.delivered += 1
         except OSError as error:
+            cause = str(error.strerror or error).rstrip(".")
+            wait = error.seconds if isinstance(error, LaterError) else 0.0
+            if wait:
+                self._not_before = monotonic() + wait
             if self._failing_since is None:
                 with self._changed:
-                    self._failing_since = monotonic()
+                    self._failing_since = monotonic() + wait  # a wait that was asked for costs no event
                     self._changed.notify_all()
-                cause = str(error.strerror or error).rstrip(".")
-                self._tell(f"Cannot deliver: {cause}. Each event is tried for {RETRY_SECONDS:g} s.")
-            return False
+                self._tell(f"Cannot deliver: {cause}. Each event is tried for {RETRY_SECONDS + wait:.0f} s.")
+            if isinstance(error, UnansweredError):
+                self._tell_once("An event that gets no answer may have arrived, so it is not sent again.")
+            return isinstance(error, UnansweredError)
         except Exception as error:  # a refusal, or anything else that must not end this thread
             self._tell_once(f"An event was dropped: {error}.")
         if self._failing_since is not None:

@@ -11,6 +11,18 @@ class RefusedError(Exception):
     """Trying this event again would not help, or could do harm."""
 
 
+class LaterError(ConnectionError):
+    """The target has not taken the event, and asks to be left alone for some seconds."""
+
+    def __init__(self, message: str, seconds: float) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
+class UnansweredError(ConnectionError):
+    """The target is failing, but it may have the event, which must therefore not be sent again."""
+
+
 class Target(ABC):
     """Its constructor checks the user's words and touches no network. An OSError means: try again."""
 

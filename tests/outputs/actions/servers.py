@@ -4,6 +4,7 @@ import json
 import queue
 import socket
 import threading
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
@@ -14,15 +15,20 @@ PATIENCE = 60
 
 
 @contextmanager
-def http_server(*statuses, tls=None):
-    """It answers with `statuses` in turn, and then with 200."""
+def http_server(*statuses, tls=None, delay=0.0, retry_after=None):
+    """It answers with `statuses` in turn, and then with 200. For the status 0 it hangs up."""
     waiting, requests = list(statuses), []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            requests.append(SimpleNamespace(path=self.path, headers=self.headers, body=body))
-            self.send_response(waiting.pop(0) if waiting else 200)
+            requests.append(SimpleNamespace(path=self.path, headers=self.headers, body=body, at=time.time()))
+            time.sleep(delay)
+            if not (status := waiting.pop(0) if waiting else 200):
+                return
+            self.send_response(status)
+            if retry_after:
+                self.send_header("Retry-After", retry_after)
             self.send_header("Location", "/elsewhere")
             self.end_headers()
 

@@ -6,7 +6,7 @@ import pytest
 
 from streamscdt import Event, StreamSCDTWarning
 from streamscdt.errors import InputError
-from streamscdt.outputs.actions import Actions, Choice, outbox
+from streamscdt.outputs.actions import Actions, Changes, Choice, outbox
 from streamscdt.outputs.actions.target import Target
 from tests.outputs.actions.servers import PATIENCE
 
@@ -143,3 +143,18 @@ def test_the_cooldown_runs_from_the_last_action_of_that_label_and_stream():
 def test_a_choice_that_makes_no_sense_is_refused(only, cooldown):
     with pytest.raises(InputError):
         Choice(only, cooldown, ["a"])
+
+
+@pytest.mark.parametrize(
+    ("only", "states", "expected"),
+    [
+        ("", "ooooofofoffooffffff", [(0, 3, "o", "change"), (13, 16, "f", "change")]),
+        ("f", "ooofofffffoffoooo", [(5, 8, "f", "change"), (13, 16, "o", "clear")]),
+        ("fg", "ooofgfgfg", [(3, 6, "f", "change")]),
+    ],
+)
+def test_a_state_acts_once_when_it_has_lasted(only, states, expected):
+    changes = Changes(3, set(only))
+    windows = [Event(t, t + 1, t, t + 1, state, state, 1.0, 1, "a") for t, state in enumerate(states)]
+    alerts = filter(None, map(changes, windows))
+    assert [(alert.start, alert.end, alert.label, alert.alert) for alert in alerts] == expected

@@ -3,6 +3,8 @@
 import os
 import ssl
 import subprocess
+import time
+from email.utils import formatdate
 
 import pytest
 
@@ -49,13 +51,48 @@ def test_http_gets_the_json_and_secrets_stay_out_of_messages():
 
 @pytest.mark.parametrize(
     ("status", "starts", "words"),
-    [(503, [1, 1, 5], "0 dropped"), (429, [1, 1, 5], "0 dropped"), (404, [1, 5], "1 dropped")],
+    [
+        (503, [1, 1, 5], "0 dropped"),
+        (429, [1, 1, 5], "0 dropped"),
+        (404, [1, 5], "1 dropped"),
+        (504, [1, 5], "1 dropped"),
+    ],
 )
 def test_http_tries_again_only_where_that_can_help(status, starts, words):
     with http_server(status) as server, pytest.warns(StreamSCDTWarning) as warned:
         assert words in act([server.url])
     assert [request.body["start"] for request in server.requests] == starts
     assert f"answered {status}" in str(warned[0].message)
+
+
+def test_a_slow_webhook_gets_each_event_once(monkeypatch):
+    monkeypatch.setattr(network, "ANSWER_SECONDS", 0.1)
+    with http_server(delay=0.3) as server:
+        assert "2 events delivered" in act([server.url])
+    assert [request.body["start"] for request in server.requests] == [1, 5]
+
+
+def test_a_request_without_an_answer_is_not_sent_again():
+    with http_server(0) as server, pytest.warns(StreamSCDTWarning) as warned:
+        assert "1 event delivered, 1 dropped" in act([server.url])
+    assert [request.body["start"] for request in server.requests] == [1, 5]
+    assert "may have arrived" in str(warned[1].message)
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_obeyed_and_costs_no_event(as_date, monkeypatch):
+    monkeypatch.setattr(outbox, "LAST_RETRY_SECONDS", 0.9)
+    due = int(time.time()) + 2 if as_date else time.time() + 1
+    header = formatdate(due, usegmt=True) if as_date else "1"
+    with http_server(429, retry_after=header) as server, pytest.warns(StreamSCDTWarning):
+        assert "0 dropped" in act([server.url])
+    assert len(server.requests) == 3 and server.requests[1].at >= due - 0.01
+
+
+def test_a_long_retry_after_does_not_hold_up_the_end():
+    with http_server(503, retry_after="3000") as server, pytest.warns(StreamSCDTWarning):
+        assert "2 dropped" in act([server.url])
+    assert len(server.requests) == 1
 
 
 def test_a_redirect_is_not_followed():
