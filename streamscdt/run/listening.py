@@ -113,6 +113,7 @@ class _Feed:
     stream: Stream | None  # None if the model cannot take it
     clipper: Clipper | None = None
     seconds: float = 0.0  # of signal so far, holes included
+    origin: float = 0.0  # the Unix time of its first sample, which is corrected as the sensor's clock drifts
 
 
 class _Session:
@@ -232,19 +233,20 @@ class _Session:
                 )
         if feed.stream is None:
             return
+        has_samples = not np.isnan(chunk.samples).all()
+        if has_samples or not feed.origin:  # an event that a long hole ends keeps the time before the hole
+            feed.origin = self._listener.start_time(chunk.source)
         if self._recorder:
-            self._recorder.write(chunk, self._listener.start_time(chunk.source) + feed.seconds)
+            self._recorder.write(chunk, feed.origin + feed.seconds)
         feed.seconds += len(chunk.samples) / chunk.rate
         self._report(feed, chunk.samples, feed.stream.push(chunk.samples))
-        if not np.isnan(chunk.samples).all():
+        if has_samples:
             self._vitals.hear(chunk.source)
 
     def _report(self, feed: _Feed, samples: Floats, events: list[Event]) -> None:
         stream = cast(Stream, feed.stream)
         for event in events:
-            # The start is corrected as the sensor's clock drifts, so the stream cannot be told it once.
-            seconds = self._listener.start_time(stream.source) + event.anchor
-            event.time_of_day = datetime.fromtimestamp(seconds, UTC).astimezone()
+            event.time_of_day = datetime.fromtimestamp(feed.origin + event.anchor, UTC).astimezone()
         self._outlet.write(events, stream.rate, stream.source, len(samples) / stream.rate)
         if feed.clipper:
             feed.clipper.add(samples, events)

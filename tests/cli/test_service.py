@@ -109,6 +109,19 @@ def test_date_fields_start_new_files_at_midnight(listen, beats):
     assert_array_equal(np.vstack(parts), SAMPLES)
 
 
+def test_after_hours_of_silence_events_and_recording_keep_their_time_of_day():
+    first = SAMPLES[: round(19.15 * 250)]  # its last beat is still pending
+    with Listening("heart.scdt", "-", "--record", "raw.csv") as listening:
+        listening.write(b"time,ecg\n" + as_text(np.c_[MIDNIGHT + np.arange(len(first)) / 250, first]))
+        listening.until(lambda: Path("raw.csv").exists() and len(lines("raw.csv")) == len(first) + 2)
+        listening.write(as_text(np.c_[MIDNIGHT + 7200 + np.arange(len(SAMPLES)) / 250, SAMPLES]))
+        listening.end()
+    peaks = np.array([time for time, _ in heart(20)[1]])
+    seconds = np.array(times_of(listening.events)) - MIDNIGHT
+    assert seconds == pytest.approx(np.r_[peaks[peaks < 19.15], 7200 + peaks], abs=0.03)
+    assert float(lines("raw.csv")[-1].split(",")[0]) - MIDNIGHT == pytest.approx(7219.996, abs=1e-3)
+
+
 @pytest.mark.parametrize("rate", [257.5, 44_100])
 def test_a_recording_is_continued_only_by_its_own_sender(rate):
     samples = noise(3000)

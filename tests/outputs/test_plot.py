@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamscdt import Event, Recording
-from streamscdt.outputs.plot import draw
+from streamscdt.outputs.plot import _figure, draw
 from streamscdt.outputs.sketch import Envelope, Sketch
 
 
@@ -32,3 +32,13 @@ def test_a_plot_shows_labels_as_text_even_on_flat_or_missing_signal(tmp_path):
     draw([sketch], tmp_path / "p.svg")
     texts = set(ElementTree.parse(tmp_path / "p.svg").getroot().itertext())
     assert {"a.csv: 4 events", "$x$", r"$\frac$ (1)", "_hidden (1)", "<b> (1)", "? unknown (1)"} <= texts
+
+
+def test_the_trend_follows_the_confidence_of_all_labels_in_time():
+    pytest.importorskip("matplotlib")
+    sketch = Sketch(Recording(np.zeros((160, 1)), 10), "a.csv")
+    sketch.add(
+        np.zeros((160, 1)), [Event(t, t, t, t, "ab"[t % 2], None, 1 - t / 16, 1, "") for t in range(16)]
+    )
+    (line,) = _figure([sketch]).axes[-1].lines
+    assert line.get_xydata().tolist() == [[3.5, 1 - 3.5 / 16], [11.5, 1 - 11.5 / 16]]
