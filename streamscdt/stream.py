@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import checked_number, checked_samples, checked_sensitivity
 from streamscdt.common.labels import BACKGROUND, checked_name
-from streamscdt.common.segments import Segment
+from streamscdt.common.segments import Segment, Segments
 from streamscdt.condition.gravity import GravityCheck
 from streamscdt.condition.scale import Scale, ScaleCheck
 from streamscdt.decide.classifier import Classifier
 from streamscdt.errors import InputError, warn
-from streamscdt.event import Event
+from streamscdt.event import Event, Naming, StreamLog, segment_of
 from streamscdt.presets import Pipeline
 from streamscdt.segment.cutter import Cutter, Detections
 from streamscdt.segment.stage import Search
@@ -80,6 +80,7 @@ class Stream:
             pipeline.model_rate, lambda: fitted().classifier, 0.5, self._notify, self._start
         )
         self.sensitivity = sensitivity
+        self._log = StreamLog(preset.segment.events, preset.signal, self._search.untrusted)
         self._cutter = Cutter(chain, preset.segment, self._search)
         self._cutter.push(np.empty((0, self._width)))  # any compiling happens now, and not on live samples
         self._scale_check: ScaleCheck | None = None
@@ -154,6 +155,7 @@ class Stream:
         """Return the events that are still pending at the end of input."""
         overdue = self._follow_refit() if self._adapts else []
         found = self._cutter.flush()
+        self._log.seconds, self._log.poor_seconds = self._cutter.rows / self._rate, self.poor_seconds
         if self._scale_check:
             self._tell_scale(self._scale_check.judge())
         events = self._events(found) if found else []
@@ -212,8 +214,8 @@ class Stream:
             self._notify(notice)
 
     def _events(self, found: Detections) -> list[Event]:
-        """Background is among them, under its own label."""
-        fitted, count, least = self._fitted(), len(found.marks), 1.0 - self._search.sensitivity
+        """The named events. Those that are background are still among them, with the label BACKGROUND."""
+        fitted, count = self._fitted(), len(found.marks)
         # Event's own __init__ would take a third longer, and events are much of the cost of a heartbeat.
         events: list[Event] = list(map(object.__new__, repeat(Event, count)))
         times, source, raw = (found.marks / self._rate + self._start).T.tolist(), self._source, found.raw
@@ -223,21 +225,12 @@ class Stream:
             event.label = event.nearest = event.example = event.time_of_day = None
             event.confidence, event.source = 0.0, source
             event._segments, event._index = raw, index
-        if fitted.classifier is None:
-            return events
-        names, ids, predicted = fitted.labels, fitted.ids, fitted.classifier.predict(found.segments)
-        columns = predicted.nearest.tolist(), predicted.confidence.tolist(), predicted.closest.tolist()
-        for event, class_id, confidence, row in zip(events, *columns, strict=True):
-            event.nearest = name = names[class_id] if class_id >= 0 else None
-            event.label = name if confidence >= least else None
-            event.confidence, event.example = confidence, ids[row] if row >= 0 else None
+        name_events(events, fitted, found.segments, self._search.sensitivity, self._log)
         if self._gravity_check and fitted.gravity is not None:
-            named = [event.label is not None for event in events]
+            named = [event.label not in (None, BACKGROUND) for event in events]
             if notice := self._gravity_check.see(fitted.gravity, found.segments, named):
                 self._gravity_check = None
                 self._notify(notice)
-        for event in compress(events, predicted.background.tolist()):
-            event.label = BACKGROUND
         return events
 
     def _reported(self, events: list[Event]) -> list[Event]:
@@ -247,8 +240,22 @@ class Stream:
         return [event for event in events if event.label != BACKGROUND]
 
 
-def segment_of(event: Event) -> Segment:
-    """A copy of the raw samples of an event that a stream returned, as they would be stored."""
-    if not hasattr(event, "_segments"):
-        raise InputError("Only an event that a stream returned can be taught. Use Model.add for samples.")
-    return event._segments.one(event._index)
+def name_events(
+    events: list[Event], fitted: Fitted, segments: Segments, sensitivity: float, log: StreamLog
+) -> None:
+    """Fill in what the model makes of these unnamed events, whose conditioned samples are `segments`."""
+    if fitted.classifier is None:
+        naming = Naming(log, [], np.empty((1, 0)))
+        for event in events:
+            event._note(naming, 0)
+        return
+    names, ids, predicted = fitted.labels, fitted.ids, fitted.classifier.predict(segments)
+    naming, least = Naming(log, names, predicted.scores), 1.0 - sensitivity
+    columns = predicted.nearest.tolist(), predicted.confidence.tolist(), predicted.closest.tolist()
+    for event, at, class_id, confidence, row in zip(events, range(len(events)), *columns, strict=True):
+        event.nearest = name = names[class_id] if class_id >= 0 else None
+        event.label = name if confidence >= least else None
+        event.confidence, event.example = confidence, ids[row] if row >= 0 else None
+        event._note(naming, at)
+    for event in compress(events, predicted.background.tolist()):
+        event.label = BACKGROUND

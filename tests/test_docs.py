@@ -57,7 +57,11 @@ def test_one_version_stands_everywhere():
     assert re.search("## (.+)", text_of("CHANGELOG.md"))[1] == streamscdt.__version__
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+RETURNED = ("Change", "Chunk", "ClassCheck", "Events", "Example", "Label", "Listener", "Score")
+"""Users do not make these types themselves."""
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name.rpartition(".")[2] not in RETURNED])
 def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(stages, "_registered", dict(stages._registered))

@@ -19,6 +19,14 @@ def command(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write an HTML page that draws the mistakes.")
     ] = None,
+    as_json: options.Json = False,
+    false_alarms: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Find the highest sensitivity with at most N false alarms an hour."),
+    ] = None,
+    save: Annotated[
+        bool, typer.Option("--save", help="Store the sensitivity as the model's default.")
+    ] = False,
     sensitivity: options.Sensitivity = 0.5,
     rate: options.Rate = None,
     channels: options.Channels = None,
@@ -29,12 +37,14 @@ def command(
 ) -> None:
     """Score a model on labelled recordings.
 
-    It gives hits, misses, false alarms and delay.
+    It replays them as a live stream, and reports recall, precision, false alarms and delay.
     """
     from streamscdt.run.evaluating import Evaluate, evaluate
     from streamscdt.run.reading import Reading
 
     reading = Reading(rate, channels, start, end)
     labels_name = None if labels is None else str(labels)
-    task = Evaluate(reading, sensitivity, labels_name, partial_labels, report is not None, no_events)
-    evaluate(model_path, recordings, task, report, jobs, scheduler)
+    task = Evaluate(
+        reading, sensitivity, labels_name, partial_labels, report is not None, no_events, false_alarms
+    )
+    evaluate(model_path, recordings, task, report, jobs, scheduler, as_json=as_json, save=save)

@@ -28,7 +28,10 @@ def command(
     """Create a model from labelled recordings, or add to one.
 
     A RECORDING may also be a folder of examples that are already cut, one a file, in a subfolder for each
-    label or named like wave.01.csv. If any file is bad, nothing is stored.
+    label or named like wave.01.csv. Or it may be another model, whose examples are copied: that merges
+    models, or with --preset moves one to another recipe.
+
+    If any file is bad, nothing is stored. `streamscdt model undo` takes a lesson back.
     """
     from streamscdt.common.text import say
     from streamscdt.run.learning import Request, learn

@@ -90,6 +90,10 @@ Only = Annotated[
 Summary = Annotated[
     bool, typer.Option("--summary", help="End with counts, rates and time spent; heart rate; sets.")
 ]
+SummaryOutput = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write the summary to a .csv or .json file, a row a source."),
+]
 Cooldown = Annotated[
     float, typer.Option(metavar="SECONDS", help="After a label has acted, it does not for this long.")
 ]

@@ -21,6 +21,7 @@ def command(
     cooldown: options.Cooldown = 0.0,
     on_change: options.OnChange = None,
     summary: options.Summary = False,
+    summary_output: options.SummaryOutput = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the signal and its events: .png, .svg or .pdf.")
     ] = None,
@@ -41,7 +42,10 @@ def command(
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Find and name the events in recordings, as if they were live."""
+    """Find and name the events in recordings, as if they were live.
+
+    With {name} in --output, as in "out/{name}.csv", each recording gets a file of its own.
+    """
     _spare_the_collector()
     from streamscdt.run.outlet import OutletOptions
     from streamscdt.run.reading import Reading
@@ -49,7 +53,16 @@ def command(
 
     reading = Reading(rate, channels, start, end)
     outlet = OutletOptions(
-        format, output, send or (), commands or (), only or (), cooldown, summary, on_change
+        format,
+        output,
+        send or (),
+        commands or (),
+        only or (),
+        cooldown,
+        summary,
+        on_change,
+        False,
+        summary_output,
     )
     settings = ReplayOptions(
         reading, outlet, plot, speed, sensitivity, serve, address, preset, jobs, scheduler

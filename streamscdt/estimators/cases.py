@@ -128,13 +128,47 @@ def on_all_cores(work: Callable[[Cases], np.ndarray], cases: Cases) -> np.ndarra
         return np.concatenate(list(pool.map(work, blocks)))
 
 
-class CaseClassifier(ClassifierMixin, BaseEstimator):
-    """The scikit-learn verbs. A subclass sees checked cases, and classes numbered in order of arrival."""
+class CaseEstimator(BaseEstimator):
+    """An estimator whose later input must have the channels of the cases that it was fitted on."""
 
-    classes_: np.ndarray
     n_channels_in_: int
     n_features_in_: int
     _names: Names
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        """The column names of the table that was fitted, if it had any."""
+        if self._names.times is None:
+            raise AttributeError("feature_names_in_ is only set by fitting a table with column names.")
+        return np.array(self._names.times, object)
+
+    def _like_taught(self, X: Any) -> Cases:
+        if not hasattr(self, "n_channels_in_"):
+            raise NotTaughtError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        cases = as_cases(X if type(X) is np.ndarray and X.ndim > 1 else in_order(X, self._names))
+        channels, length = cases[0].shape
+        if channels != self.n_channels_in_:
+            raise InputError(
+                f"The cases have {channels} channel(s), but the examples have {self.n_channels_in_}. {_FORMS}"
+            )
+        stretchable = min(length, self.n_features_in_) >= _SHORTEST_STRETCHABLE
+        if length != self.n_features_in_ and not stretchable and _is_table(X):
+            raise InputError(
+                f"X has {length} features, but {type(self).__name__} is expecting {self.n_features_in_} "
+                "features as input. Give one case a row."
+            )
+        return cases
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+class CaseClassifier(ClassifierMixin, CaseEstimator):
+    """The scikit-learn verbs. A subclass sees checked cases, and classes numbered in order of arrival."""
+
+    classes_: np.ndarray
     _numbers: dict[Any, int]
     _columns: Ints  # the number of each of `classes_`
 
@@ -165,13 +199,6 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
         self._set_classes(names, numbers)
         self._names = columns
         return self
-
-    @property
-    def feature_names_in_(self) -> np.ndarray:
-        """The column names of the table that was fitted, if it had any."""
-        if self._names.times is None:
-            raise AttributeError("feature_names_in_ is only set by fitting a table with column names.")
-        return np.array(self._names.times, object)
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
         """Learn these examples too. Labels may be new, so `classes` is never needed, and is ignored."""
@@ -205,28 +232,6 @@ class CaseClassifier(ClassifierMixin, BaseEstimator):
     def _set_classes(self, names: np.ndarray, numbers: dict[Any, int]) -> None:
         self.classes_, self._numbers = names, numbers
         self._columns = np.array([numbers[name] for name in names.tolist()], np.int64)
-
-    def _like_taught(self, X: Any) -> Cases:
-        if not hasattr(self, "classes_"):
-            raise NotTaughtError(f"This {type(self).__name__} is not fitted yet. Call fit or partial_fit.")
-        cases = as_cases(X if type(X) is np.ndarray and X.ndim > 1 else in_order(X, self._names))
-        channels, length = cases[0].shape
-        if channels != self.n_channels_in_:
-            raise InputError(
-                f"The cases have {channels} channel(s), but the examples have {self.n_channels_in_}. {_FORMS}"
-            )
-        stretchable = min(length, self.n_features_in_) >= _SHORTEST_STRETCHABLE
-        if length != self.n_features_in_ and not stretchable and _is_table(X):
-            raise InputError(
-                f"X has {length} features, but {type(self).__name__} is expecting {self.n_features_in_} "
-                "features as input. Give one case a row."
-            )
-        return cases
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
 
 
 def _is_table(X: Any) -> bool:

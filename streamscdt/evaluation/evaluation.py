@@ -1,11 +1,12 @@
 """`streamscdt.evaluate`, and what it returns."""
 
+from streamscdt.common.defaults import MODELS_SENSITIVITY
 from streamscdt.errors import InputError
 from streamscdt.evaluation import report
 from streamscdt.evaluation.judging import Judge, Result
 from streamscdt.evaluation.summary import Summary, as_text, shown
 from streamscdt.evaluation.tally import Score
-from streamscdt.event import Event, bare
+from streamscdt.event import Event
 from streamscdt.model.model import LabelSource, Model
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording
@@ -21,30 +22,32 @@ class Evaluation:
     >>> recording, labels = simulate.gestures(["wave", "wave"])
     >>> empty = Model.create(None, "motion", recording.rate, recording.channels)
     >>> result = evaluate(empty, recording, labels)
-    >>> result.sensitivity, result.precision, result.confusion
+    >>> result.recall, result.precision, result.confusion
     (0.0, None, {('wave', '(unknown)'): 2})
 
     Attributes:
         f1: 2 * right / (labels + named events).
-        sensitivity: The share of the labels that got an event of the right name.
+        recall: The share of the labels that got an event of the right name. `sensitivity` is the same figure.
         precision: The share of the named events that are right.
         false_alarms: How many named events match no label.
         false_alarms_an_hour: The same for an hour of signal; None with partial labels.
         delay: The median seconds from a label's end to the decision.
+        lag: The seconds by which events follow their labels, if they keep a constant distance, or else None.
         poor_stretches, poor_seconds: How many stretches of an ECG were too poor to trust, and their length
             in all. They are scored like the rest.
-        classes: For each class, its counts `labels`, `events` and `right`, and its `sensitivity`,
+        classes: For each class, its counts `labels`, `events` and `right`, and its `recall`,
             `precision` and `f1`.
         confusion: How often each (truth, answer) came. Besides the classes, the truth may be "(no label)",
             and the answer "(unknown)" or "(missed)".
-        events: All that the stream reported.
+        events: All that the stream reported. To save memory, they do not keep their `samples`.
     """
 
     def __init__(self, result: Result, events: list[Event], model: Model, partial: bool) -> None:
         tally, total = result.tally, result.tally.score()
         self._summary = Summary([result], tally, model.labels, partial)
         self._model_name = model.path.name if model.path else "a model in memory"
-        self.f1, self.sensitivity, self.precision = total.f1, total.sensitivity, total.precision
+        self.f1, self.recall, self.precision = total.f1, total.recall, total.precision
+        self.sensitivity, self.lag = self.recall, result.lag
         self.false_alarms = tally.false_alarms
         self.false_alarms_an_hour = self._summary.false_alarms_an_hour()
         self.delay = tally.delay(0.5)
@@ -70,7 +73,7 @@ def evaluate(
     labels: LabelSource = None,
     *,
     partial_labels: bool = False,
-    sensitivity: float = 0.5,
+    sensitivity: float = MODELS_SENSITIVITY,
 ) -> Evaluation:
     """Replay a recording as a live stream, and compare the events with its labels.
 
@@ -96,13 +99,4 @@ def evaluate(
     recording = for_model(recording, model.channels, model.recipe.signal)
     given = read_labels(labels, recording, allow_none=True)
     judge = Judge(model, recording, recording.name or "the recording", given, partial_labels)
-    stream = model.stream(
-        recording.rate,
-        source=recording.name,
-        start=recording.start,
-        sensitivity=sensitivity,
-        time_of_day=recording.time_of_day,
-    )
-    events = [bare(event) for chunk in recording.chunks() for event in stream.push(chunk)]
-    events += map(bare, stream.flush())
-    return Evaluation(judge.result(stream, events, with_mistakes=True), events, model, partial_labels)
+    return Evaluation(*judge.run(sensitivity, with_mistakes=True), model, partial_labels)

@@ -1,15 +1,16 @@
 """Judging the events of one recording against its labels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from streamscdt.common.labels import Label
 from streamscdt.errors import InputError
-from streamscdt.evaluation.matching import match, one_for_each_event
+from streamscdt.evaluation.matching import constant_lag, match, one_for_each_event
 from streamscdt.evaluation.mistakes import Mistake, fetch
 from streamscdt.evaluation.tally import Tally
-from streamscdt.event import Event
-from streamscdt.model.model import Model
+from streamscdt.event import Event, bare
+from streamscdt.model.events import recorded
+from streamscdt.model.model import Model, stream_for
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
 
@@ -18,6 +19,8 @@ class Result(NamedTuple):
     source: str
     tally: Tally
     mistakes: list[Mistake]
+    sensitivity: float = 0.5
+    lag: float | None = None  # seconds by which the events follow their labels, if that is constant
 
 
 class Judge:
@@ -26,7 +29,7 @@ class Judge:
     def __init__(
         self, model: Model, recording: Recording, source: str, labels: Sequence[Label], partial: bool
     ) -> None:
-        self._recording, self._source, self._partial, self._taught = recording, source, partial, model.labels
+        self._model, self._recording, self._source, self._partial = model, recording, source, partial
         # One long label may cover many beats or windows, but only one span or bout.
         recipe = model.recipe
         self._covers_many = recipe.segment.events != "spans" and not (recipe.smooth and recipe.smooth.joins)
@@ -34,13 +37,36 @@ class Judge:
         if partial and not any(label.name for label in self._labels):
             raise InputError(f"{source} has no label in the part that is read, so there is nothing to judge.")
 
-    def result(self, stream: Stream, events: Sequence[Event], with_mistakes: bool) -> Result:
+    def run(self, sensitivity: float, with_mistakes: bool = False) -> tuple[Result, list[Event]]:
+        stream = stream_for(self._model, self._recording, self._recording.name, sensitivity)
+        events = list(map(bare, recorded(stream, self._recording)))
+        return self._result(stream, events, with_mistakes), events
+
+    def sweep(self, sensitivities: Sequence[float], with_mistakes: bool) -> Iterator[float | list[Result]]:
+        """Yield the share of the recording that is done, and at last a result for each sensitivity.
+
+        The sensitivity also steers the search for events, so each needs a stream of its own.
+        """
+        model, recording, rows = self._model, self._recording, 0
+        streams = [  # only the first gives notices, which the others would repeat
+            stream_for(model, recording, self._source, one, on_notice=(lambda _: None) if at else None)
+            for at, one in enumerate(sensitivities)
+        ]
+        events: dict[Stream, list[Event]] = {stream: [] for stream in streams}
+        for chunk in recording.chunks():
+            for stream in streams:
+                events[stream] += map(bare, stream.push(chunk))
+            rows += len(chunk)
+            yield rows / recording.rate / recording.duration
+        yield [self._result(stream, events[stream] + stream.flush(), with_mistakes) for stream in streams]
+
+    def _result(self, stream: Stream, events: Sequence[Event], with_mistakes: bool) -> Result:
         labels = one_for_each_event(self._labels, events) if self._covers_many else self._labels
         pairs = match(labels, events, self._partial)
-        mistakes = fetch(pairs, self._recording, self._source, self._taught) if with_mistakes else []
+        mistakes = fetch(pairs, self._recording, self._source, self._model.labels) if with_mistakes else []
         tally = Tally.of(pairs, self._recording.duration)
         tally.poor_stretches, tally.poor_seconds = stream.poor_stretches, stream.poor_seconds
-        return Result(self._source, tally, mistakes)
+        return Result(self._source, tally, mistakes, stream.sensitivity, constant_lag(labels, events))
 
 
 def _within(labels: Sequence[Label], recording: Recording, clip: bool) -> list[Label]:

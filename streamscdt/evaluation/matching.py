@@ -15,6 +15,8 @@ MIN_OVERLAP = 0.3
 """The intersection over union at which an event matches a labelled span."""
 TOUCH = 0.05
 """With partial labels, an event is judged only if it overlaps a label by more than this."""
+_LAG_NEIGHBOURS = 4  # events on either side of a label that could be its own, displaced by a lag
+_FEWEST_LAGGED = 4  # labels that must agree on a lag, since fewer may do so by chance
 
 
 class Pair(NamedTuple):
@@ -64,6 +66,34 @@ def one_for_each_event(labels: Sequence[Label], events: Sequence[Event]) -> list
         else:
             spread.append(label)
     return sorted(spread)
+
+
+def constant_lag(labels: Sequence[Label], events: Sequence[Event]) -> float | None:
+    """The seconds by which the events follow their labels, if most agree on one that is clearly not zero.
+
+    Each label gives its offsets to the nearby events of its class. A lag shows as a narrow band that holds
+    an offset of most labels, and twice as many as the band around zero.
+    """
+    named = [label for label in labels if label.name not in ("", BACKGROUND)]
+    if len(named) < _FEWEST_LAGGED or not events:
+        return None
+    length = float(np.median([label.end - label.start for label in named]))
+    times = np.array([(event.start + event.end) / 2 if length else event.anchor for event in events])
+    nearest, nearby = np.array([event.nearest for event in events], object), []
+    for name in {label.name for label in named}:
+        own = np.sort(times[nearest == name])
+        middles = np.array([(label.start + label.end) / 2 for label in named if label.name == name])
+        places = own.searchsorted(middles)[:, None] + np.arange(-_LAG_NEIGHBOURS, _LAG_NEIGHBOURS)
+        rows, columns = np.nonzero((places >= 0) & (places < len(own)))
+        nearby.append(own[places[rows, columns]] - middles[rows])
+    offsets, reach = np.sort(np.concatenate(nearby)), length / 4 or TOLERANCE_SECONDS / 2
+    support = offsets.searchsorted(offsets + reach, "right") - offsets.searchsorted(offsets - reach)
+    best, on_time = support.max(initial=0), np.count_nonzero(np.abs(offsets) <= reach)
+    if best < max(_FEWEST_LAGGED, 0.6 * len(named), 2 * on_time):
+        return None
+    # A regular rhythm fits about as well a whole cycle later, so the smallest of the good lags is taken.
+    centre = min(offsets[support >= 0.95 * best], key=abs)
+    return float(np.median(offsets[np.abs(offsets - centre) <= 2 * reach]))
 
 
 def _assign(labels: Sequence[Label], finder: "_Finder") -> dict[int, int]:

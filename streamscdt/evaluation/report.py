@@ -53,7 +53,7 @@ def _tiles(summary: Summary) -> str:
     score, hourly, delay = summary.total.score(), summary.false_alarms_an_hour(), summary.total.delay(0.5)
     tiles = {
         "F1": percent(score.f1),
-        "sensitivity": percent(score.sensitivity),
+        "recall": percent(score.recall),
         "precision": percent(score.precision),
         "false alarms an hour": None if hourly is None else f"{hourly:,.1f}",
         "median delay": None if delay is None else f"{delay:.2f} s",

@@ -1,15 +1,16 @@
-"""An evaluation as tables of text, for the terminal and for the report."""
+"""An evaluation as tables of text for the terminal and the report, and as data for scripts."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamscdt.common.tables import aligned, duration
 from streamscdt.common.text import counted, printable, width
 from streamscdt.evaluation.judging import Result
 from streamscdt.evaluation.tally import Name, Nothing, Score, Tally
 
-_SCORE_HEADINGS = ["labels", "events", "right", "sensitivity", "precision", "F1"]
-_WIDEST_MATRIX = 100
+_SCORE_HEADINGS = ["labels", "events", "right", "recall", "precision", "F1"]
+_WIDEST_MATRIX = 100  # characters; a wider confusion matrix numbers its columns
+_FEW_FALSE_ALARMS = 10  # below this count the hourly rate is uncertain, so its upper bound is shown too
 
 Table = list[list[str]]
 """Rows of cells. The first row holds the headings, and the first column the names."""
@@ -50,7 +51,7 @@ class Summary(NamedTuple):
         return table
 
     def false_alarms_an_hour(self) -> float | None:
-        return None if self.partial else 3600 * self.total.false_alarms / self.total.seconds
+        return None if self.partial else self.total.false_alarms_an_hour()[0]
 
     def facts(self) -> list[tuple[str, str]]:
         total, labels, hourly = self.total, self.total.score().labels, self.false_alarms_an_hour()
@@ -67,9 +68,19 @@ class Summary(NamedTuple):
         return [
             ("Found", f"{total.found:,} of {counted(labels, 'label')}{share}, under any name"),
             ("False alarms", alarms),
+            *self._upper_bound(),
             ("Delay", delay),
+            *([("Lag", lag)] if (lag := lag_advice(self.results)) else []),
             *self._strangers(),
             *self._poor_signal(),
+        ]
+
+    def _upper_bound(self) -> list[tuple[str, str]]:
+        if self.partial or self.total.false_alarms >= _FEW_FALSE_ALARMS:
+            return []
+        bound, length = self.total.false_alarms_an_hour()[1], duration(self.total.seconds)
+        return [
+            ("Upper bound", f"from {length} of signal, the true rate may be up to {bound:,.1f} an hour (95%)")
         ]
 
     def _poor_signal(self) -> list[tuple[str, str]]:
@@ -84,6 +95,66 @@ class Summary(NamedTuple):
         unknown = sum(self.total.confusion[name, Nothing.UNKNOWN] for name in names)
         fact = f"{unknown:,} of {counted(labels, 'label')} of such classes came out as unknown"
         return [("Not taught", fact)] if labels else []
+
+
+def lag_advice(results: Sequence[Result]) -> str:
+    """Empty unless the events of some recording keep a constant distance from their labels."""
+    lags = {result.source: result.lag for result in results if result.lag is not None}
+    if not lags:
+        return ""
+    source, lag = next(iter(lags.items()))
+    side = "after" if lag > 0 else "before"
+    others = f" A lag was found in {counted(len(lags), 'recording')}." if len(lags) > 1 else ""
+    return printable(
+        f"In {source or 'the recording'}, events come about {abs(lag):.3g} s {side} "
+        f"their labels. If the labels' clock is off, shift them by {lag:+.3g} s.{others}"
+    )
+
+
+def as_data(summary: Summary) -> dict[str, Any]:
+    recordings = [
+        {"source": result.source, "lag": result.lag, **figures(result.tally, summary.partial)}
+        for result in summary.results
+    ]
+    sensitivity = summary.results[0].sensitivity
+    return {"sensitivity": sensitivity, **figures(summary.total, summary.partial), "recordings": recordings}
+
+
+def figures(tally: Tally, partial: bool) -> dict[str, Any]:
+    def scored(score: Score) -> dict[str, Any]:
+        return score._asdict() | {"recall": score.recall, "precision": score.precision, "f1": score.f1}
+
+    hourly, bound = (None, None) if partial else tally.false_alarms_an_hour()
+    return {
+        "seconds": tally.seconds,
+        **scored(tally.score()),
+        "found": tally.found,
+        "false_alarms": tally.false_alarms,
+        "false_alarms_an_hour": hourly,
+        "false_alarms_an_hour_bound": bound,
+        "delay": tally.delay(0.5),
+        "poor_seconds": tally.poor_seconds,
+        "classes": [{"label": name, **scored(tally.score(name))} for name in tally.classes],
+        "confusion": [
+            {"label": shown(truth), "answer": shown(answer), "count": count}
+            for (truth, answer), count in tally.confusion.items()
+        ],
+    }
+
+
+def sweep_as_text(summaries: Sequence[Summary]) -> str:
+    rows = [["sensitivity", "misses", "recall", "false alarms", "an hour", "at most (95%)"]]
+    for summary in summaries:
+        total, score = summary.total, summary.total.score()
+        row = [
+            f"{summary.results[0].sensitivity:g}",
+            f"{score.labels - score.right:,}",
+            percent(score.recall),
+        ]
+        rows.append(
+            [*row, f"{total.false_alarms:,}", *(f"{rate:,.1f}" for rate in total.false_alarms_an_hour())]
+        )
+    return aligned(rows, ">")
 
 
 def shown(name: Name) -> str:
@@ -106,7 +177,7 @@ def as_text(summary: Summary) -> str:
 
 
 def _cells(score: Score) -> list[str]:
-    return [*(f"{count:,}" for count in score), *map(percent, (score.sensitivity, score.precision, score.f1))]
+    return [*(f"{count:,}" for count in score), *map(percent, (score.recall, score.precision, score.f1))]
 
 
 def _matrix(summary: Summary) -> str:

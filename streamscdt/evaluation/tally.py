@@ -21,13 +21,20 @@ Name = str | Nothing
 
 
 class Score(NamedTuple):
+    """The counts of one class: its labels, the events with its name, and the matches of the two."""
+
     labels: int
     events: int
     right: int
 
     @property
-    def sensitivity(self) -> float | None:
+    def recall(self) -> float | None:
         return self.right / self.labels if self.labels else None
+
+    @property
+    def sensitivity(self) -> float | None:
+        """Another name for `recall`."""
+        return self.recall
 
     @property
     def precision(self) -> float | None:
@@ -39,7 +46,7 @@ class Score(NamedTuple):
 
 
 def verdict(pair: Pair) -> tuple[Name, Name]:
-    """What it is, and what it was called."""
+    """The cell of the confusion matrix: what the label says, and what the model answered."""
     truth = Nothing.NO_LABEL if pair.label is None else pair.label.name
     if pair.event is None:
         return truth, Nothing.MISSED
@@ -98,6 +105,13 @@ class Tally:
     def false_alarms(self) -> int:
         """Named events that have no label."""
         return sum(self.confusion[Nothing.NO_LABEL, name] for name in self.classes)
+
+    def false_alarms_an_hour(self) -> tuple[float, float]:
+        """The measured rate, and its one-sided 95% upper bound under a Poisson distribution."""
+        from scipy.special import gammaincinv
+
+        hours = self.seconds / 3600
+        return self.false_alarms / hours, float(gammaincinv(self.false_alarms + 1, 0.95)) / hours
 
     def delay(self, share: float) -> float | None:
         """The seconds within which this share of the found events was emitted."""

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -63,12 +64,11 @@ def cross_validate(
             for rows in members.values()
             for row in thinned([row for row in rows if folds[row] == fold], _MOST_TESTED)
         ]
-        fitted = FittedModel(
-            pipeline, [records[row] for row in np.flatnonzero(folds != fold).tolist()], (0, 0)
-        )
+        fitted = FittedModel(pipeline, list(compress(records, folds != fold)), (0, 0))
         if not tested or fitted.classifier is None:
             continue
-        found = fitted.classifier.predict(conditioned(pipeline, [records[row].segment for row in tested]))
+        segments = conditioned(fitted.pipeline, [records[row].segment for row in tested])
+        found = fitted.classifier.predict(segments)
         named = (found.confidence >= 1 - sensitivity) & (found.nearest >= 0) & (found.background == 0)
         for at, row in enumerate(tested):
             label = records[row].label

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -27,6 +28,7 @@ from streamscdt.common.tables import html_table, html_text
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
 from streamscdt.model.checking import ClassCheck, cross_validate
+from streamscdt.model.events import Events, live, recorded
 from streamscdt.model.history import Change
 from streamscdt.model.schema import Record, Settings
 from streamscdt.model.store import Store
@@ -234,7 +236,7 @@ class Model:
 
     def learn(
         self,
-        recording: "Recording | Any",
+        recording: "Recording | Model | Any",
         labels: "LabelSource | Any" = None,
         *,
         label: str | None = None,
@@ -244,6 +246,7 @@ class Model:
 
         Args:
             recording: A `Recording`, or a DataFrame. One without a clock is taken at the model's rate.
+                Or another `Model`, whose examples are copied with their surroundings and context.
             labels: A file, a DataFrame, or rows of (start, end, name) or (time, name). By default, the file
                 beside the recording. An event that is stored already takes the label given here.
             label: Instead, one name for every event that is found.
@@ -253,6 +256,10 @@ class Model:
         from streamscdt.model.repeats import found_in_set
         from streamscdt.sources.remix import for_model
 
+        if isinstance(recording, Model):
+            if labels is not None or label is not None:
+                raise InputError("The examples of a model keep their labels. Rename them afterwards instead.")
+            return self._merge(recording)
         recording = as_recording(recording, self.rate)
         if labels is not None and label is not None:
             raise InputError("Give either labels, or one label for every event, not both.")
@@ -374,6 +381,73 @@ class Model:
             time_of_day,
         )
 
+    def events(
+        self,
+        source: "Recording | str | os.PathLike[str] | Any",
+        rate: float | None = None,
+        channels: Sequence[str | int] | None = None,
+        *,
+        sensitivity: float = MODELS_SENSITIVITY,
+    ) -> Events:
+        """The events of a recording, a DataFrame, a file or a live address, for `for` or `async for`.
+
+        `rate` and `channels` are as in `read` and `listen`, and `sensitivity` is as in `stream`.
+        """
+        if isinstance(source, str) and (source == "-" or "://" in source):
+            from streamscdt.sources.live import listen
+
+            listener = listen(source, rate, channels, model=self)
+            return Events(live(listener, partial(self.stream, sensitivity=sensitivity)), listener.stop)
+        recording = self._fitting(source, rate, channels)
+        return Events(recorded(stream_for(self, recording, recording.name, sensitivity), recording))
+
+    def classify(
+        self,
+        recording: "Recording | str | os.PathLike[str] | Any",
+        spans: Iterable[Sequence[float]],
+        *,
+        sensitivity: float = MODELS_SENSITIVITY,
+    ) -> list[Event]:
+        """Name spans that you have found yourself, each (start, end) in seconds. Each gives one event."""
+        from streamscdt.model.classifying import classify
+
+        recording = self._fitting(recording)
+        sensitivity = checked_sensitivity(chosen_sensitivity(self, sensitivity))
+        # A beat is named by its rhythm as well as its shape, and only a stream can measure that.
+        beats = list(self.events(recording)) if self.recipe.segment.events == "moments" else []
+        return classify(self._sync.fresh(), recording, spans, sensitivity, beats)
+
+    def _fitting(
+        self, source: Any, rate: float | None = None, channels: Sequence[str | int] | None = None
+    ) -> "Recording":
+        """The recording, DataFrame or file, with the model's channels."""
+        from streamscdt.sources.files.reading import read
+        from streamscdt.sources.frames import is_frame
+        from streamscdt.sources.recording import Recording
+        from streamscdt.sources.remix import for_model
+
+        if is_frame(source) and rate is None and channels is None:
+            from streamscdt.model.extract import as_recording
+
+            source = as_recording(source, self.rate)
+        elif not isinstance(source, Recording):
+            source = read(source, rate, channels)
+        elif rate is not None or channels is not None:
+            raise InputError("A Recording has its own rate and channels. Leave those arguments out.")
+        return for_model(source, self._settings.channels, self.recipe.signal)
+
+    def _merge(self, other: "Model") -> list[int]:
+        from streamscdt.model.merging import converted
+        from streamscdt.sources.channels import match
+
+        with other._sync.lock, other._store.transaction(write=False):
+            settings, records = other._store.settings(), other._store.records()
+        recipe, columns = other.recipe, match(settings.channels, self._settings.channels)
+        with self.transaction():
+            if self._undecided():
+                self._store.set_preset(settings.preset, settings.recipe)
+            return self._keep(converted(records, recipe, columns, self._sync.pipeline()), correct=True)
+
     def _present(self) -> Settings:
         """The preset is all that can change, and only once. Another process may be the one to choose."""
         if not self._settings.undecided or self._store.closed:
@@ -470,6 +544,14 @@ class Model:
 
 def chosen_sensitivity(model: Model, asked: float) -> float:
     return model.sensitivity if isinstance(asked, NotGiven) else asked
+
+
+def stream_for(
+    model: Model, recording: "Recording", source: str, sensitivity: float, **options: Any
+) -> "Stream":
+    """A stream with the rate and the clock of a recording."""
+    options |= {"start": recording.start, "time_of_day": recording.time_of_day}
+    return model.stream(recording.rate, source=source, sensitivity=sensitivity, **options)
 
 
 def as_example(record: Record) -> Example:

@@ -129,10 +129,10 @@ class Store:
         self.history.keep_setting(name, getattr(self.settings(), name))
         self._run("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, json.dumps(value))
 
-    def set_preset(self, name: str) -> None:
-        """Name another built-in preset. It counts as a rewrite, so every process fits the model again."""
+    def set_preset(self, name: str, recipe: str | None = None) -> None:
+        """Name another preset. It counts as a rewrite, so every process fits the model again."""
         with self.transaction():
-            for row in (("preset", json.dumps(name)), ("recipe", "null")):
+            for row in (("preset", json.dumps(name)), ("recipe", json.dumps(recipe))):
                 self._run("INSERT OR REPLACE INTO settings VALUES (?, ?)", *row)
             self._run("UPDATE rewrites SET count = count + 1")
 

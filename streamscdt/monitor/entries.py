@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from streamscdt.common.segments import Segment
-from streamscdt.event import Event
+from streamscdt.event import Event, segment_of
 from streamscdt.model.insight import Verdict
 from streamscdt.model.schema import Record
-from streamscdt.stream import segment_of
 
 MAX_EVENTS = 4000  # half an hour of a fast heart
 _EVENT_OVERHEAD = 128  # an entry's Python objects weigh about as much as so many sample values

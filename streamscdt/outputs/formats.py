@@ -105,8 +105,8 @@ class Csv(Format):
         example = "" if event.example is None else event.example
         return (
             f"{event.start:.6f},{event.end:.6f},{event.anchor:.6f},{event.emitted:.6f},"
-            f"{_cell(event.label)},{_cell(event.nearest)},{event.confidence:.4f},{example},"
-            f"{_cell(printable(event.source))},{_iso_time(event) or ''}\n"
+            f"{csv_cell(event.label)},{csv_cell(event.nearest)},{event.confidence:.4f},{example},"
+            f"{csv_cell(printable(event.source))},{_iso_time(event) or ''}\n"
         )
 
 
@@ -115,7 +115,7 @@ class Audacity(Format):
         return f"{event.start:.6f}\t{event.end:.6f}\t{event.label or ''}\n"
 
 
-def _cell(text: str | None) -> str:
+def csv_cell(text: str | None) -> str:
     text = guard_cell(text or "")
     # Spreadsheets split at semicolons too.
     if text != text.strip() or any(mark in text for mark in ',;"'):

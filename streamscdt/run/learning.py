@@ -1,20 +1,21 @@
 """The work of `streamscdt learn`: all of it is stored, or none."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.common.labels import checked_name
-from streamscdt.common.text import counted
-from streamscdt.errors import InputError, StreamSCDTWarning, warn
+from streamscdt.common.picking import thinned
+from streamscdt.common.text import counted, printable
+from streamscdt.errors import InputError, kept_warnings, warn
+from streamscdt.evaluation.lesson import review
 from streamscdt.model.auto.takes import LabelledTake
 from streamscdt.model.contents import contents_of
 from streamscdt.model.editing import decide, finish_change, is_undecided
 from streamscdt.model.model import Model
 from streamscdt.outputs.doubts import KEPT_SUFFIX
 from streamscdt.recipes import AUTO
-from streamscdt.run.material import Item, Material
+from streamscdt.run.material import Item, Material, is_model
 from streamscdt.run.model_report import outcome
 from streamscdt.run.preparing import check_settings, remove_if_empty
 from streamscdt.run.reading import Reading
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
     from streamscdt.model.auto.choice import Choice
 
 _MOST_FILES_TRIED = 200  # more than a trial has time for
+_MOST_REVIEWED = 3  # recordings that are replayed, to see whether the lesson has worked
+# A replay first fits the whole model. So that its cost stays in proportion to the lesson, it is left out if
+# the model has more than this many examples, and also more than this many times the lesson's.
+_ALWAYS_REVIEWED, _LARGEST_RATIO = 2000, 10
 
 
 class Request(NamedTuple):
@@ -44,28 +49,34 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
         if request.labels is not None:
             raise InputError("Give --labels FILE or --label NAME, not both.")
         request = request._replace(label=checked_name(request.label.strip()))
+    models = [path for path in paths if is_model(path)]
+    paths = [path for path in paths if path not in models]
+    if not paths and (request.label or request.labels or request.reading != Reading()):
+        raise InputError("Models are copied whole, so leave out the options for labels and for reading.")
     if model_path.exists():
         with Model.open(model_path) as model:
             check_settings(model, request.preset, request.method)
             material = Material(paths, request.labels, request.label, request.reading, model)
-            if not is_undecided(model):
-                return _store(model, material, len(material.files), request)
-            choice = _choose(material, request, model)
-            with model.transaction():
-                told = choice.lines() if decide(model, choice.preset) else []
-                return "\n".join([*told, _store(model, material, len(material.files), request)])
-    material = Material(paths, request.labels, request.label, request.reading, None)
-    preset, told = request.preset or AUTO, []
-    if preset == AUTO:
-        choice = _choose(material, request, None)
-        preset, told = choice.preset, choice.lines()
-    with Progress(len(material.files)):
-        (first,) = material.sample(1)
-    take, method = request.reading.for_new_model(first.takes[0], preset), request.method or "default"
-    model = Model.create(model_path, preset, take.rate, take.channels, method=method)
+            choice = _choose(material, request, model) if is_undecided(model) and not models else None
+            return _store(model, models, material, request, choice)
+    material, told = Material(paths, request.labels, request.label, request.reading, None), []
+    if models:
+        with Model.open(models[0]) as first:
+            recipe = request.preset if request.preset and request.preset != AUTO else first.recipe
+            method = request.method or first.method
+            model = Model.create(model_path, recipe, first.rate, first.channels, method=method)
+    else:
+        preset = request.preset or AUTO
+        if preset == AUTO:
+            choice = _choose(material, request, None)
+            preset, told = choice.preset, choice.lines()
+        with Progress(len(material.files)):
+            (item,) = material.sample(1)
+        take, method = request.reading.for_new_model(item.takes[0], preset), request.method or "default"
+        model = Model.create(model_path, preset, take.rate, take.channels, method=method)
     try:
         with model:
-            return "\n".join([*told, _store(model, material, len(material.files), request)])
+            return "\n".join([*told, _store(model, models, material, request)])
     except BaseException:
         remove_if_empty(model_path)
         raise
@@ -76,8 +87,7 @@ def _choose(material: Material, request: Request, model: Model | None) -> "Choic
 
     with Progress(1) as progress:
         items = material.sample(_MOST_FILES_TRIED)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", StreamSCDTWarning)  # the labels are read again, to be stored
+        with kept_warnings():  # the labels are read again when they are stored
             labelled = [_labelled(item, take, request, model) for item in items for take in item.takes]
         return choose(
             labelled,
@@ -95,22 +105,47 @@ def _labelled(item: Item, take: Recording, request: Request, model: Model | None
     return LabelledTake.of(take, labels, request.partial_labels)
 
 
-def _store(model: Model, items: Iterable[Item], count: int, request: Request) -> str:
-    with Progress(count) as progress, model.transaction():
+def _store(
+    model: Model, models: Sequence[Path], material: Material, request: Request, choice: "Choice | None" = None
+) -> str:
+    reviewed, lessons = thinned(material.files, _MOST_REVIEWED), []
+    with Progress(len(material.files) or 1) as progress, model.transaction():
+        told = choice.lines() if choice and decide(model, choice.preset) else []
         before = contents_of(model).counts
         cut_labels, found = set(), 0
         if request.max_examples is not None:
             model.max_examples = request.max_examples
-        for done, item in enumerate(items):
+        for path in models:
+            with Model.open(path) as other:
+                cut_labels.update(other.labels)
+                try:
+                    model.learn(other)
+                except InputError as error:
+                    raise InputError(f"{path}: {error}") from None
+        for done, item in enumerate(material):
             progress.show(done, item.path.name)
             found += _store_item(model, item, request)
-            cut_labels.add(item.cut_label)
+            if item.cut_label is not None:
+                cut_labels.add(item.cut_label)
+            elif request.label is None and item.path in reviewed:
+                lessons.append(item.takes[0])
         after, change = contents_of(model).counts, finish_change(model)
     _warn_of_lookalikes(before, after, cut_labels)
+    if sum(after.values()) <= max(_ALWAYS_REVIEWED, _LARGEST_RATIO * found):
+        for take in lessons:
+            _review(model, take, request)
     summary = outcome(model, change.summary if change else "Stored no new example.")
     if found and request.label is not None and model.recipe.segment.splits_sets:
-        return f"Found {counted(found, 'repetition')}. {summary}"
-    return summary
+        summary = f"Found {counted(found, 'repetition')}. {summary}"
+    return "\n".join([*told, summary])
+
+
+def _review(model: Model, take: Recording, request: Request) -> None:
+    with kept_warnings():  # these were shown when the lesson was stored
+        take = request.reading.fit(take, model)
+        labels = read_labels(request.labels, take)
+    if warning := review(model, take, labels):
+        warn(printable(f"{warning} To take the lesson back, run `streamscdt model undo`."))
 
 
 def _store_item(model: Model, item: Item, request: Request) -> int:
@@ -139,7 +174,7 @@ def _store_item(model: Model, item: Item, request: Request) -> int:
     return found
 
 
-def _warn_of_lookalikes(before: dict[str, int], after: dict[str, int], cut_labels: set[str | None]) -> None:
+def _warn_of_lookalikes(before: dict[str, int], after: dict[str, int], cut_labels: set[str]) -> None:
     """Lookalikes inside one labels file are reported by its reader. This finds those across sources."""
     seen = {label.strip().casefold(): label for label in before}
     for label in (label for label in after if label not in before):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from streamscdt.errors import InputError
 from streamscdt.model.model import Model
+from streamscdt.model.schema import APPLICATION_ID
 from streamscdt.run.reading import Reading
 from streamscdt.sources.files.examples import files_in, is_named_like_an_example, name_examples
 from streamscdt.sources.files.reading import NoRateError, read_takes
@@ -16,6 +17,14 @@ from streamscdt.sources.recording import Recording
 
 LONGEST_EXAMPLE_SECONDS = 30
 """A longer file is a recording whose labels are missing, and not one event."""
+
+
+def is_model(path: Path) -> bool:
+    """By its suffix, or else by the application id in its SQLite header."""
+    if path.suffix == ".scdt" or not path.is_file():
+        return path.suffix == ".scdt"
+    with path.open("rb") as file:
+        return file.read(72)[68:] == APPLICATION_ID.to_bytes(4, "big")
 
 
 class Item(NamedTuple):

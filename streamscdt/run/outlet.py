@@ -10,7 +10,7 @@ from streamscdt.common.text import say
 from streamscdt.errors import InputError
 from streamscdt.event import Event
 from streamscdt.model.model import Model
-from streamscdt.outputs.summary import Summary
+from streamscdt.outputs.summary import Summary, write_rows
 from streamscdt.outputs.writers import Log, Writer, open_writer
 from streamscdt.run.terminal import tell
 
@@ -28,6 +28,7 @@ class OutletOptions(NamedTuple):
     summary: bool = False
     on_change: float | None = None
     append: bool = False
+    summary_output: Path | None = None
 
 
 class Outlet:
@@ -36,13 +37,13 @@ class Outlet:
     ) -> None:
         self.model = model
         """None until `listen` has made a new one."""
-        self._writer, self.actions = writer, actions
+        self.writer, self.actions = writer, actions
         self._summaries: dict[str, Summary] | None = {} if summary else None
 
     def begin(self) -> None:
         """The source is open, so an old log may now be set aside."""
-        if isinstance(self._writer, Log):
-            self._writer.begin()
+        if isinstance(self.writer, Log):
+            self.writer.begin()
 
     def write(self, events: Sequence[Event], rate: float, source: str, seconds: float) -> None:
         """Take the events that a stream at this rate found in its next `seconds` of signal."""
@@ -52,7 +53,7 @@ class Outlet:
             self._summaries[source].add(events, seconds)
         if self.actions:  # first, since a slow reader can hold up the writer
             self.actions.offer(events)
-        self._writer.write(events, rate)
+        self.writer.write(events, rate)
 
     def summary(self) -> str:
         if not self._summaries or self.model is None:
@@ -61,6 +62,13 @@ class Outlet:
         return "\n\n".join(
             one.as_text(preset.segment.events, preset.signal) for one in self._summaries.values()
         )
+
+    def write_summary(self, path: Path) -> None:
+        if self._summaries and self.model is not None:
+            preset = self.model.recipe
+            write_rows(
+                [one.as_row(preset.segment.events, preset.signal) for one in self._summaries.values()], path
+            )
 
 
 @contextmanager
@@ -103,11 +111,13 @@ def open_outlet(
             writer = stack.enter_context(
                 open_writer(options.format, options.output, many=many, labels=labels, sources=sources)
             )
-        outlet = Outlet(writer, actions, model, options.summary)
+        outlet = Outlet(writer, actions, model, options.summary or options.summary_output is not None)
         try:
             yield outlet
         finally:  # after Ctrl-C or a bad file, what was played still adds up
-            if summary := outlet.summary():
+            if options.summary_output:
+                outlet.write_summary(options.summary_output)
+            if options.summary and (summary := outlet.summary()):
                 if options.output is None:  # standard output holds the events, and must stay parseable
                     print(f"\n{summary}", file=sys.stderr, flush=True)
                 else:

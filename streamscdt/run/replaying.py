@@ -1,16 +1,19 @@
 """The work of `streamscdt replay`: recordings through a stream, flat out, at a pace or on the page."""
 
 import math
+import os
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.event import Event, bare
-from streamscdt.model.model import Model, chosen_sensitivity
+from streamscdt.model.model import Model, chosen_sensitivity, stream_for
+from streamscdt.outputs.writers import open_writer
 from streamscdt.recipes import AUTO
 from streamscdt.run.batch.many import results
 from streamscdt.run.batch.parts import parts_of
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 CHUNK_VALUES = 1 << 15  # enough to hide the cost of a push, and few enough to stay in the cache
 PACED_PUSHES_A_SECOND = 50  # a paced event is then at most 20 ms late
 MIN_SPEED = 0.001
+_NAME = "{name}"  # in --output, it stands for the name of each recording without its suffix
 
 
 class ReplayOptions(NamedTuple):
@@ -52,9 +56,12 @@ def replay(model_path: Path, paths: Sequence[Path], options: ReplayOptions) -> N
         start_empty(model_path, options.preset or AUTO, options.serve, options.reading, paths[0])
     sources = source_names(paths)
     flat_out = options.speed is None and not options.serve
+    shared, many = options.outlet, len(paths) > 1
+    if _NAME in str(shared.output):
+        shared = shared._replace(output=Path(os.devnull), format=None)  # `_in_turn` opens the real files
     with (
         Model.open(model_path) as model,
-        open_outlet(options.outlet, model, many=len(paths) > 1, sources=sources, patient=flat_out) as outlet,
+        open_outlet(shared, model, many=many, sources=sources, patient=flat_out) as outlet,
     ):
         (_on_page if options.serve else _in_turn)(model, paths, outlet, options)
 
@@ -69,14 +76,25 @@ def _check(model_path: Path, paths: Sequence[Path], options: ReplayOptions) -> N
     if options.serve and plot is not None:
         raise InputError("--serve draws the signal on its page. Leave out --plot, or --serve.")
     check_address(options.address, options.serve)
-    if output is not None and plot is not None and output.resolve() == plot.resolve():
-        raise InputError("--output and --plot need a file each.")
-    for destination in (output, plot):
-        check_destination(destination, [model_path, *paths])
+    own = {path: _own_output(output, path) for path in paths} if output and _NAME in str(output) else {}
+    if own and options.serve:
+        raise InputError("--serve writes one output file. Leave {name} out of --output.")
+    shared = [file for file in (None if own else output, plot, options.outlet.summary_output) if file]
+    for file, uses in Counter(file.resolve() for file in [*shared, *own.values()]).items():
+        if uses > 1:
+            raise InputError(f"Two outputs would be written to {file}. They need a file each.")
+    for file in shared:
+        check_destination(file, [model_path, *paths])
+    for path, file in own.items():
+        check_destination(file, [model_path, path, *(other for other in paths if other.name == file.name)])
     if plot is not None:
         from streamscdt.outputs.plot import check_plot
 
         check_plot(plot, len(paths))
+
+
+def _own_output(pattern: Path, recording: Path) -> Path:
+    return Path(str(pattern).replace(_NAME, recording.stem))
 
 
 def _on_page(model: Model, paths: Sequence[Path], outlet: Outlet, options: ReplayOptions) -> None:
@@ -98,11 +116,19 @@ def _on_page(model: Model, paths: Sequence[Path], outlet: Outlet, options: Repla
 
 def _in_turn(model: Model, paths: Sequence[Path], outlet: Outlet, options: ReplayOptions) -> None:
     task = Replay(options.reading, options.sensitivity, options.speed, sketch=options.plot is not None)
-    sketches = []
+    sketches, format, output = [], options.outlet.format, options.outlet.output
+    unopened = dict(zip(source_names(paths), paths, strict=True)) if _NAME in str(output) else {}
     try:
-        with closing(results(task, model, paths, options.jobs, options.scheduler)) as found:
+        with (
+            closing(results(task, model, paths, options.jobs, options.scheduler)) as found,
+            ExitStack() as stack,
+        ):
             for result in found:
                 if isinstance(result, Found):
+                    if output and (path := unopened.pop(result.source, None)):
+                        stack.close()  # the file of the recording before
+                        writer = open_writer(format, _own_output(output, path), labels=model.labels)
+                        outlet.writer = stack.enter_context(writer)
                     outlet.write(*result)
                 else:
                     sketches.append(result)
@@ -120,16 +146,6 @@ class Found(NamedTuple):
     rate: float
     source: str
     seconds: float
-
-
-def stream_for(model: Model, recording: Recording, source: str, sensitivity: float) -> Stream:
-    return model.stream(
-        recording.rate,
-        source=source,
-        start=recording.start,
-        sensitivity=sensitivity,
-        time_of_day=recording.time_of_day,
-    )
 
 
 def play(

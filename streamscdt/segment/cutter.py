@@ -57,6 +57,11 @@ class Cutter:
         self._holes = HoleWatch(self._raw, segmenter, search)
         self._finder = finder(self.history) if finder else segmenter.start(self.history, search)
 
+    @property
+    def rows(self) -> int:
+        """How many raw rows the stream has been given."""
+        return self._origin + self._raw.end
+
     def push(self, chunk: Floats) -> Detections | None:
         """Take writable, C-contiguous (time, channels) samples. They are neither changed nor kept."""
         raw, count = self._raw, len(chunk)

@@ -35,6 +35,7 @@ class HoleWatch:
                 self._tell_hole(history.hole_end - 1, rows)
             elif rows < 0:
                 time = self._start + (history.hole_end + rows) / history.rate
+                self._search.untrusted.append((time, self._start + history.hole_end / history.rate))
                 zeros = not self.state[cells.LAST_ROW :].any()
                 kind, what = ("hole", "flat, a hole of zeros,") if zeros else ("flat", "flat")
                 self._tell(kind, f"The signal is {what} from {time:.2f} s. Is the sensor attached?")
@@ -48,6 +49,7 @@ class HoleWatch:
     def _tell_hole(self, end: float, rows: float) -> None:
         rate = self._history.rate
         time = self._start + (end - rows) / rate
+        self._search.untrusted.append((time, time + rows / rate))
         length = f"{rows / rate:.3g} s" if rows < 100 * rate else f"{rows / rate:.0f} s"
         self._tell("hole", f"A hole of {length} at {time:.2f} s: samples are missing or not finite.")
 

@@ -1,7 +1,8 @@
 """What a segmenting stage offers. It sees conditioned rows alone, so its rates and rows are those."""
 
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
 from streamscdt.common.arrays import Floats, Ints
@@ -40,6 +41,8 @@ class Search:
     start: float = 0.0  # the time of the first row, for notices
     poor_stretches: int = 0  # that the finder could not trust
     poor_seconds: float = 0.0
+    untrusted: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=10_000))
+    """The start and end, in seconds, of the latest holes and poor stretches. No pause is counted in them."""
 
 
 class Segmenter(Stage):

@@ -1,9 +1,12 @@
+import json
+import math
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 
 from streamscdt import Model
-from tests.cli.hearts import RATE, call, heart, taught_model, write_heart, write_labels
+from tests.cli.hearts import RATE, call, heart, taught_model, write_heart, write_labels, write_signal
 
 HOSTILE = "<script>alert(1)</script>"
 
@@ -53,6 +56,64 @@ def test_several_recordings_add_up_and_a_bad_one_is_reported(model, tmp_path):
     assert "(all) 68 68 68 100.0% 100.0% 100.0%" in lines
     assert [line.split()[0] for line in lines[-2:]] == [recordings[0].name, recordings[2].name]
     assert "b.csv has no labels" in stderr and "1 of 3" in stderr
+
+
+def test_json_has_the_figures_of_each_class_and_recording(model, tmp_path):
+    recordings = [write_heart(tmp_path / f"{name}.csv", seed) for seed, name in enumerate("ab", 1)]
+    write_labels(tmp_path / "b.labels.csv", heart(2)[1][:-3])
+    data = json.loads(call("evaluate", model, *recordings, "--json", "--sensitivity", 1).stdout)
+    assert (data["labels"], data["recall"], data["false_alarms_an_hour"]) == (65, 1, pytest.approx(180))
+    assert [(one["label"], one["right"]) for one in data["classes"]] == [("N", 53), ("V", 12)]
+    first, second = data["recordings"]
+    assert (second["source"], second["false_alarms"], second["lag"]) == ("b.csv", 3, None)
+    assert first["false_alarms_an_hour_bound"] == pytest.approx(-math.log(0.05) * 120)
+
+
+@pytest.mark.parametrize("shift", [-0.6, 0.25])
+def test_a_constant_lag_is_pointed_out(shift, model, tmp_path):
+    recording = write_heart(tmp_path / "a.csv", 1)
+    assert not any(line.startswith("Lag") for line in evaluate(model, recording)[0])
+    write_labels(tmp_path / "a.labels.csv", [(time - shift, name) for time, name in heart(1)[1]])
+    (result,) = json.loads(call("evaluate", model, recording, "--json").stdout)["recordings"]
+    assert result["lag"] == pytest.approx(shift, abs=0.01)
+    side = "after" if shift > 0 else "before"
+    assert any(line.startswith("Lag") and side in line for line in evaluate(model, recording)[0])
+
+
+def test_the_chosen_sensitivity_keeps_to_the_limit_and_becomes_the_default(tmp_path):
+    model, tries, day = taught_model(tmp_path), write_heart(tmp_path / "tries.csv", 1), tmp_path / "day.csv"
+    write_signal(day, heart(2)[0] + 0.05 * np.random.default_rng(0).normal(size=30 * RATE))
+    options = "evaluate", model, day, tries, "--false-alarms"
+    done = call(*options, 1e6, "--json")
+    sweep = json.loads(done.stdout)["sweep"]
+    assert "taken to hold no event" in done.stderr
+    hourly = {one["sensitivity"]: one["false_alarms_an_hour"] for one in sweep}
+    assert hourly[0.05] < hourly[0.95]
+    limit = hourly[0.95] - 1
+    expected = max(sensitivity for sensitivity, rate in hourly.items() if rate <= limit)
+    text = call(*options, limit, "--save").stdout
+    assert f"an hour is {expected}." in text
+    assert call("replay", model, day).events == call("replay", model, day, "--sensitivity", expected).events
+    for given, used in (((), expected), (("--sensitivity", 0.5), 0.5)):
+        assert json.loads(call("evaluate", model, tries, "--json", *given).stdout)["sensitivity"] == used
+    assert "too short to show" in call("evaluate", model, tries, "--false-alarms", 1).stdout
+    assert "Set sensitivity" in call("model", "undo", model).stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--save", "Choose one with"),
+        ("--false-alarms 0", "above 0"),
+        ("--false-alarms 1 --sensitivity 0.5", "Leave out --sensitivity"),
+        ("--false-alarms 1 --partial-labels", "complete labels"),
+        ("--false-alarms 1 --no-events --save", "Nothing was saved"),
+    ],
+)
+def test_a_choice_that_cannot_be_made_saves_nothing(options, words, model):
+    before = model.read_bytes()
+    assert words in call("evaluate", model, model.with_name("taught.csv"), *options.split(), ok=False).stderr
+    assert model.read_bytes() == before
 
 
 class Page(HTMLParser):

@@ -1,5 +1,7 @@
+import csv
 import dataclasses
 import io
+import json
 import subprocess
 import sys
 import tracemalloc
@@ -8,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import streamscdt
 from streamscdt import Model, read
 from streamscdt.errors import warn
 from streamscdt.run import replaying, terminal
@@ -142,3 +145,27 @@ def test_opening_a_text_file_shows_progress(tmp_path, monkeypatch):
     with terminal.Progress(1):
         Reading().read(write_signal(tmp_path / "a.csv", heart(1)[0]))
     assert "Reading: 6,000 rows" in screen.getvalue()
+
+
+def test_each_recording_can_get_a_file_of_events_and_a_row_of_the_summary(model, tmp_path):
+    recordings = [write_heart(tmp_path / f"{name}.csv", seed, 10 * seed) for seed, name in enumerate("ab", 1)]
+    for table in ("rows.csv", "rows.json"):
+        outputs = "--output", tmp_path / "{name}.jsonl", "--summary-output", tmp_path / table
+        assert call("replay", model, *recordings, *outputs).stdout == ""
+    with streamscdt.Model.open(model) as opened:
+        events = [list(opened.events(path)) for path in recordings]
+    for name, found in zip("ab", events, strict=True):
+        lines = (tmp_path / f"{name}.jsonl").read_text().splitlines()
+        assert [json.loads(line)["anchor"] for line in lines] == [event.anchor for event in found]
+    rows = json.loads((tmp_path / "rows.json").read_text())
+    assert rows == [pytest.approx(row) for row in streamscdt.summarize(events[0] + events[1])]
+    table = list(csv.DictReader((tmp_path / "rows.csv").read_text().splitlines()))
+    assert [(row["source"], row["seconds"], row["count_V"]) for row in table] == [
+        ("a.csv", "10", "2"),
+        ("b.csv", "20", "4"),
+    ]
+    assert (
+        "destroy" in call("replay", model, *recordings, "--output", tmp_path / "{name}.csv", ok=False).stderr
+    )
+    twin = write_heart(tmp_path / "more" / "a.csv", 1)
+    assert "a file each" in call("replay", model, recordings[0], twin, *outputs, ok=False).stderr

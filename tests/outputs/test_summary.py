@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pytest
 
-from streamscdt import Event
+from streamscdt import Event, Model, Recording, StreamSCDTError, StreamSCDTWarning, simulate, summarize
 from streamscdt.outputs.heart_rate import HeartRate
 from streamscdt.outputs.summary import Summary
 from tests.helpers import data
@@ -55,7 +55,11 @@ def test_a_beat_stands_for_its_interval_but_not_for_a_hole():
         "Heart rate 60.0 a minute",
         "SDNN 0.0 ms",
         "RMSSD 0.0 ms",
+        "pNN50 0.0%",
         "Intervals 3 of 4, each between two N beats",
+        "Runs none of 3 or more beats, other than normal ones",
+        "Pauses 1 of 2 s or more, the longest 47.0 s",
+        "Poor signal -",
     ]
 
 
@@ -76,6 +80,43 @@ def test_which_label_is_normal(labels, expected):
     assert normal(range(len(labels)), labels)[0] == expected
 
 
+def test_runs_and_pnn50():
+    summary = Summary("s")
+    times = np.cumsum([0.8, 0.8, 0.8, 0.9, 0.9, 0.86, *[0.8] * 12])
+    summary.add(beats(times, "NNNNNNVVNVVVNVVVVV"), 20)
+    row = summary.as_row("moments", "ecg")
+    assert (row["runs"], row["runs_V"], row["longest_run_V"], row["count_V"]) == (2, 2, 5, 10)
+    assert row["pnn50_percent"] == 25 and "runs_N" not in row
+
+
+@pytest.mark.parametrize(("filling", "pauses"), [("quiet", 1), ("hole", 0), ("flat", 0), ("noise", 0)])
+def test_a_pause_is_counted_only_in_signal_that_can_be_trusted(filling, pauses):
+    ecg, labels = simulate.heartbeats("N" * 80)
+    samples, noise = ecg.samples.copy(), np.random.default_rng(0).normal(size=ecg.samples.shape)
+    last = 60 if filling == "noise" else 33
+    first, stop = (round((labels[beat][0] - 0.3) * ecg.rate) for beat in (30, last))
+    scale = {"quiet": 0.01, "hole": np.nan, "flat": 0, "noise": 0.5}[filling]
+    samples[first:stop] = samples[first] + scale * noise[first:stop]
+    with warnings.catch_warnings(action="ignore", category=StreamSCDTWarning):
+        events = list(Model.create(None, "ecg", ecg.rate, 1).events(Recording(samples, ecg.rate)))
+    if filling == "noise":  # as if the detector had found nothing in the middle of it
+        events = [event for event in events if not labels[45][0] < event.anchor < labels[52][0]]
+    (row,) = summarize(events)
+    assert (row["pauses"], row["seconds"]) == (pauses, ecg.duration)
+    assert (row["poor_seconds"] > 10) == (filling == "noise")
+    if pauses:
+        assert row["longest_pause"] == pytest.approx(labels[33][0] - labels[29][0], abs=0.02)
+
+
+def test_summarize_gives_each_source_the_same_columns():
+    other = Event(0, 2, 1, 2, "b", "b", 1.0, 1, "t")
+    first, second = summarize([span(1, 2, "a"), other, span(8, 10, None)])
+    assert list(first) == list(second) and summarize([]) == []
+    assert (first["seconds"], first["unknown"], first["count_a"], first["count_b"]) == (10, 1, 1, 0)
+    with pytest.raises(StreamSCDTError, match="one flat list"):
+        summarize([[other]])
+
+
 def test_bigeminy_has_no_normal_interval():
     assert lines(beats(range(6), "NVNVNV"), 6, "moments", "ecg")[-1].startswith("There is no heart rate")
 
@@ -92,6 +133,8 @@ def test_variability_equals_neurokits_on_the_cardiologists_beats(record):
     _, ours = normal(times, labels.tolist())
     expected = [peer[f"HRV_{name}"][0] / 1000 for name in ("MeanNN", "SDNN", "RMSSD")]
     assert [ours.mean, ours.sdnn, ours.rmssd] == pytest.approx(expected, rel=1e-6)
+    steps = np.diff(np.where(both, np.diff(notes.sample[is_beat]), np.nan))  # 18 samples are 50 ms
+    assert ours.pnn50 == pytest.approx(np.mean(np.abs(steps[~np.isnan(steps)]) > 18))
 
 
 def test_sets_are_parted_by_rests_and_survive_a_wrong_name():

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 import streamscdt
 from streamscdt import simulate
 from streamscdt.embed import beat_context as known
+from streamscdt.event import segment_of
 from streamscdt.stages import Heartbeats
-from streamscdt.stream import segment_of
 
 RATE = 250
 

@@ -83,6 +83,55 @@ def test_200_kills_lose_nothing_that_was_acknowledged(tmp_path):
             assert_array_equal(example.samples, take(3 * int(example.label.split()[1]) + number % 3))
 
 
+def merge_and_undo_until_killed(path, other, ready):
+    with Model.open(path) as model, Model.open(other) as source:
+        os.write(ready, b"\n")
+        while True:
+            model.undo() if "c" in model.labels else model.learn(source)
+
+
+def kill_mergers(path, other):
+    """The merge relabels three examples and adds twenty. Only the states before and after it may be seen."""
+    with Model.open(small_model(other, 26)) as source:
+        source.rename("a", "c")
+    with Model.open(small_model(path)) as model:
+        states = [(held(model), 1)]
+        with Model.open(other) as source:
+            model.learn(source)
+        states.append((held(model), 2))
+    chance, cut_off = random.Random(0), [0, 0]
+    for _ in range(KILLS // 2):
+        reading, writing = os.pipe()
+        if not (writer := os.fork()):
+            try:
+                merge_and_undo_until_killed(path, other, writing)
+            finally:
+                os._exit(1)
+        os.close(writing)
+        os.read(reading, 1)
+        os.close(reading)
+        time.sleep(chance.uniform(0, 0.04))
+        os.kill(writer, signal.SIGKILL)
+        assert os.waitstatus_to_exitcode(os.waitpid(writer, 0)[1]) == -signal.SIGKILL
+        mid_write = os.path.exists(f"{path}-journal")
+        with Model.open(path) as model:
+            cut_off[states.index((held(model), len(model.history())))] += mid_write
+    print(*cut_off)
+
+
+def held(model):
+    return [(example.label, example.samples.tobytes()) for example in model.examples()]
+
+
+@pytest.mark.slow
+def test_a_kill_during_a_merge_or_an_undo_leaves_the_state_before_or_after(tmp_path):
+    in_merge, in_undo = map(
+        int, finish(start(kill_mergers, tmp_path / "a.scdt", tmp_path / "b.scdt")).split()
+    )
+    assert in_merge and in_undo
+    assert sql(tmp_path / "a.scdt", "PRAGMA integrity_check") == [("ok",)]
+
+
 def fill_up(path, make_room):
     ids = []
     with Model.open(path) as model:

@@ -85,7 +85,9 @@ class QualityWatch:
 
     def _count_to(self, row: int) -> None:
         if self._poor_from is not None and row > self._poor_from:
-            self._search.poor_seconds += (row - self._poor_from) / self._history.rate
+            search, rate = self._search, self._history.rate
+            search.poor_seconds += (row - self._poor_from) / rate
+            search.untrusted.append((search.start + self._poor_from / rate, search.start + row / rate))
             self._poor_from = row
 
     def _tell_poor(self, time: float, proven: bool) -> bool:
