@@ -219,7 +219,8 @@ class Pipeline:
 
     def _pace(self, chain: Chain) -> Pace:
         length, hop = self.preset.segment.pace(chain.rate, self.model_rate)
-        return Pace(chain.input[0], 0.0, length * chain.step, hop * chain.step)
+        scale = self.preset.segment.time_scale(self.model_rate)
+        return Pace(chain.input[0], 0.0, length * chain.step, hop * chain.step, scale)
 
     def _new_chain(self, rate: float) -> Chain:
         try:

@@ -151,7 +151,7 @@ class Extractor:
             except InputError as error:
                 failures[label] = str(error)
                 continue
-            record = self._record(found, at, label.name)
+            record, context = self._record(found, at, label.name), context + segmenter.label_context(label)
             records.append(record._replace(segment=record.segment._replace(context=context)))
             used.add(label)
         return records, {label: cause for label, cause in failures.items() if label not in used}

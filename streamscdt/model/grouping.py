@@ -11,7 +11,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segment
 from streamscdt.embed.beat_context import INTERVAL, USUAL_INTERVAL
-from streamscdt.embed.spectra import band_spectra, outlines
+from streamscdt.embed.spectrum import band_spectra, outlines
 
 _QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified further, for it may be noise
 _STILL_SHARE = 0.1  # of the signal's size; weaker channels all count as still

@@ -81,6 +81,14 @@ class Segmenter(Stage):
         """The rows in an event, and from one's start to the next. Zeros where the signal sets them."""
         return 0, 0
 
+    def time_scale(self, model_rate: float) -> float:
+        """The factor by which the rate and the examples have stretched the seconds that the recipe gives."""
+        return 1.0
+
+    def label_context(self, label: Label) -> tuple[float, ...]:
+        """What an example that is cut from this label keeps of it, after its other context."""
+        return ()
+
     def start(self, history: History, search: Search) -> Finder:
         raise NotImplementedError
 

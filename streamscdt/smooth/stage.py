@@ -39,7 +39,7 @@ class Smoother(Stage):
 
     def check(self, pace: Pace) -> None:
         """Raise InputError if no window can follow another in time. The message follows a colon."""
-        if pace.hop and self.delay < (least := pace.wait / pace.rate):
+        if pace.hop and self.delay < (least := pace.wait / pace.rate / pace.time_scale):
             raise InputError(
                 f"the next window comes {least:g} s after the last, so raise the delay to that or more."
             )

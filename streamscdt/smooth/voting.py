@@ -15,6 +15,7 @@ class Pace(NamedTuple):
     start: float = 0.0  # the time of the first row
     length: int = 0
     hop: int = 0
+    time_scale: float = 1.0  # by which adaptive windows have been stretched; the delay is stretched alike
 
     @property
     def overhang(self) -> int:
@@ -37,7 +38,7 @@ class Vote:
     """Reports each event. A subclass may do otherwise with them, in `_take` and `_pause`."""
 
     def __init__(self, delay: float, pace: Pace) -> None:
-        self._pace, self._delay = pace, math.floor(delay * pace.rate + 1e-9)
+        self._pace, self._delay = pace, math.floor(delay * pace.time_scale * pace.rate + 1e-9)
         self._waiting: list[Event] = []
         self._witness: Event | None = None  # the last event that had the present label by itself
         self._last = 0, 0  # the rows at which the last event that was taken came, and its successor is due

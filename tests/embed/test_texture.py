@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from streamscdt import Model, Recording
-from streamscdt.embed.texture_features import POINTS, describe, to_points
+from streamscdt import Model, Preset, Recording
+from streamscdt.embed.texture import POINTS, describe, to_points
+from streamscdt.stages import Texture, Windows
 
 
 @pytest.mark.parametrize("length", [64, 128, 200, 512])
@@ -22,8 +23,8 @@ def test_points_are_means_of_equal_spans(length):
 def test_an_outline_holds_the_means_and_the_amplitudes_between_blurs():
     frame = np.random.default_rng(0).normal(size=(3, POINTS))
     blurs = [gaussian_filter1d(frame, width, truncate=8) for width in (2, 4, 8, 16)]
-    (outline,) = describe(frame[None, None])[1]
-    np.testing.assert_allclose(outline[:3], frame.mean(axis=1))
+    outline = describe(frame[None, None])[1][0, 0]
+    np.testing.assert_allclose(outline[:3], frame.mean(axis=1), 1e-6)
     np.testing.assert_allclose(
         (outline[9:18].reshape(3, 3) / 2) ** 2, np.diff(blurs, axis=0).std(axis=2), 1e-4
     )
@@ -63,3 +64,20 @@ def test_detail_that_a_slow_sensor_could_not_show_is_left_out():
     buzz = 0.5 * np.sin(np.pi / 2 * np.arange(len(samples)))[:, None]  # at 25 Hz
     plain, buzzing = ([e.confidence for e in model.stream(100).push(x)] for x in (samples, samples + buzz))
     assert len(plain) > 20 and buzzing == pytest.approx(plain, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_long_window_is_judged_by_all_of_it(method):
+    model = Model.create(None, Preset(segment=Windows(seconds=23.04), embed=Texture()), 50, 3, method=method)
+    for name, sign in (("up", 1), ("down", -1)):
+        model.add(gait(50, sign, 3), name)
+    window = gait(50, 1, 3, 24)
+    window[512:640] = gait(50, -1, 3)[512:640]
+    assert [event.label for event in model.stream().push(window)] == ["up"]
+
+
+def test_many_sensors_are_whitened_one_by_one():
+    model = Model.create(None, "activity", 50, 63)
+    for name, sign in (("up", 1), ("down", -1)):
+        model.add(gait(50, sign, 63, 6), name)
+    assert {event.label for event in model.stream().push(gait(50, -1, 63, 9)[7:])} == {"down"}

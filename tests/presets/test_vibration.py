@@ -5,10 +5,11 @@ import pytest
 from scipy.signal import resample_poly
 
 from demos.paper.experiments import Gearbox
-from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError, simulate
+from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError, read, simulate
 from streamscdt.common.segments import Segment, pack
 from streamscdt.decide.classifier import Examples
 from streamscdt.presets import Pipeline, Preset
+from streamscdt.stages import Windows
 from tests.cli.hearts import call
 from tests.helpers import data
 
@@ -191,3 +192,21 @@ def test_a_fault_keeps_its_name_when_load_moves_the_ringing():
     model.add(struck(107, 3000, 0), "outer")
     model.add(struck(162, 4000, 1), "inner")
     assert labels(model, np.r_[struck(107, 4000, 2), struck(162, 3000, 3)]) == ["outer"] * 4 + ["inner"] * 4
+
+
+@methods
+def test_a_long_window_is_judged_by_all_of_it(method):
+    model = Model.create(None, Preset(segment=Windows(seconds=9)), RATE, 2, method=method)
+    for seed, state in enumerate(("good", "other")):
+        model.add(machine(state, 18, seed), state)
+    window = np.r_[machine("other", 4, 2), machine("good", 1, 3), machine("other", 4, 4)]
+    assert [event.nearest for event in model.stream().push(window)] == ["other"]
+
+
+def test_a_fault_keeps_its_name_at_a_speed_between_two_that_were_taught():
+    folder = data("trials/bearings")
+    model = Model.create(None, "vibration", 12800, ["vibration"])
+    for speed in (600, 1200):
+        model.learn(read(folder / f"mfs_{speed}a.hea"))
+    expected = np.repeat(["Normal", "IR2", "IR5", "IR8", "OR2", "OR5", "OR8"], 6)
+    assert np.mean(labels(model, read(folder / "mfs_900b.hea").samples) == expected) >= 0.9

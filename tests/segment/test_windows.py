@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamscdt import StreamSCDTError
+from streamscdt import Model, Recording, StreamSCDTError
 from streamscdt.common.labels import Label
 from streamscdt.condition.stage import Chain
 from streamscdt.segment.cutter import Cutter
@@ -69,3 +69,33 @@ def test_a_label_gives_whole_windows():
 def test_too_short_a_window_is_refused():
     with pytest.raises(StreamSCDTError, match="raise seconds or the rate"):
         Windows(0.1).check(RATE, RATE)
+
+
+def test_a_short_label_gives_windows_at_the_pace_of_the_stream():
+    assert Windows(2, 0.5).pieces(Label(1, 4, "a"), RATE, RATE) == [(50, 150), (75, 175), (100, 200)]
+
+
+def two_states(rate, rows, seed):
+    """Simulated: a level that changes between two values after every `rows` samples."""
+    levels = np.arange(12).repeat(rows) % 2
+    samples = np.random.default_rng(seed).normal(1 + levels, 0.02)[:, None]
+    labels = [(at * rows / rate, (at + 1) * rows / rate, ("low", "high")[at % 2]) for at in range(12)]
+    return Recording(samples, rate), labels
+
+
+@pytest.mark.parametrize(("rate", "rows", "window"), [(1 / 60, 90, 16), (50, 70, 32), (50, 400, 128)])
+def test_adaptive_windows_suit_the_rate_and_the_labelled_states(rate, rows, window):
+    model = Model.create(None, "activity", rate, 1)
+    model.learn(*two_states(rate, rows, 0))
+    recording, labels = two_states(rate, rows, 1)
+    events = (stream := model.stream()).push(recording.samples) + stream.flush()
+    assert {round((event.end - event.start) * rate) + 1 for event in events} == {window}
+    for start, end, name in labels:
+        assert min(events, key=lambda event: abs(event.anchor - (start + end) / 2)).label == name
+
+
+def test_a_meter_that_repeats_its_reading_is_not_stuck():
+    model, samples = Model.create(None, "activity", 1, 1), np.repeat([3.0, 800.0], 64)[:, None]
+    model.learn(Recording(samples, 1), [(0, 64, "standby"), (64, 128, "on")])
+    events = model.stream(on_notice=lambda _: None).push(samples)
+    assert (events[0].label, events[-1].label) == ("standby", "on")
