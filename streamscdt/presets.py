@@ -84,6 +84,11 @@ class Preset:
                 )
         if self.embed.view == "beat" and self.segment.embedder().view != "beat":
             raise InputError("embed needs the intervals between heartbeats, so segment with 'heartbeats'.")
+        if self.embed.is_own and isinstance(self.project, EnrichedSubspace):
+            raise InputError(
+                f"The paper's method takes the SCDT of a signal, but {type(self.embed).__name__} gives a "
+                "vector of its own, so use the default method."
+            )
         if self.signal not in (None, *SIGNALS):
             raise InputError(f"signal cannot be {self.signal!r}, so choose from {', '.join(SIGNALS)}.")
         if not isinstance(self.name, str) or not isinstance(self.description, str):
@@ -215,7 +220,9 @@ class Pipeline:
 
     def classifier(self, examples: Examples) -> Classifier:
         preset = self.preset
-        return Classifier(preset.embed, preset.project, preset.decide, examples, self.model_rate)
+        return Classifier(
+            preset.embed, preset.project, preset.decide, examples, self.model_rate, preset.segment.measures
+        )
 
     def _pace(self, chain: Chain) -> Pace:
         length, hop = self.preset.segment.pace(chain.rate, self.model_rate)

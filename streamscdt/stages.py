@@ -23,6 +23,7 @@ from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.spectrogram import Spectrogram
 from streamscdt.embed.spectrum import Spectrum
+from streamscdt.embed.stage import Embedder
 from streamscdt.embed.texture import Texture
 from streamscdt.errors import InputError
 from streamscdt.project.stage import AffineHull, EnrichedSubspace
@@ -32,8 +33,10 @@ from streamscdt.segment.holds import Holds
 from streamscdt.segment.peaks.stage import Peaks
 from streamscdt.segment.qrs.stage import Heartbeats
 from streamscdt.segment.spans.stage import Spans
+from streamscdt.segment.stage import Segmenter
 from streamscdt.segment.windows import Windows
 from streamscdt.smooth.stage import Bouts, Steady
+from streamscdt.stage_checks import check_stage
 
 __all__ = [
     "AffineHull",
@@ -45,6 +48,7 @@ __all__ = [
     "Covariance",
     "CycleShape",
     "Cycles",
+    "Embedder",
     "EnrichedSubspace",
     "Envelope",
     "Heartbeats",
@@ -54,6 +58,7 @@ __all__ = [
     "PeakShape",
     "Peaks",
     "PoseFree",
+    "Segmenter",
     "Shape",
     "Spans",
     "Spectrogram",
@@ -62,6 +67,7 @@ __all__ = [
     "Texture",
     "Threshold",
     "Windows",
+    "check_stage",
     "register",
 ]
 
@@ -71,7 +77,7 @@ _Class = TypeVar("_Class", bound=type[Stage])
 _BUILT_IN: dict[str, type[Stage]] = {
     re.sub(r"(?<=.)(?=[A-Z])", "_", name).lower(): globals()[name]
     for name in __all__
-    if name not in ("Condition", "register")
+    if name not in ("Condition", "Embedder", "Segmenter", "check_stage", "register")
 }
 _registered = dict(_BUILT_IN)
 
@@ -90,7 +96,7 @@ def register(name: str) -> Callable[[_Class], _Class]:
 
     def enter(stage: _Class) -> _Class:
         if not (isinstance(stage, type) and issubclass(stage, Stage)):
-            raise InputError(f"The stage {name!r} must be a subclass of streamscdt.stages.Condition.")
+            raise InputError(f"The stage {name!r} must be a subclass of Condition, Segmenter or Embedder.")
         if name in _BUILT_IN:
             raise InputError(f"{name!r} is a built-in stage. Give yours another name.")
         _registered[name] = stage

@@ -8,12 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamscdt.advice import GravityCheck, Scale
 from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import checked_number, checked_samples, checked_sensitivity
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.segments import Segment, Segments
-from streamscdt.condition.gravity import GravityCheck
-from streamscdt.condition.scale import Scale, ScaleCheck
 from streamscdt.decide.classifier import Classifier
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event, Naming, StreamLog, segment_of
@@ -83,10 +82,7 @@ class Stream:
         self._log = StreamLog(preset.segment.events, preset.signal, self._search.untrusted)
         self._cutter = Cutter(chain, preset.segment, self._search)
         self._cutter.push(np.empty((0, self._width)))  # any compiling happens now, and not on live samples
-        self._scale_check: ScaleCheck | None = None
-        if scale and preset.embed.needs_units and (scale.level or not preset.embed.takes_rest):
-            by_level = preset.segment.events == "spans" or preset.embed.takes_rest
-            self._scale_check = ScaleCheck(scale, chain.rate, by_level)
+        self._scale_check = scale.check(preset, chain.rate) if scale else None
         self._gravity_check: GravityCheck | None = GravityCheck()
         pace = pipeline.pace(rate)._replace(start=self._start)
         self._smoothing = preset.smooth.start(pace) if preset.smooth else None

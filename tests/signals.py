@@ -16,7 +16,7 @@ from streamscdt.smooth.stage import Smoother
 STAGES = [
     stage
     for stage in map(vars(stages).get, stages.__all__)
-    if inspect.isclass(stage) and issubclass(stage, Stage) and stage is not stages.Condition
+    if inspect.isclass(stage) and issubclass(stage, Stage) and stage in stages._BUILT_IN.values()
 ]
 
 

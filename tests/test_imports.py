@@ -12,8 +12,8 @@ from tests.helpers import ROOT
 
 # A part of the package may import only those before it.
 ORDER = (
-    "errors common event sources simulate condition embed project decide segment smooth stages "
-    "recipes presets estimators stream model outputs evaluation monitor run cli __main__"
+    "errors common event sources simulate condition embed project decide segment smooth recipes "
+    "stage_checks stages presets advice estimators stream model outputs evaluation monitor run cli __main__"
 )
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -48,15 +48,16 @@ def test_each_argument_refuses_nonsense_by_its_name(stage, bad):
             build_stage(stage, arguments_of(one) | {name: bad})
 
 
+@pytest.mark.parametrize("stage", STAGES, ids=named)
+def test_a_built_in_stage_passes_the_public_check(stage):
+    stages.check_stage(example_of(stage))
+
+
 @pytest.mark.parametrize("stage", FILTERS, ids=named)
-def test_a_filter_gives_the_same_for_any_chunking_and_leaves_its_input(stage):
+def test_a_filter_passes_it_on_its_own_kind_of_signal(stage):
     chain, samples = filter_and_signal(stage)
-    kept, whole, run = samples.copy(), chain.start()(samples), chain.start()
-    edges = np.sort(np.random.default_rng(0).integers(0, len(whole), 200)) * chain.step
-    pieces = np.concatenate([run(chunk) for chunk in np.split(samples, edges) if len(chunk)])
-    np.testing.assert_allclose(pieces, whole, rtol=1e-9, atol=1e-12)
-    np.testing.assert_array_equal(samples, kept)
-    assert whole.shape == (len(samples) // chain.step, chain.channels) and whole.std() > 0
+    stages.check_stage(chain.stages[0], samples, chain.input[0])
+    assert chain.start()(samples).std() > 0
 
 
 @pytest.mark.parametrize("stage", FILTERS, ids=named)

@@ -29,6 +29,16 @@ class Segments(NamedTuple):
     def some(self, indices: Ints | list[int]) -> "Segments":
         return Segments(self.samples, self.bounds[indices], self.rates[indices], self.contexts[indices])
 
+    def with_contexts(self, held: Sequence[str], wanted: Sequence[str]) -> "Segments":
+        """With the context values that are `wanted`, in that order, picked by name from those `held`."""
+        if held == wanted:
+            return self
+        contexts = np.full((len(self.rates), len(wanted)), np.nan)
+        for name, column in zip(held, self.contexts.T, strict=False):
+            if name in wanted:
+                contexts[:, wanted.index(name)] = column
+        return self._replace(contexts=contexts)
+
     def one(self, index: int) -> Segment:
         first, start, end, stop = self.bounds[index].tolist()
         context = tuple(self.contexts[index].tolist())

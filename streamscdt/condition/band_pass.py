@@ -78,8 +78,8 @@ def biquad_filter(sections: Floats, channels: int) -> Filter:
     state = np.full((channels, len(sections), 2), np.nan)
 
     def run(chunk: Floats) -> Floats:
-        _run_biquads(chunk, sections, state)
-        return chunk
+        _run_biquads(out := chunk.copy(), sections, state)
+        return out
 
     return run
 

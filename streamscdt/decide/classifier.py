@@ -1,5 +1,7 @@
 """The second half of the pipeline: segments in, classes out."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +35,18 @@ class Classifier:
     """Embeds, projects and decides. Its statistics come from the examples that it is made with."""
 
     def __init__(
-        self, embed: Embedder, project: Projector, rule: Threshold, examples: Examples, model_rate: float
+        self,
+        embed: Embedder,
+        project: Projector,
+        rule: Threshold,
+        examples: Examples,
+        model_rate: float,
+        measured: Sequence[str],
     ) -> None:
+        """`measured` names the context values that segments come with."""
         segments, classes, _ = examples
-        self._embedding, self._store = project.start(embed.fit(segments, classes, model_rate))
+        self._named = partial(Segments.with_contexts, held=measured, wanted=embed.needs)
+        self._embedding, self._store = project.start(embed.fit(self._named(segments), classes, model_rate))
         self.append(segments, classes)
         misfits, tried = self._own_misfits(examples)
         self.thresholds = rule.thresholds(misfits, classes[tried], LIMITS[self.scorer.name])
@@ -50,16 +60,16 @@ class Classifier:
 
     def append(self, segments: Segments, classes: Ints) -> None:
         """Add examples, and leave the statistics as they are. Safe while other threads predict."""
-        self._store.add(self._embedding.embed_examples(segments, classes), classes)
+        self._store.add(self._embedding.embed_examples(self._named(segments), classes), classes)
 
     def embed(self, segments: Segments) -> Singles:
         """(events, features), in which alike events are close."""
-        return self._embedding.embed(segments).vectors
+        return self._embedding.embed(self._named(segments)).vectors
 
     def predict(self, segments: Segments, without: Ints | None = None) -> Predictions:
         """`without` gives for each segment an example that it must not use."""
         left_out = LEAVE_NONE_OUT if without is None else np.stack([without, without + 1], axis=1)
-        (scores, misfits), rows = self._store.weigh(self._embedding.embed(segments), left_out)
+        (scores, misfits), rows = self._store.weigh(self._embedding.embed(self._named(segments)), left_out)
         confidence, found = np.empty(len(scores)), np.empty((3, len(scores)), np.int64)
         decide(scores, misfits, rows, self.thresholds, confidence, found)
         return Predictions(found[0], confidence, self._store.examples_of(found[1]), found[2], scores)
@@ -81,6 +91,6 @@ class Classifier:
             edges[runs[tried, None] + (-1, 0)],
             tried[:, None] + (0, 1),
         )
-        evidence, _ = self._store.weigh(self._embedding.embed(segments.some(tried)), left_out)
+        evidence, _ = self._store.weigh(self._embedding.embed(self._named(segments.some(tried))), left_out)
         misfits = evidence.misfits[np.arange(len(tried)), classes[tried]].astype(np.float64)
         return np.where(np.isfinite(misfits), misfits, np.nan), tried

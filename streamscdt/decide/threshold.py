@@ -22,6 +22,7 @@ class Limits(NamedTuple):
 
 LIMITS = {
     "residual": Limits(0.0, 60.0),  # has no scale that is known beforehand, and so no minimum
+    "standardised residual": Limits(2.0, 6.0),
     "movement dtw": Limits(0.27, 2.7),
     "sound dtw": Limits(0.23, 1.5),
     "beat contrast": Limits(0.6, 6.0),

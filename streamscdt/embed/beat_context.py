@@ -19,3 +19,7 @@ HEIGHT = 9
 NOISE = 10  # the unlikeness that usual beats have had of late
 ODDS = 11  # the logarithm of the odds that it is a beat at all
 CONTEXT_SIZE = 12
+NAMES = (
+    *("centre", "interval", "interval before", "usual interval", "lasting interval", "irregularity"),
+    *("speed", "unlikeness", "sharpness", "height", "noise", "odds"),
+)

@@ -10,7 +10,7 @@ from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.lanes import LANES, aligned_zeros
 from streamscdt.common.segments import Segments
 from streamscdt.embed import beat_kernels
-from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE, SPEED
+from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE, NAMES, SPEED
 from streamscdt.embed.beat_contrast import BeatContrast, contrasts, whole_contexts
 from streamscdt.embed.beat_kernels import PER_LEAD, POINTS, SIZE, VIEWS
 from streamscdt.embed.resample import resample_spans
@@ -31,6 +31,7 @@ class BeatShape(Embedder):
     """
 
     view = "beat"
+    needs = NAMES
 
     def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
         return _BeatEmbedding(segments, classes)

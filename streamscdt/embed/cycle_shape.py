@@ -24,6 +24,8 @@ class CycleShape(Shape):
     CycleShape()
     """
 
+    needs = ("seconds lacking before", "seconds lacking after")
+
     def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
         return _CycleEmbedding(segments, classes)
 

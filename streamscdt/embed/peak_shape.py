@@ -6,7 +6,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.segments import Segments
-from streamscdt.embed.peak_context import CONTEXT_SIZE, INTERVAL, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
+from streamscdt.embed.peak_context import CONTEXT_SIZE, INTERVAL, NAMES, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
 from streamscdt.embed.shape import Shape, ShapeEmbedding
 from streamscdt.embed.stage import Embedded, Embedding
 
@@ -26,6 +26,7 @@ class PeakShape(Shape):
     PeakShape()
     """
 
+    needs, follows = NAMES, "Peaks"
     needs_units = False
 
     def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:

@@ -34,6 +34,7 @@ class Spectrogram(Embedder):
     """
 
     view = "shape"
+    follows = "MelBands"
     needs_units = False
 
     def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from streamscdt.advice import Size, are_tries
 from streamscdt.common.labels import BACKGROUND, Label, clipped
 from streamscdt.errors import InputError, warn
 from streamscdt.model.fitted import examples_of
 from streamscdt.model.schema import Record
-from streamscdt.model.strays import Size, are_tries
 from streamscdt.presets import Pipeline
 from streamscdt.segment.cutter import Cutter, Detections
 from streamscdt.segment.given import GivenSpans

@@ -6,11 +6,10 @@ from typing import cast
 
 import numpy as np
 
+from streamscdt.advice import Scale, measure_gravity
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.segments import Segment, Segments, pack
-from streamscdt.condition.gravity import measure_gravity
-from streamscdt.condition.scale import Scale, measure_scale
 from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.model.auto.candidates import by_channels
 from streamscdt.model.schema import Record, Settings
@@ -71,10 +70,8 @@ class FittedModel:
             self.pipeline = pipeline = adapted(pipeline, fitted)
             examples = examples_of(pipeline, fitted, self._enrol(fitted))
             self.classifier = pipeline.classifier(examples)
-            self.scale = measure_scale(examples.segments, examples.classes)
-            preset = pipeline.preset
-            if preset.signal == "motion" and preset.segment.events == "spans" and not preset.condition:
-                self.gravity = measure_gravity(examples.segments)
+            self.scale = Scale.of(examples.segments, examples.classes)
+            self.gravity = measure_gravity(pipeline.preset, examples.segments)
         self.extend(records[self._fitted :], revision)
 
     @property

@@ -105,6 +105,7 @@ class Model:
             method: "default", or "paper" for the plain SCDT and the paper's enriched subspaces.
             max_examples: A cap on the examples of each class.
         """
+        from streamscdt.advice import warn_of_recipe
         from streamscdt.model.fitted import pipeline_of
         from streamscdt.presets import Preset, is_built_in
 
@@ -115,9 +116,9 @@ class Model:
             name, recipe = chosen.name, None if is_built_in(chosen) else chosen.to_toml()
         names, cap = checked_channels(channels), checked_cap(max_examples)
         settings = Settings(name, method, checked_rate(rate), names, cap, recipe)
-        filters = pipeline_of(settings).preset.condition  # refuses a rate or channels that do not suit
-        if filters and name != AUTO and (doubt := filters[0]._doubt(names)):
-            warn(doubt)
+        pipeline = pipeline_of(settings)  # refuses a rate or channels that do not suit
+        if name != AUTO:
+            warn_of_recipe(pipeline.preset, names)
         return cls(Store.create(None if path is None else Path(path), settings))
 
     @classmethod
@@ -252,8 +253,8 @@ class Model:
             label: Instead, one name for every event that is found.
             partial_labels: What lies between the labels may hold events, and is not background.
         """
+        from streamscdt.advice import found_in_set
         from streamscdt.model.extract import Extractor, as_recording
-        from streamscdt.model.repeats import found_in_set
         from streamscdt.sources.remix import for_model
 
         if isinstance(recording, Model):
@@ -499,14 +500,13 @@ class Model:
 
     def _keep_and_check(self, records: Sequence[Record], *, correct: bool) -> list[int]:
         """For what a user cut or labelled, which may not be what they meant."""
-        from streamscdt.model.repeats import warn_of_repetitions
-        from streamscdt.model.strays import warn_of_overlong
+        from streamscdt.advice import warn_of_overlong, warn_of_repetitions
 
         preset = self._sync.pipeline().preset
         warn_of_repetitions(preset, records)
         with self.transaction():
             ids = self._keep(records, correct=correct)
-            warn_of_overlong(preset, self._store, (record.label for record in records), ids)
+            warn_of_overlong(preset, self._store.durations, (record.label for record in records), ids)
         return ids
 
     def _keep(self, records: Sequence[Record], *, correct: bool) -> list[int]:

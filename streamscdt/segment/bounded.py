@@ -11,9 +11,6 @@ from streamscdt.segment.stage import Segmenter
 class BoundedSegmenter(Segmenter):
     """Cuts a labelled span as it is given, unless it lasts over `longest` seconds."""
 
-    longest: float
-
-    events = "spans"
     _none_found: ClassVar[str]  # said of a labelled moment with no event
     _too_long: ClassVar[str]  # follows "It lasts 9 s, but", and takes `longest`
 
@@ -21,7 +18,7 @@ class BoundedSegmenter(Segmenter):
         if label.start == label.end:
             raise InputError(self._none_found)
         self._check_length(label.end - label.start)
-        return [(round(label.start * rate), round(label.end * rate) + 1)]
+        return super().pieces(label, rate, model_rate)
 
     def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
         self._check_length((len(samples) - 2) / rate)  # both ends of a label are rounded

@@ -79,7 +79,7 @@ class Bursts(BoundedSegmenter):
         gap = math.ceil(self.gap * rate)
         return gap, gap
 
-    def start(self, history: History, search: Search) -> Finder:
+    def finder(self, history: History, search: Search) -> Finder:
         return _BurstFinder(self, history, search)
 
     def finds(self, label: Label) -> bool:

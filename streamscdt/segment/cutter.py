@@ -55,7 +55,7 @@ class Cutter:
         """The conditioned rows."""
         self._filter: Filter | None = None
         self._holes = HoleWatch(self._raw, segmenter, search)
-        self._finder = finder(self.history) if finder else segmenter.start(self.history, search)
+        self._finder = finder(self.history) if finder else segmenter.finder(self.history, search)
 
     @property
     def rows(self) -> int:

@@ -77,7 +77,7 @@ class Holds(Segmenter):
         spare = _kept_rows(rate) - lengths
         return np.where(spare > 0, round(_BEFORE_SECONDS * rate), spare), 0
 
-    def start(self, history: History, search: Search) -> Finder:
+    def finder(self, history: History, search: Search) -> Finder:
         return _HoldFinder(history, search, self.shortest * history.rate)
 
     def finds(self, label: Label) -> bool:

@@ -99,7 +99,7 @@ class Windows(Segmenter):
             1, round(self.every * self.time_scale(model_rate) * rate)
         ) if self.every else length
 
-    def start(self, history: History, search: Search) -> Finder:
+    def finder(self, history: History, search: Search) -> Finder:
         return _Slider(history, *self.pace(history.rate, search.model_rate))
 
     def finds(self, label: Label) -> bool:

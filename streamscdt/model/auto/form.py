@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from streamscdt.advice import repetitions
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
 from streamscdt.common.picking import thinned
 from streamscdt.condition.stage import LARGEST
 from streamscdt.model.auto.takes import LASTING_SECONDS, LabelledTake
-from streamscdt.model.repeats import repetitions
 from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.stage import Segmenter
 from streamscdt.sources.recording import Recording

@@ -35,6 +35,7 @@ class Cycles(Spans):
     shortest: float = 0.4
 
     splits_sets = True
+    measures = CycleShape.needs
 
     def __post_init__(self) -> None:
         check_positive(self, "shortest", "longest")
@@ -63,7 +64,7 @@ class Cycles(Spans):
         """A template reaches back over three repetitions and the pauses between them."""
         return math.ceil((LOOK_BACK + 6) * self.longest * rate)
 
-    def start(self, history: History, search: Search) -> Finder:
+    def finder(self, history: History, search: Search) -> Finder:
         return CycleFinder(history, search, self.shortest, self.longest)
 
     def finds(self, label: Label) -> bool:

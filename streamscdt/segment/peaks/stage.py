@@ -10,7 +10,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
-from streamscdt.embed.peak_context import CONTEXT_SIZE, SIGN
+from streamscdt.embed.peak_context import CONTEXT_SIZE, NAMES, SIGN
 from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -56,6 +56,7 @@ class Peaks(Segmenter):
     height: float | None = None
 
     events = "moments"
+    measures = NAMES
     learns_background = False  # peaks between labels are just unlabelled
 
     def __post_init__(self) -> None:
@@ -81,7 +82,7 @@ class Peaks(Segmenter):
         return self.longest
 
     @property
-    def tolerance(self) -> float:  # type: ignore[override]
+    def tolerance(self) -> float:
         return self.shortest
 
     def embedder(self) -> Embedder:
@@ -104,7 +105,7 @@ class Peaks(Segmenter):
     def margins(self, lengths: Ints, rate: float) -> tuple[Ints | int, Ints | int]:
         return lengths, 0
 
-    def start(self, history: History, search: Search) -> Finder:
+    def finder(self, history: History, search: Search) -> Finder:
         return _PeakFinder(self, history)
 
     def finds(self, label: Label) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
-from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE, CONTEXT_SIZE, SPEED
+from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, CENTRE, CONTEXT_SIZE, NAMES, SPEED
 from streamscdt.embed.beats import BeatShape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -106,6 +106,7 @@ class Heartbeats(Segmenter):
     fastest: float = _HUMAN_FASTEST
 
     events = "moments"
+    measures = NAMES
     flat_seconds = 0.5  # a heart is never still for longer
     learns_background = False  # beats between labels are just unlabelled
     tolerance = 0.15  # as in ANSI/AAMI EC57
@@ -138,7 +139,7 @@ class Heartbeats(Segmenter):
     def memory(self, rate: float, model_rate: float) -> int:
         return int(_MEMORY_S * rate)
 
-    def start(self, history: History, search: Search) -> Finder:
+    def finder(self, history: History, search: Search) -> Finder:
         return _BeatFinder(history, self._speed, QualityWatch(history, search, self.fastest))
 
     def finds(self, label: Label) -> bool:

@@ -67,7 +67,7 @@ class Spans(BoundedSegmenter):
         after = math.ceil(_MARGIN_SECONDS * rate)
         return after + np.ceil((LEAD + 0.1) * lengths).astype(np.int64), after
 
-    def start(self, history: History, search: Search) -> Finder:
+    def finder(self, history: History, search: Search) -> Finder:
         return Spotter(history, search, min(self.longest, max(_LONGEST_BURST_SECONDS, self.longest / 2)))
 
     def finds(self, label: Label) -> bool:
