@@ -24,15 +24,16 @@ class Result(NamedTuple):
 
 
 class Judge:
-    """It checks the labels when it is made, so that a mistake in them shows before the replay."""
+    """Replays a recording and scores its events. A mistake in the labels is raised before the replay."""
 
     def __init__(
         self, model: Model, recording: Recording, source: str, labels: Sequence[Label], partial: bool
     ) -> None:
         self._model, self._recording, self._source, self._partial = model, recording, source, partial
-        # One long label may cover many beats or windows, but only one span or bout.
-        recipe = model.recipe
-        self._covers_many = recipe.segment.events != "spans" and not (recipe.smooth and recipe.smooth.joins)
+        # One long label may cover many beats, windows or repetitions, but only one movement or bout.
+        segmenter, smoother = model.recipe.segment, model.recipe.smooth
+        repeats = segmenter.events != "spans" or segmenter.splits_sets
+        self._covers_many = repeats and not (smoother and smoother.joins)
         self._labels = _within(labels, recording, clip=self._covers_many)
         if partial and not any(label.name for label in self._labels):
             raise InputError(f"{source} has no label in the part that is read, so there is nothing to judge.")

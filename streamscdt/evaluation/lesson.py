@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.text import counted
 from streamscdt.errors import kept_warnings
 from streamscdt.evaluation.judging import Judge
 from streamscdt.evaluation.summary import lag_advice
@@ -39,7 +40,7 @@ def review(model: Model, recording: Recording, labels: Sequence[Label]) -> str |
     lost = {(a, b): count for (a, b), count in tally.confusion.items() if isinstance(a, str) and a != b}
     sentences = [
         f"The lesson did not work well. When {recording.name or 'the recording'} is replayed, "
-        f"{total.labels - total.right:,} of the {total.labels:,} labels that were checked are lost"
+        f"the model loses {total.labels - total.right:,} of {counted(total.labels, 'checked label')}"
         + (f", among them most of {', '.join(map(repr, failed))}." if failed else ".")
     ]
     if missed := sum(count for (_, answer), count in lost.items() if answer is Nothing.MISSED):

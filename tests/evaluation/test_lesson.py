@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamscdt import Event, Label, Model, simulate
+from streamscdt import Event, Label, Model, evaluate, simulate
 from streamscdt.evaluation.lesson import review
 from streamscdt.evaluation.matching import constant_lag
 from tests.cli.hearts import call, heart, write_heart, write_labels
@@ -14,7 +14,7 @@ def test_learn_is_silent_about_a_good_lesson_and_explains_a_bad_one(tmp_path):
     assert not call("learn", tmp_path / "good.scdt", recording, "--preset", "ecg").stderr
     write_labels(tmp_path / "a.labels.csv", [(time + 0.4, name) for time, name in heart(1)[1]])
     warning = call("learn", tmp_path / "bad.scdt", recording, "--preset", "ecg").stderr
-    assert "34 of the 34 labels" in warning and "At 34 of them no matching event" in warning
+    assert "34 of 34 checked labels" in warning and "At 34 of them no matching event" in warning
 
 
 def test_each_cause_is_counted():
@@ -25,9 +25,18 @@ def test_each_cause_is_counted():
     model.rename("wave", "hello")
     model.forget("knock")
     warning = review(model, lesson, labels)
-    assert "6 of the 9 labels" in warning and "most of 'knock', 'wave'" in warning
+    assert "6 of 9 checked labels" in warning and "most of 'knock', 'wave'" in warning
     assert "At 3 the event gets another name, most often 'hello' for 'wave'" in warning
     assert "At 3 the event comes out as unknown" in warning
+
+
+def test_a_label_for_a_whole_set_stands_for_each_repetition():
+    lesson, labels = simulate.repetitions(["curl"])
+    whole_set = [Label(labels[0].start, labels[-1].end, "curl")]
+    model = Model.create(None, "reps", lesson.rate, lesson.channels)
+    model.learn(lesson, whole_set)
+    assert review(model, lesson, whole_set) is None
+    assert evaluate(model, lesson, whole_set).classes["curl"].right == len(labels)
 
 
 @pytest.mark.parametrize("lag", [0, 0.7, -2.5, None])
