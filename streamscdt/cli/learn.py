@@ -18,7 +18,7 @@ def command(
     ] = None,
     partial_labels: options.PartialLabels = False,
     max_examples: Annotated[
-        int | None, typer.Option(metavar="N", help="From now on, keep the N most useful examples a class.")
+        int | None, typer.Option(metavar="N", help="From now on, keep at most N examples of each class.")
     ] = None,
     rate: options.Rate = None,
     channels: options.Channels = None,

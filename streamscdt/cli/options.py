@@ -12,20 +12,18 @@ FORMATS = "CSV or other text, WFDB, EDF, sound, .npy, Parquet, Excel, MATLAB or 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
 RecordingPaths = Annotated[list[Path], typer.Argument(metavar="RECORDING...", help=FORMATS)]
 Rate = Annotated[
-    float | None, typer.Option(metavar="HZ", help="Samples a second, where the data do not tell.")
+    float | None, typer.Option(metavar="HZ", help="The sample rate, if the data do not give it.")
 ]
 Channels = Annotated[
-    str | None, typer.Option(metavar="LIST", help="Names, or positions from 0, with commas between.")
+    str | None, typer.Option(metavar="LIST", help="The channels to use, as in x,y,z or 0,1,2.")
 ]
-Start = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Pass over what comes before this time.")
-]
-End = Annotated[float | None, typer.Option(metavar="SECONDS", help="Pass over what comes after this time.")]
+Start = Annotated[float | None, typer.Option(metavar="SECONDS", help="Skip the signal before this time.")]
+End = Annotated[float | None, typer.Option(metavar="SECONDS", help="Skip the signal after this time.")]
 LabelsPath = Annotated[
-    Path | None, typer.Option("--labels", metavar="FILE", help="The labels. [default: NAME.labels.csv]")
+    Path | None, typer.Option("--labels", metavar="FILE", help="The labels file. [default: NAME.labels.csv]")
 ]
 PartialLabels = Annotated[
-    bool, typer.Option("--partial-labels", help="What lies between the labels may hold events too.")
+    bool, typer.Option("--partial-labels", help="Not every event is labelled, so ignore the rest.")
 ]
 Sensitivity = Annotated[
     float,
@@ -52,7 +50,7 @@ PresetName = Annotated[
         help="For a new model: one of `streamscdt presets`, or a .toml recipe. By default, auto.",
     ),
 ]
-Method = Annotated[str | None, typer.Option(metavar="default|paper", help="The method of a new model.")]
+Method = Annotated[str | None, typer.Option(metavar="default|paper", help="The classifier of a new model.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Work on this many recordings at once.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")
@@ -88,14 +86,14 @@ Only = Annotated[
     ),
 ]
 Summary = Annotated[
-    bool, typer.Option("--summary", help="End with counts, rates and time spent; heart rate; sets.")
+    bool, typer.Option("--summary", help="At the end, print counts, and any heart rate or sets.")
 ]
 SummaryOutput = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Write the summary to a .csv or .json file, a row a source."),
+    typer.Option(metavar="FILE", help="Write a row of figures for each recording: .csv or .json."),
 ]
 Cooldown = Annotated[
-    float, typer.Option(metavar="SECONDS", help="After a label has acted, it does not for this long.")
+    float, typer.Option(metavar="SECONDS", help="Wait this long before acting on the same label again.")
 ]
 OnChange = Annotated[
     float | None,

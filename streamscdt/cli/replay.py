@@ -26,14 +26,14 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Draw the signal and its events: .png, .svg or .pdf.")
     ] = None,
     speed: Annotated[
-        float | None, typer.Option(metavar="X", help="Play at X times real time. [default: flat out]")
+        float | None, typer.Option(metavar="X", help="Play at X times real time. [default: full speed]")
     ] = None,
     sensitivity: options.Sensitivity = 0.5,
     serve: options.Serve = False,
     address: options.Address = None,
     preset: Annotated[
         str | None,
-        typer.Option(metavar="NAME|FILE", help="For the empty model that --serve starts. By default, auto."),
+        typer.Option(metavar="NAME|FILE", help="The preset of a new model, with --serve. [default: auto]"),
     ] = None,
     rate: options.Rate = None,
     channels: options.Channels = None,

@@ -14,7 +14,7 @@ class Contents(NamedTuple):
 
 
 def contents_of(model: Model, with_records: bool = False) -> Contents:
-    """All of it describes one moment, whoever else writes."""
+    """It is read in one transaction, so it is consistent even while another process writes."""
     store = model._store
     with model._sync.lock, store.transaction(write=False):
         records = store.records() if with_records else []

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
 LabelSource = str | os.PathLike[str] | Iterable[tuple[float, float, str] | tuple[float, str]] | None
 
-_SAMPLED_A_CLASS = 32  # examples that show what background could be taken for
+_SAMPLED_A_CLASS = 32  # examples of each class that a recording of background is compared with
 
 
 class Example(NamedTuple):
@@ -450,7 +450,7 @@ class Model:
             return self._keep(converted(records, recipe, columns, self._sync.pipeline()), correct=True)
 
     def _present(self) -> Settings:
-        """The preset is all that can change, and only once. Another process may be the one to choose."""
+        """The settings, read again while the preset is undecided, since another process may choose it."""
         if not self._settings.undecided or self._store.closed:
             return self._settings
         with self._sync.lock:
@@ -499,7 +499,7 @@ class Model:
         return set(dropped)
 
     def _keep_and_check(self, records: Sequence[Record], *, correct: bool) -> list[int]:
-        """For what a user cut or labelled, which may not be what they meant."""
+        """Store examples that a user cut or labelled, and warn of those that look like mistakes."""
         from streamscdt.advice import warn_of_overlong, warn_of_repetitions
 
         preset = self._sync.pipeline().preset

@@ -4,10 +4,10 @@ import numpy as np
 
 from streamscdt.model.schema import Record
 
-# Spans of one length come from a fixed window, whose neighbours overlap by design. They commonly lie a
-# quarter of it apart or more, so half of that tells a neighbour from the same one.
+# Two spans of equal length are different events if they are further apart than this share of their length.
+# Neighbouring windows overlap by design, and usually lie at least twice as far apart.
 _WINDOW_SHIFT = 1 / 8
-_LEAST_OVERLAP = 0.5  # the usual line for two detections of one event
+_LEAST_OVERLAP = 0.5  # intersection over union above which two spans count as one event
 
 
 def overlap(shift: float, length: int, other_length: int) -> float:
@@ -23,7 +23,7 @@ def overlap(shift: float, length: int, other_length: int) -> float:
 
 
 def share_samples(one: Record, other: Record) -> bool:
-    """Times alone prove nothing: a live source's start from 0 in every run."""
+    """Whether their samples agree where they overlap. Times cannot tell, since each live run starts at 0."""
     assert one.time is not None
     assert other.time is not None
     first, second = (segment.samples[segment.start : segment.end] for segment in (one.segment, other.segment))

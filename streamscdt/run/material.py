@@ -16,7 +16,7 @@ from streamscdt.sources.phones import is_export_folder
 from streamscdt.sources.recording import Recording
 
 LONGEST_EXAMPLE_SECONDS = 30
-"""A longer file is a recording whose labels are missing, and not one event."""
+"""A longer file without labels is taken for a recording whose labels are missing, not for one event."""
 
 
 def is_model(path: Path) -> bool:

@@ -54,7 +54,7 @@ def _origin(record: Record) -> dict[str, Any]:
 def as_text(path: Path, found: dict[str, Any]) -> str:
     counts, cap = found["labels"], found["max_examples"]
     total = f"{sum(counts.values()):,} of {counted(len(counts), 'label')}"
-    total += f", at most {cap:,} a label" if cap else ""
+    total += f", at most {cap:,} for each label" if cap else ""
     total += f", and {found['background']:,} of background" if found["background"] else ""
     settings = [
         ("model", str(path)),
@@ -122,7 +122,7 @@ def history_as_text(changes: Sequence[Change]) -> str:
 def outcome(model: Model, summary: str) -> str:
     """What a command has changed, followed by what the model holds now."""
     held = f"{counted(len(model), 'example')} of {counted(len(model.labels), 'label')}"
-    cap = "" if model.max_examples is None else f", at most {model.max_examples:,} a label"
+    cap = "" if model.max_examples is None else f", at most {model.max_examples:,} for each label"
     return printable(f"{summary} {model.path} has {held}{cap}.")
 
 

@@ -70,9 +70,9 @@ def _check(model_path: Path, paths: Sequence[Path], options: ReplayOptions) -> N
     speed, plot, output = options.speed, options.plot, options.outlet.output
     check_options(options.sensitivity, options.jobs, options.scheduler)
     if speed is not None and not speed >= MIN_SPEED:
-        raise InputError(f"--speed is at least {MIN_SPEED}, not {speed:g}. Leave it out to go flat out.")
+        raise InputError(f"--speed is at least {MIN_SPEED}, not {speed:g}. Leave it out for full speed.")
     if (options.jobs > 1 or options.scheduler is not None) and (options.serve or speed is not None):
-        raise InputError("--serve and --speed play in this process. Leave out --jobs and --scheduler.")
+        raise InputError("--serve and --speed cannot work in parallel. Leave out --jobs and --scheduler.")
     if options.serve and plot is not None:
         raise InputError("--serve draws the signal on its page. Leave out --plot, or --serve.")
     check_address(options.address, options.serve)

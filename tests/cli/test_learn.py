@@ -69,7 +69,7 @@ def test_the_cap_applies_at_once_and_stays(tmp_path):
     done = call("learn", model, write_heart(tmp_path / "a.csv", 2, 3), "--max-examples", 5)
     assert (
         "Removed 26 examples" in done.stdout
-        and "has 10 examples of 2 labels, at most 5 a label" in done.stdout
+        and "has 10 examples of 2 labels, at most 5 for each label" in done.stdout
     )
     call("learn", model, write_heart(tmp_path / "b.csv", 1))
     assert sorted(stored(model)) == ["N"] * 5 + ["V"] * 5
