@@ -132,6 +132,6 @@ def spans(first: int, stop: int, width: int) -> Iterator[tuple[int, int]]:
 def check_width(count: int, name: str) -> None:
     if count > MAX_CHANNELS:
         raise InputError(
-            f"{name} has {count} columns, and the limit is {MAX_CHANNELS}. "
+            f"{name} has {count:,} columns, and the limit is {MAX_CHANNELS:,}. "
             "A recording has one row a sample and one column a channel."
         )

@@ -22,7 +22,8 @@ def is_steady(values: Floats) -> bool:
     rises, falls = np.sum(steps > 0), np.sum(steps < 0)
     if rises < 4 or falls > 0.03 * rises:
         return False
-    if epoch_unit(values) is not None:
+    typical = np.median(steps)
+    if epoch_unit(values) is not None or np.mean(np.abs(steps - typical) < 0.01 * typical) > 0.95:
         return True
     usual = np.abs(steps) <= 4 * np.quantile(steps[steps > 0], 0.9, method="lower")
     paces = [part.mean() for part in np.array_split(steps[usual], 4) if len(part)]
@@ -51,9 +52,8 @@ def counts(values: Floats, named: bool) -> bool:
         rises
     )
     if named:
-        return bool(
-            (regular and (len(restarts) <= 0.5 * len(rises) or np.ptp(values) <= 2)) or not len(restarts)
-        )
+        few_falls = len(restarts) <= 0.15 * len(rises)  # packets can overtake each other
+        return bool(few_falls or (regular and (len(restarts) <= 0.5 * len(rises) or np.ptp(values) <= 2)))
     enough = np.ptp(values) >= min(7, len(values) - 1) >= 3 and len(restarts) <= 0.2 * len(rises)
     waits = np.diff(np.flatnonzero(steps))
     by_packet = len(waits) > 3 and np.ptp(waits) <= 0.1 * waits.min()

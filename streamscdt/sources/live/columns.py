@@ -1,6 +1,8 @@
-"""Which columns of a stream are channels, which is its clock, and what its rate is."""
+"""Which columns of a stream are channels, which is its clock, and what its rate is.
 
-import math
+The first rows are judged by the rules for a table in a file.
+"""
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,17 +14,25 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import is_remix
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as named
+from streamscdt.sources.clock import behaviour
+from streamscdt.sources.clock.grid import simplest_rate
 from streamscdt.sources.clock.pace import Pace, measure
+from streamscdt.sources.files.table.arrays import ArrayTable
+from streamscdt.sources.files.table.clocks import Clock, Role, as_clock, find_clock
+from streamscdt.sources.files.table.columns import describe_columns
+from streamscdt.sources.files.table.fields import Field, Schema
+from streamscdt.sources.files.table.timing import GUESSED, clock_unit, guessed_unit, label_of
 from streamscdt.sources.live.layouts import Layout, Table
 from streamscdt.sources.recording import Recording
 from streamscdt.sources.signals import suitable_channels
-from streamscdt.sources.source import MAX_CHANNELS
+from streamscdt.sources.source import Column
 from streamscdt.sources.text import names as vocabulary
 
 FAR = 1.1
 """Rates that differ by this factor are worth a warning."""
 FEWEST_TO_JUDGE = 12
 """Rows that it takes to call a column a clock without a name that says so."""
+_FEWEST_STAMPS = 5
 
 _RATES = {"rate", "fs", "hz", "srate", "samplerate", "samplingrate", "samplingfrequency", "ratehz"}
 
@@ -103,161 +113,135 @@ class Plan(NamedTuple):
     names: list[str]
     rate: float
     told: float | None  # the rate that the stream itself tells
-    clock: int | None
+    clock: Clock | None
     pace: Pace | None
     remarks: list[str]
-    unix_clock: tuple[int, float] | None = None  # a column of time since 1970, and its seconds a tick
+    unix_clock: Clock | None = None  # one that counts from 1970
+    dated: bool = False  # `clock` tells the time of day, and so does not start again with the sender
 
 
 def understand(layout: Layout, table: Table, told: float | None, request: Request) -> Plan:
-    if len(layout.names) > MAX_CHANNELS:
-        raise InputError(f"A line has {len(layout.names):,} columns, and the limit is {MAX_CHANNELS:,}.")
-    expected = {name.casefold() for name in request.expected}
-    paces: dict[int, Pace] = {}
-    free = []
+    """`told` is the rate that a banner states."""
+    first = ArrayTable.of_columns(
+        "The stream", "", list(zip(layout.names, table.rows.T, strict=True)), layout.units
+    )
+    schema, rows = first.schema, first.head
+    for column in layout.dated:
+        schema.fields[column] = Field("stamp", decimals=3, dated=True, timed=True, day_first=True)
+    best, roles = find_clock(schema, rows, "the stream", _surely_signals(layout, len(rows), request.expected))
+    roles |= {column: Role("one value for a whole message", True) for column in layout.per_line}
     for column, name in enumerate(layout.names):
-        values = table.rows[:, column]
-        if name.casefold() in expected and not _is_never_a_channel(name) and column not in layout.per_line:
-            free.append(column)
-        elif re.sub(r"[\W_]", "", name.lower()) in _RATES and (rate := _constant(values)):
-            told = rate
-        elif column in layout.dated or names_a_clock(name):
-            pace = _pace(layout, table, column)
-            sure = _is_never_a_channel(name) or column in layout.dated or column in layout.per_line
-            if not sure and not (pace and _never_falls(values)):  # t may be a temperature
-                free.append(column)
-            elif pace:
-                paces[column] = pace
-        elif column not in layout.per_line:
-            free.append(column)
-    remarks = []
-    if len(free) > max(1, len(expected)) and len(table.rows) >= FEWEST_TO_JUDGE:
-        rate = request.rate or told or request.model_rate
-        rising = {
-            column: pace
-            for column in free
-            if layout.names[column].casefold() not in expected
-            and not vocabulary.is_measurement(layout.names[column], "")
-            and (pace := _pace(layout, table, column))
-            and _is_steady(table.rows[:, column], pace, rate, spare=bool(expected))
-        }
-        for column in list(rising)[: len(free) - len(expected)] if len(rising) < len(free) else ():
-            paces[column] = rising[column]
-            free.remove(column)
-            title = repr(layout.names[column]) if layout.names[column] else column + 1
-            remarks.append(f"Column {title} rises steadily, so it is taken for a clock, not a channel.")
-    if not free:
+        if re.sub(r"[\W_]", "", name.lower()) in _RATES and (rate := _constant(rows[:, column])):
+            told, roles[column] = rate, Role("the rate", False)
+    likely_rate = request.rate or told or request.model_rate
+    clocks, remarks, hint, unix_clock = [], [], "", None
+    for clock, pace in sorted(_clocks(layout, table, schema, best, roles), key=lambda pair: pair[1].error):
+        place, label = clock.columns[0], label_of(schema, clock.columns)
+        if len(clock.columns) == 1 and not _is_named_clock(layout, place):
+            # A file shows later whether a column was only a slow signal. Here the rate must bear it out.
+            if likely_rate and not pace.whole and not _fits_a_unit(pace.step * likely_rate):
+                del roles[place]
+                continue
+            remarks.append(f"In the stream, {label} rises steadily, so it is a clock and not a channel.")
+        clocks.append((clock, pace))
+        if pace.by_message or (pace.counts and not clock.per_second):
+            continue
+        stamps = _known(clock.stamps(table.rows))
+        whole_seconds = pace.whole and clock.per_second == 1  # too coarse to date a sample
+        if behaviour.epoch_unit(stamps) and place not in layout.per_line and not whole_seconds:
+            unix_clock = clock
+        unit, how = clock_unit(schema, clock, pace.step, stamps[0], pace.error < 1e-6, request.rate or told)
+        hint = f": {1000 / pace.step:.4g}, if their clock counts milliseconds"
+        if unit and not told:
+            told = _roundest(unit / pace.step, max(pace.error, 1e-7), likely_rate)
+            if how == GUESSED and told != likely_rate:
+                remarks.append(f"In the stream, {guessed_unit(label, unit, pace.step, told)}")
+    columns = describe_columns(schema, roles, first.scan(None), rows, complete=False)
+    offered = _offered(columns, request)
+    if not offered:
         raise InputError("The lines hold a clock and nothing else. Send the sensor's values with it.")
-    places, names = request.choose(named.tidy_names([layout.names[column] for column in free]))
-    hint, unix_clock = "", None
-    for column, pace in sorted(paces.items(), key=lambda item: item[1].error):
-        unit = 1.0 if column in layout.dated else _unit(layout.names[column], table.rows[:, column], pace)
-        told = told or _clock_rate(pace, unit, request.rate or request.model_rate)
-        if column not in (*layout.dated, *layout.per_line) and (
-            tick := _unix_unit(table.rows[:, column], pace)
-        ):
-            unix_clock = column, tick
-        if not pace.counts:
-            hint = f": {1000 / pace.step:.4g}, if their clock counts milliseconds"
-    clock = min(paces, key=lambda c: (not paces[c].counts, paces[c].tolerance), default=None)
-    pace = None if clock is None else paces[clock]
+    places, names = request.choose([columns[column].name for column in offered])
+    best, steadiest = min(
+        clocks, key=lambda pair: (not pair[1].counts, pair[1].tolerance), default=(None, None)
+    )
+    dated = best is not None and (best is unix_clock or best.columns[0] in layout.dated)
     rate = request.settle_rate(told, hint)
-    return Plan([free[p] for p in places], names, rate, told, clock, pace, remarks, unix_clock)
+    return Plan([offered[p] for p in places], names, rate, told, best, steadiest, remarks, unix_clock, dated)
+
+
+def _surely_signals(layout: Layout, rows: int, expected: list[str]) -> set[int]:
+    """The columns that are not tried as clocks: those asked for, and all unnamed ones if there is no room."""
+    wanted = {name.casefold() for name in expected if not vocabulary.is_time(name)}
+    plain = {column for column in range(len(layout.names)) if not _is_named_clock(layout, column)}
+    judged = rows >= FEWEST_TO_JUDGE and len(plain - set(layout.per_line)) > max(1, len(expected))
+    asked = {column for column, name in enumerate(layout.names) if name.casefold() in wanted}
+    return asked | (plain & set(layout.per_line) if judged else plain)
+
+
+def _clocks(
+    layout: Layout, table: Table, schema: Schema, best: Clock | None, roles: dict[int, Role]
+) -> list[tuple[Clock, Pace]]:
+    """Every clock and counter that advances, with its pace."""
+    clocks = [best] if best and len(best.columns) > 1 else []
+    for column in sorted(roles.keys() - set(clocks[0].columns if clocks else ())):
+        may_tick = column not in layout.per_line or _is_named_clock(layout, column)
+        if may_tick and len(values := _known(table.rows[:, column])):
+            clocks.append(as_clock(schema, column, values))
+    paced = []
+    for clock in clocks:
+        stamps, sizes = packets(layout, table, clock)
+        if pace := measure(stamps, np.ones(len(stamps)) if sizes is None else np.array(sizes, np.float64)):
+            paced.append((clock, pace))
+    return paced
+
+
+def _offered(columns: dict[int, Column], request: Request) -> list[int]:
+    """The usual channels, and after them those that were left out, if the request needs one of these."""
+    usual = [index for index, column in columns.items() if not column.left_out]
+    spare = [index for index, column in columns.items() if column.left_out and column.choosable]
+    asked, names = list(map(str, request.channels or request.expected)), [columns[i].name for i in spare]
+    beyond = any(
+        int(item) >= len(usual) if item.isdecimal() else named.find(names, item) is not None for item in asked
+    )
+    return usual + spare if beyond or len(asked) > len(usual) else usual
 
 
 def wants_more(layout: Layout, table: Table, request: Request) -> bool:
     """Whether a clock is likely, and there are too few stamps to measure it."""
     if layout.dated or any(map(names_a_clock, layout.names)):
-        return len(table.sizes if layout.per_line and table.sizes else table.rows) < 4
+        return len(table.sizes if layout.per_line and table.sizes else table.rows) < _FEWEST_STAMPS
     return 0 < len(request.expected) < len(layout.names) and len(table.rows) < FEWEST_TO_JUDGE
 
 
-def packets(layout: Layout, table: Table, column: int) -> tuple[Floats, list[int] | None]:
-    """A column's stamps, and the rows that each stands for if that is not always one."""
-    if table.sizes is None or column not in layout.per_line:
-        return table.rows[:, column], None
-    if len(table.sizes) == 1:
-        return table.rows[:1, column], table.sizes
-    return table.rows[np.cumsum([0, *table.sizes])[:-1], column], table.sizes
-
-
-def _pace(layout: Layout, table: Table, column: int) -> Pace | None:
-    stamps, sizes = packets(layout, table, column)
-    return measure(stamps, np.ones(len(stamps)) if sizes is None else np.array(sizes, np.float64))
-
-
-def _is_never_a_channel(name: str) -> bool:
-    return vocabulary.is_time(name) or bool({"seq", "nseq", "sequence"} & set(vocabulary.words(name)))
+def packets(layout: Layout, table: Table, clock: Clock) -> tuple[Floats, list[int] | None]:
+    """A clock's stamps, and the rows that each stands for if that is not always one."""
+    stamps = clock.stamps(table.rows)
+    if table.sizes is None or clock.columns[0] not in layout.per_line:
+        return stamps, None
+    return stamps[:1] if len(table.sizes) == 1 else stamps[np.cumsum([0, *table.sizes])[:-1]], table.sizes
 
 
 def names_a_clock(name: str) -> bool:
     return vocabulary.is_time(name) or vocabulary.may_be_time(name, "") or vocabulary.is_counter(name, "")
 
 
-def _never_falls(values: Floats) -> bool:
-    """Whether the values rise, apart from a few falls such as a wrap or a packet out of order."""
-    steps = np.diff(values[np.isfinite(values)])
-    return bool((steps < 0).sum() <= 0.15 * (steps > 0).sum() + 1 and (steps > 0).sum() > 2)
+def _is_named_clock(layout: Layout, column: int) -> bool:
+    return column in layout.dated or names_a_clock(layout.names[column])
+
+
+def _known(values: Floats) -> Floats:
+    return values[np.abs(values) < 1e30]
 
 
 def _constant(values: Floats) -> float | None:
-    values = values[np.isfinite(values)]
-    return float(values[0]) if len(values) and values[0] > 0 and (values == values[0]).all() else None
+    values = _known(values)
+    return float(values[0]) if len(values) and values[0] > 0 and not np.ptp(values) else None
 
 
-def _is_steady(values: Floats, pace: Pace, rate: float | None, spare: bool) -> bool:
-    """Whether a column rises as a clock does. With `spare`, there are more columns than channels."""
-    values = values[np.isfinite(values)]
-    if values[0] > 1e9 and (np.diff(values) >= 0).all():
-        return True
-    if not pace.regular or (np.diff(values) > 0).mean() < 0.85:
-        return False
-    ticks = math.log(pace.step * rate, 1000) if rate else 0.5
-    matches_rate = -0.5 < ticks < 3.5 and abs(ticks - round(ticks)) < 0.03
-    if spare or pace.counts or (matches_rate and pace.whole):
-        return True
-    if rate and not (matches_rate or pace.whole):
-        return False
-    return (np.abs(np.diff(values) / pace.step - 1) < 0.02).mean() > 0.9 or _ticks(values, pace)
+def _fits_a_unit(ticks_a_second: float) -> bool:
+    return any(abs(ticks_a_second / unit - 1) < 0.2 for unit in (1, 1e3, 1e6, 1e9))
 
 
-def _ticks(values: Floats, pace: Pace) -> bool:
-    """Whether uneven steps keep one average, as a rounded or jittery clock's do and a curve's do not."""
-    steps = np.diff(values)
-    steps = steps[(steps > 0) & (steps < 2 * pace.step)]
-    return len(steps) >= 24 and all(
-        abs(part.mean() / pace.step - 1) < 0.1 for part in np.array_split(steps, 4)
-    )
-
-
-def _unix_unit(values: Floats, pace: Pace) -> float | None:
-    """Seconds a tick, if the stamps count from 1970 to a date between 2001 and 2096."""
-    size = float(np.median(values[np.isfinite(values)]))
-    for power in range(4):
-        if 1e9 < size / 1000**power < 4e9 and (power or not pace.whole):
-            return 1000.0**-power
-    return None
-
-
-def _unit(name: str, values: Floats, pace: Pace) -> float | None:
-    """Seconds a tick, where the name or the values leave no doubt."""
-    if unit := _unix_unit(values, pace):
-        return unit
-    if per_second := vocabulary.per_second(name):
-        return 1 / per_second
-    return 1.0 if pace.step < 0.25 and not pace.whole else None
-
-
-def _clock_rate(pace: Pace, unit: float | None, likely: float | None) -> float | None:
-    if pace.by_message or (unit is None and (pace.counts or likely is None)):
-        return None
-    if unit is None:
-        assert likely is not None
-        power = math.log(pace.step * likely, 1000)
-        if not -0.2 < power < 3.2 or abs(power - round(power)) > 0.2:
-            return None
-        unit = 1000.0 ** -round(power)
-    rate, error = 1 / (pace.step * unit), max(pace.error, 1e-7)
-    # Take the likely rate, or else the roundest one, if it is within the error of the measurement.
-    choices = [likely or 0.0, *(float(f"{rate:.{digits}g}") for digits in range(2, 10))]
-    return next(choice for choice in choices if choice and abs(choice / rate - 1) <= error)
+def _roundest(rate: float, error: float, expected: float | None) -> float:
+    """The expected rate, or else the roundest one, that is within the relative error of the measurement."""
+    return expected if expected and abs(expected / rate - 1) <= error else simplest_rate(rate, error)

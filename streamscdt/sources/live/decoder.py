@@ -174,8 +174,7 @@ class Decoder:
         self._adopt(plan)
         self._layout, self._settling = layout, self._begin()  # frees the first lines
         if plan.pace:
-            dated = plan.clock in layout.dated or bool(plan.unix_clock and plan.unix_clock[0] == plan.clock)
-            self._timeline = Timeline(plan.pace, plan.rate, self._notify, dated)
+            self._timeline = Timeline(plan.pace, plan.rate, self._notify, plan.dated)
             self._timeline.expect_messages_of(layout.rows_a_line)
         return self._take(table, self._heard)
 
@@ -243,9 +242,9 @@ class Decoder:
     def _columns(self, rows: Floats) -> Floats:
         assert self.plan is not None
         self._position += len(rows)
-        if self.plan.unix_clock:
-            column, tick = self.plan.unix_clock
-            self._unix_start = float(rows[-1, column]) * tick - (self._position - 1) / self.plan.rate
+        if clock := self.plan.unix_clock:
+            seconds = float(clock.stamps(rows[-1:])[0]) / (clock.per_second or 1.0)
+            self._unix_start = seconds - (self._position - 1) / self.plan.rate
         return rows.take(self._places, axis=1)
 
     def _tell_garbled(self, lines: Sequence[bytes]) -> None:

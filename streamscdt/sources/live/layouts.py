@@ -1,18 +1,22 @@
-"""From bytes to lines, and the plain ways to write a sample on one: `1,2,3` and `x:1,y:2,z:3`."""
+"""From bytes to lines, and from lines of text to samples, by the rules that read a table in a file."""
 
 import codecs
 import math
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
+from streamscdt.sources.files.table.dialect import Dialect, best_dialect, comma_or_decimal
+from streamscdt.sources.files.table.fields import affixed, find_fields
+from streamscdt.sources.files.table.header import find_header
 from streamscdt.sources.live import limits
-from streamscdt.sources.text.cells import split
-from streamscdt.sources.text.numbers import parse_sample
+from streamscdt.sources.text.cells import is_comment
+from streamscdt.sources.text.numbers import is_missing, parse_sample
 from streamscdt.sources.text.stamps import parse_stamp
 
 NUMBER, STAMP, TEXT = "n", "s", "t"
@@ -21,11 +25,8 @@ TOO_LONG = b"\x00(too long)\n"
 TOO_LONG_NOTICE = f"Dropped a line or message of more than {limits.LINE_BYTES:,} bytes, which is the limit."
 
 _INDENTED_JSON = re.compile(rb"\s*[\[{](\r?\n|[^\n]*[,\[{]\r?\n)")
-_DIGITS = r"[-+]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
-_PAIR = re.compile(rf"([^\W\d][^:=,;\t]{{0,80}}+)[:=]\s*+({_DIGITS}|[-+]?(?i:nan|inf|ovf))(?:[\s,;|]++|$)")
 _NUMBER_BYTES = b"0123456789+-.eE"
 _ONES = bytes.maketrans(b"0123456789", b"1" * 10)
-_SEPARATORS = ("\t", ";", ",", " ")
 
 
 class Framer:
@@ -82,6 +83,7 @@ class Table(NamedTuple):
 class Layout:
     names: list[str]
     """Of the numeric columns. Empty text where one has no name."""
+    units: Sequence[str] = ()
     dated: Collection[int] = ()
     """Columns of dates or clock times, read as seconds."""
     per_line: Collection[int] = ()
@@ -91,23 +93,11 @@ class Layout:
     remarks: Sequence[str] = ()
     """What the user has yet to be told."""
 
-    def values(self, line: bytes) -> list[float] | None:
+    def fits(self, line: bytes) -> bool:
         raise NotImplementedError
 
-    def fits(self, line: bytes) -> bool:
-        return self.values(line) is not None
-
     def parse(self, lines: bytes) -> Table:
-        rows, garbled = [], []
-        for line in lines.split(b"\n"):
-            if self.counts(line):
-                values = self.values(line)
-                if values is None:
-                    garbled.append(line)
-                    rows += [[math.nan] * len(self.names)] * self.samples_in(line)
-                else:
-                    rows.append(values)
-        return Table(np.array(rows, np.float64).reshape(-1, len(self.names)), None, garbled)
+        raise NotImplementedError
 
     def overdue(self, now: float) -> Table | None:
         """Rows that `parse` held back, and that have waited long enough. At the end, `now` is infinite."""
@@ -116,95 +106,97 @@ class Layout:
     def counts(self, line: bytes) -> bool:
         """Whether a line is meant as a sample: blank lines, comments and the header are not."""
         line = line.strip()
-        return bool(line) and not line.startswith(b"#") and line != self.header
-
-    def samples_in(self, garbled: bytes) -> int:
-        return 1
+        return bool(line) and not is_comment(text_of(line[:20])) and line != self.header
 
 
 class Cells(NamedTuple):
     """The shape of a line of separated values."""
 
-    separator: str
+    dialect: Dialect
     kinds: str
     trailing: bool  # the line ends with the separator
+    keys: tuple[str, ...]  # for each cell, the name that it holds, as x: in x:0.5
 
 
 class Delimited(Layout):
-    def __init__(self, shape: Cells, header: bytes = b"", names: Sequence[str] = ()) -> None:
-        self._shape, self.header = shape, header.strip()
-        kept = [place for place, kind in enumerate(shape.kinds) if kind != TEXT]
-        self.names = [names[place] if names else "" for place in kept]
-        self.dated = [column for column, place in enumerate(kept) if shape.kinds[place] == STAMP]
-        self._mark = shape.separator.encode()
-        self._skeleton = self._mark * (len(kept) - 1) + b"\n" if set(shape.kinds) == {NUMBER} else None
+    def __init__(self, shape: Cells, samples: Sequence[bytes], above: Sequence[bytes]) -> None:
+        """`samples` are lines of that shape, and `above` those before the first, with any header."""
+        # The lines above are not consulted here, since a board's greeting would pass for one column's name.
+        dialect, doubt = comma_or_decimal(shape.dialect, list(map(text_of, samples)))
+        if dialect != shape.dialect and not doubt:  # in doubt, 512,0 is two numbers
+            shape = Cells(dialect, shape.kinds[:-1], False, shape.keys[:-1])
+        self._shape, self._mark = shape, shape.dialect.separator.encode()
+        rows = [cells for line in samples if (cells := self._cells(line))]
+        fields = find_fields(rows)
+        header = find_header(list(map(text_of, above)), shape.dialect, fields, rows)
+        self.header = b"" if header.line is None else above[header.line].strip()
+        self._fields = {place: fields[place] for place, kind in enumerate(shape.kinds) if kind != TEXT}
+        self._keys = {
+            place: rows[0][place] for place, key in enumerate(shape.keys) if key and place not in self._fields
+        }
+        self.names = [header.names[place] for place in self._fields]
+        self.units = [header.units[place] for place in self._fields]
+        self.dated = [column for column, field in enumerate(self._fields.values()) if field.kind == "stamp"]
+        plain = all(field.kind == "number" and field.decimal != "," for field in fields)
+        self._skeleton = (
+            self._mark * (len(fields) - 1) + b"\n" if plain and len(fields) == len(self.names) else None
+        )
+
+    def fits(self, line: bytes) -> bool:
+        return self._values(line) is not None
 
     def parse(self, lines: bytes) -> Table:
         # Nearly always the lines hold nothing but numbers and separators, and are read all at once.
-        if self._skeleton:
-            plain = lines.replace(b", ", b",") if self._mark == b"," else lines
-            if plain.translate(None, _NUMBER_BYTES) == self._skeleton * plain.count(b"\n"):
-                cells = plain[:-1].replace(self._mark, b"\n").split(b"\n")
-                try:
-                    numbers = np.fromiter(map(float, cells), np.float64, len(cells))
-                    return Table(numbers.reshape(-1, len(self.names)))
-                except ValueError:
-                    pass
-        return super().parse(lines)
+        plain = lines.replace(b", ", b",") if self._mark == b"," else lines
+        if self._skeleton and plain.translate(None, _NUMBER_BYTES) == self._skeleton * plain.count(b"\n"):
+            cells = plain[:-1].replace(self._mark, b"\n").split(b"\n")
+            with suppress(ValueError):
+                return Table(
+                    np.fromiter(map(float, cells), np.float64, len(cells)).reshape(-1, len(self.names))
+                )
+        rows, garbled = [], []
+        for line in filter(self.counts, lines.split(b"\n")):
+            values = self._values(line)
+            if values is None:
+                garbled.append(line)
+            # Where the line feed between two samples was lost, their neighbouring cells are one.
+            joined = (
+                values is None
+                and len(cells_in(line, self._shape.dialect)) == 2 * len(self._shape.kinds) - 1 > 3
+            )
+            rows += [values or [math.nan] * len(self.names)] * (1 + joined)
+        return Table(np.array(rows, np.float64).reshape(-1, len(self.names)), None, garbled)
 
-    def values(self, line: bytes) -> list[float] | None:
-        separator, kinds, trailing = self._shape
-        cells = cells_in(line, separator)
-        if trailing and not cells[-1]:
+    def _cells(self, line: bytes) -> list[str] | None:
+        cells = cells_in(line, self._shape.dialect)
+        if self._shape.trailing and not cells[-1]:
             cells.pop()
-        if len(cells) != len(kinds):
+        return cells if len(cells) == len(self._shape.kinds) else None
+
+    def _values(self, line: bytes) -> list[float] | None:
+        cells = self._cells(line)
+        if cells is None or any(cells[place] != key for place, key in self._keys.items()):
             return None
         values = []
-        for cell, kind in zip(cells, kinds, strict=True):
-            if kind != TEXT:
-                value = parse_sample(cell) if kind == NUMBER else parse_stamp(cell)
-                if value is None:
-                    return None
-                values.append(value)
+        for place, field in self._fields.items():
+            cell = cells[place]
+            if not cell.startswith(field.prefix):  # named values may come in any order
+                cell = next((other for other in cells if other.startswith(field.prefix)), cell)
+            value = field.parse(cell)
+            if value is None and not is_missing(cell.removeprefix(field.prefix)):
+                return None
+            values.append(math.nan if value is None else value)
         return values
 
-    def samples_in(self, garbled: bytes) -> int:
-        """Two, where the line feed between them was lost."""
-        marks = len(self._shape.kinds) - 1
-        return 2 if marks > 1 and garbled.strip().count(self._mark) == 2 * marks else 1
 
-
-class Pairs(Layout):
-    def __init__(self, keys: Sequence[str]) -> None:
-        self.names = list(keys)
-
-    def values(self, line: bytes) -> list[float] | None:
-        found = pairs(line)
-        if found is None or len(found) != len(self.names) or not all(name in found for name in self.names):
-            return None
-        return [found[name] for name in self.names]
-
-    def samples_in(self, garbled: bytes) -> int:
-        return 2 if garbled.count(b":") + garbled.count(b"=") == 2 * len(self.names) else 1
-
-
-def cells_in(line: bytes, separator: str) -> list[str]:
-    """The cells of a line, without the brackets that a program may print around it."""
+def text_of(line: bytes) -> str:
+    """A line without the brackets that a program may print around it."""
     text = line.decode(errors="replace").strip(" \0")
-    if text[:1] + text[-1:] in ("()", "<>"):
-        text = text[1:-1]
-    return [cell.strip().strip("\"'") for cell in split(text, separator)] or [""]
+    return text[1:-1] if text[:1] + text[-1:] == "()" else text
 
 
-def pairs(line: bytes) -> dict[str, float] | None:
-    text, place, found = line.decode(errors="replace").strip(), 0, {}
-    while place < len(text):
-        pair = _PAIR.match(text, place)
-        if pair is None or (key := pair[1].strip()) in found or (value := parse_sample(pair[2])) is None:
-            return None
-        found[key] = value
-        place = pair.end()
-    return found or None
+def cells_in(line: bytes, dialect: Dialect) -> list[str]:
+    return [cell.strip().strip("\"'") for cell in dialect.split(text_of(line))] or [""]
 
 
 def cells_of(line: bytes) -> Cells | None:
@@ -216,19 +208,19 @@ def cells_of(line: bytes) -> Cells | None:
 
 @lru_cache(maxsize=4096)
 def _cells_of(line: bytes) -> Cells | None:
-    shapes = []
-    for separator in [mark for mark in _SEPARATORS if mark.encode() in line.strip()] or [","]:
-        cells = cells_in(line, separator)
-        if trailing := len(cells) > 1 and not cells[-1]:
-            cells.pop()
-        kinds = "".join(map(_kind, cells))
-        if any(kind == NUMBER and "1" in cell for kind, cell in zip(kinds, cells, strict=True)):
-            shapes.append(Cells(separator, kinds, trailing))
-    return min(shapes, key=lambda shape: TEXT in shape.kinds, default=None)
+    dialect = best_dialect([text_of(line)])
+    cells = cells_in(line, dialect)
+    if trailing := len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    kinds = "".join(map(_kind, cells))
+    if not any(kind == NUMBER and "1" in cell for kind, cell in zip(kinds, cells, strict=True)):
+        return None
+    keys = (parts[0] if (parts := affixed(cell)) else cell * cell.endswith((":", "=")) for cell in cells)
+    return Cells(dialect, kinds, trailing, tuple(keys))
 
 
 def _kind(cell: str) -> str:
-    if parse_sample(cell) is not None:
+    if parse_sample(cell) is not None or affixed(cell):
         return NUMBER
     return STAMP if ":" in cell and parse_stamp(cell) is not None else TEXT
 

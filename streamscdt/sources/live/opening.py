@@ -5,19 +5,9 @@ from collections.abc import Collection, Hashable, Sequence
 
 from streamscdt.sources.live import limits
 from streamscdt.sources.live.json_layout import Json, fields
-from streamscdt.sources.live.layouts import (
-    TEXT,
-    Cells,
-    Delimited,
-    Layout,
-    Pairs,
-    cells_in,
-    cells_of,
-    pairs,
-)
+from streamscdt.sources.live.layouts import TEXT, Cells, Delimited, Layout, cells_of, text_of
 from streamscdt.sources.text.banner import stated_rates
-from streamscdt.sources.text.names import is_unit
-from streamscdt.sources.text.numbers import parse_sample
+from streamscdt.sources.text.cells import is_comment
 
 ENOUGH_LINES = 256
 """With this many agreeing lines, the layout is settled without waiting."""
@@ -60,7 +50,7 @@ class Opening:
     def wordy(self) -> bool:
         """Whether the lines hold words too, as a board's messages do while it starts."""
         shape = self._shape()
-        return isinstance(shape, Cells) and TEXT in shape.kinds
+        return isinstance(shape, Cells) and (TEXT, "") in zip(shape.kinds, shape.keys, strict=True)
 
     def lines(self) -> list[bytes]:
         return [*self._lines, *b"".join(self._rest).splitlines()]
@@ -69,15 +59,14 @@ class Opening:
         """The layout, the lines from the first sample on, and the rate that a banner tells."""
         shape = self._shape()
         first = self._shapes.index(shape)
+        agreeing = [line for line, its in zip(self._lines, self._shapes, strict=True) if its == shape]
         layout: Layout
         if isinstance(shape, Cells):
-            layout = Delimited(shape, *self._header(self._lines[:first], shape))
-        elif isinstance(shape, frozenset):
-            agreeing = (line for line, its in zip(self._lines, self._shapes, strict=True) if its == shape)
-            layout = Json([fields(line) or {} for line in agreeing], known)
+            # On a serial port, any word of a board's messages would pass for the header of one column.
+            nameless = self._joins_midway and len(shape.kinds) == 1
+            layout = Delimited(shape, agreeing, [] if nameless else self._lines[:first][-10:])
         else:
-            assert isinstance(shape, tuple)
-            layout = Pairs(shape)
+            layout = Json([fields(line) or {} for line in agreeing], known)
         while first and self._shapes[first - 1] and layout.fits(self._lines[first - 1]):
             first -= 1
         rates = _rates_in(self._lines[:first])
@@ -104,33 +93,12 @@ class Opening:
             self._votes = Counter(filter(None, self._shapes))
             self._bytes = sum(map(len, self._lines))
 
-    def _header(self, banner: Sequence[bytes], shape: Cells) -> tuple[bytes, list[str]]:
-        if len(shape.kinds) == 1:  # any word would pass for the header of one column
-            banner = [line for line in banner if not line.startswith(b"#")]
-            if self._joins_midway or len(banner) != 1:
-                return b"", []
-        found = []
-        for line in banner[-2:]:
-            names = cells_in(line.lstrip(b"# "), shape.separator)
-            if len(names) == len(shape.kinds) + 1 and not names[-1]:
-                names.pop()
-            words = sum(parse_sample(name) is None for name in names)
-            if len(names) == len(shape.kinds) and 2 * words > len(names) - 1 and not _rates_in([line]):
-                found.append((line, names))
-        if len(found) == 2 and all(not name or is_unit(name) for name in found[1][1]):
-            found.pop()
-        return found[-1] if found else (b"", [])
-
 
 def _shape_of(line: bytes) -> Hashable:
     start = line.lstrip()[:1]
-    if start == b"#":
-        return None
     if start in b"{[" and (message := fields(line)):
         return frozenset(message)
-    if (b":" in line or b"=" in line) and (found := pairs(line)):
-        return tuple(found)
-    return None if start == b"{" else cells_of(line)
+    return None if start == b"{" or is_comment(text_of(line)) else cells_of(line)
 
 
 def _rates_in(banner: Sequence[bytes]) -> set[float]:

@@ -78,7 +78,7 @@ def parts_of(line: bytes) -> Parts:
     if shape is None or TEXT not in shape.kinds:
         return Parts({})
     place = shape.kinds.index(TEXT)
-    name = cells_in(line, shape.separator)[place]
+    name = cells_in(line, shape.dialect)[place]
     return Parts({_tidy(name): line} if place == 0 or _KNOWN_SENSOR.match(name) else {})
 
 

@@ -73,7 +73,7 @@ def test_a_clock_with_a_known_unit_tells_the_rate(name, decode):
     assert overruled.plan.rate == 50 and overruled.said("tells a rate of 100 Hz")
 
 
-@pytest.mark.parametrize("lines", [as_lines(SAMPLES), stamped("counter"), stamped("unnamed millis")])
+@pytest.mark.parametrize("lines", [as_lines(SAMPLES), stamped("counter")])
 def test_no_rate_is_assumed(lines):
     with pytest.raises(InputError, match="--rate"):
         Decoded(lines)

@@ -12,6 +12,7 @@ from streamscdt.errors import InputError, StreamSCDTWarning
 from streamscdt.sources.live import limits
 from tests.helpers import data
 from tests.sources.live.support import Decoded, as_lines, as_text, holed, noise
+from tests.sources.recordings import read_noting, write
 
 SAMPLES = noise(300)
 XYZ, UNNAMED = ["x", "y", "z"], ["ch0", "ch1", "ch2"]
@@ -32,6 +33,11 @@ SPELLINGS = {
     "plotter": ("", "x:{},y:{},z:{}\n", XYZ),
     "plotter with spaces": ("", "x: {} y: {} z: {}\n", XYZ),
     "equals": ("", "x={}\ty={}\tz={}\n", XYZ),
+    "plotter with mixed separators": ("", "x:{},y:{}\tz:{}\n", XYZ),
+    "names of two words": ("", "Acc X: {} Acc Y: {} Acc Z: {}\n", ["Acc X", "Acc Y", "Acc Z"]),
+    "bars": ("x|y|z\n", "{} | {} | {}\n", XYZ),
+    "markers": ("", "<{},{},{}>\n", UNNAMED),
+    "units": ("", "{} g;{} g;{} g\n", UNNAMED),
     "object": ("", '{{"x": {}, "y": {}, "z": {}, "device": "left", "ok": true}}\n', XYZ),
     "nested": ("", '{{"a": {{"x": {}, "y": {}, "z": {}}}}}\n', ["a.x", "a.y", "a.z"]),
     "quoted numbers": ("", '{{"x": "{}", "y": "{}", "z": "{}"}}\n', XYZ),
@@ -120,6 +126,16 @@ def test_missing_values_spoil_only_their_channel():
     assert_array_equal(heard.samples[-2:], [[1, np.nan, 3], [np.nan, 2, np.nan]])
 
 
+def test_named_values_may_be_missing_or_change_places():
+    heard = Decoded(spelled("plotter") + b"x:1,y:nan,z:3\nz:6,x:4,y:5\n", rate=100)
+    assert_array_equal(heard.samples[-2:], [[1, np.nan, 3], [4, 5, 6]])
+
+
+def test_brackets_are_no_minus_sign_and_a_greeting_makes_no_decimal_comma():
+    assert_array_equal(Decoded("(512)\n" * 9, rate=9).samples, [[512]] * 9)
+    assert_array_equal(Decoded("Ready\n" + "512,3\n" * 9, rate=9).samples, [[512, 3]] * 9)
+
+
 def test_comments_and_a_repeated_header_are_no_samples():
     heard = Decoded(2 * (b"x,y,z\n# note\n" + as_text(SAMPLES)), rate=100)
     assert_array_equal(heard.samples, np.concatenate([SAMPLES, SAMPLES]))
@@ -181,7 +197,7 @@ def test_a_new_model_takes_the_channels_that_suit_its_preset():
     ("name", "rate", "channels"),
     [
         ("sensor_logger.csv", 99.8, 3),
-        ("phyphox.csv", 100.3, 4),
+        ("phyphox.csv", 100.3, 3),
         ("physionet_rdsamp.csv", 360, 2),
         ("polar_sensor_logger_acc.txt", 51.7, 3),
         ("decimal_comma.txt", 10_000, 1),
@@ -193,6 +209,41 @@ def test_real_exports_on_a_pipe(name, rate, channels):
     assert heard.plan.rate == pytest.approx(rate, rel=0.005)
     assert heard.samples.shape == (expected["samples"], channels)
     assert np.isfinite(heard.samples).all()
+
+
+TABLES = {
+    "label and battery": ("time,x,y,z,label,battery", "{s:.2f},{x},{y},{z},{label},{battery}"),
+    "serial monitor": ("", "10:00:{s:06.3f} -> {x},{y},{z}"),
+    "serial monitor with names": ("", "10:00:{s:06.3f} -> x:{x} y:{y} z:{z}"),
+    "timestamp in milliseconds": ("timestamp,x,y,z", "{ms},{x},{y},{z}"),
+    "a row of units": ("t;x;y;z\nms;g;g;g", "{ms};{x};{y};{z}"),
+    "a clock in two columns": ("sec,nanosec,x,y,z", "{whole},{nanos},{x},{y},{z}"),
+    "two clocks": ("millis,x,y,z,stamp2", "{ms},{x},{y},{z},{s:.2f}"),
+    "a clock without a name": ("", "{ms} {x} {y} {z}"),
+    "one column with decimal commas": ("# rate: 50 Hz\nforce", "{comma}"),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_stream_and_a_file_are_understood_alike(name, tmp_path):
+    header, line = TABLES[name]
+    lines = [header] * bool(header)
+    for row, (x, y, z) in enumerate(SAMPLES.tolist()):
+        clocks = {"s": row / 50, "ms": 20 * row, "whole": 7 + row // 50, "nanos": row % 50 * 20_000_000}
+        others = {"label": row // 100, "battery": 90 - row // 70, "comma": f"{x:.3f}".replace(".", ",")}
+        lines.append(line.format(x=x, y=y, z=z, **clocks, **others))
+    recording, _ = read_noting(write(tmp_path, lines))
+    heard = Decoded([f"{line}\n" for line in lines], interval=0.02)
+    assert (heard.plan.names, heard.plan.rate) == (recording.channels, recording.rate)
+    assert_array_equal(heard.samples, recording.samples)
+    assert recording.rate == 50 and len(recording.channels) == (1 if "comma" in name else 3)
+
+
+@pytest.mark.parametrize(
+    "asked", [{"channels": ["x", "battery"]}, {"channels": ["0", "2"]}, {"model_channels": ["x", "battery"]}]
+)
+def test_a_column_that_is_left_out_can_be_asked_for(asked):
+    assert_array_equal(Decoded(b"x,battery,y\n" + as_text(SAMPLES), rate=9, **asked).samples, SAMPLES[:, :2])
 
 
 WORDS = [

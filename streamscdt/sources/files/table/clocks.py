@@ -39,6 +39,8 @@ class Clock:
         return list(self.terms)
 
     def stamps(self, table: Floats) -> Floats:
+        if len(self.terms) == 1:  # the usual case, which a live stream meets with every message
+            return table[:, self.columns[0]]
         with np.errstate(over="ignore", invalid="ignore"):
             return (table[:, self.columns] * list(self.terms.values())).sum(axis=1)
 
@@ -108,18 +110,24 @@ def _stamp_clock(schema: Schema, column: int) -> tuple[Role, Clock | None]:
     return Role("a clock", True), Clock({column: 1.0}, 1.0, _resolution(schema, column), wrap)
 
 
+def as_clock(schema: Schema, column: int, values: Floats) -> Clock:
+    """A column as a clock, with the unit that its name or its values tell."""
+    stamped = schema.fields[column].kind == "stamp"
+    per_second = 1.0 if stamped else vocabulary.per_second(schema.names[column], schema.units[column])
+    epoch = behaviour.epoch_unit(values)
+    # Values that look like Unix time overrule the named unit, unless they can be a long uptime in it.
+    if epoch and (per_second is None or epoch > per_second or 0 < np.ptp(values) < 0.5 * len(values)):
+        per_second = epoch
+    return Clock({column: 1.0}, per_second, _resolution(schema, column))
+
+
 def _numeric_role(
     schema: Schema, column: int, values: Floats, timed: bool
 ) -> tuple[Role, Clock | None] | None:
     name, unit = schema.names[column], schema.units[column]
     first = column == next(i for i, field in enumerate(schema.fields) if field.kind == "number")
-    per_second = vocabulary.per_second(name, unit)
-    epoch = behaviour.epoch_unit(values)
-    # Values that look like Unix time overrule the named unit, unless they can be a long uptime in it.
-    if epoch and (per_second is None or epoch > per_second or 0 < np.ptp(values) < 0.5 * len(values)):
-        per_second = epoch
-    resolution = _resolution(schema, column)
-    clock = Clock({column: 1.0}, per_second, resolution)
+    clock, epoch = as_clock(schema, column, values), behaviour.epoch_unit(values)
+    per_second, resolution = clock.per_second, clock.resolution
     named_counter = vocabulary.is_counter(name, unit)
     if vocabulary.is_time_step(name) and not behaviour.is_steady(values):
         return Role("the time between rows", False), None

@@ -20,9 +20,15 @@ _LEAST_ROWS = 20
 """It takes this many to call a column constant."""
 
 
-def describe_columns(schema: Schema, roles: dict[int, Role], scan: Scan, head: Floats) -> dict[int, Column]:
-    """The columns that have values or a name, by their index. `head` holds the first rows."""
+def describe_columns(
+    schema: Schema, roles: dict[int, Role], scan: Scan, head: Floats, complete: bool = True
+) -> dict[int, Column]:
+    """The columns that have values or a name, by their index. `head` holds the first rows.
+
+    The scan of a live stream is not `complete`, so a column that is empty or still may yet come to life.
+    """
     columns: dict[int, Column] = {}
+    others = [index for index, f in enumerate(schema.fields) if f.kind == "number" and index not in roles]
     for index, field in enumerate(schema.fields):
         name, unit = schema.names[index], schema.units[index]
         if index in roles:
@@ -30,10 +36,14 @@ def describe_columns(schema: Schema, roles: dict[int, Role], scan: Scan, head: F
         elif field.kind in ("text", "stamp"):
             columns[index] = Column(name, unit, "text", False)
         elif field.kind == "number" or name:
-            reason = "" if schema.own else _reason(schema, index, scan, head, roles)
+            reason = "" if schema.own else _not_measured(schema, index, scan, head, others)
+            judged = complete and not schema.own
+            if judged:
+                reason = _unfilled(index, scan, others) or reason or _idle(schema, index, scan, others)
             columns[index] = Column(name, unit, reason, reason not in ("empty", "text"))
             if (
-                not (reason or schema.own)
+                judged
+                and not reason
                 and scan.count >= _LEAST_ROWS
                 and scan.low[index] == scan.high[index] == 0
             ):
@@ -55,24 +65,35 @@ def _is_readable(index: int, scan: Scan) -> bool:
     return odd is None or odd.count <= 1 + 0.1 * scan.present[index]
 
 
-def _reason(schema: Schema, index: int, scan: Scan, head: Floats, roles: dict[int, Role]) -> str:
-    name, field = schema.names[index], schema.fields[index]
-    signal, _, part = name.partition("_")
-    if part != "Raw" and {f"{signal}_Raw", f"{signal}_Clean"} <= set(schema.names):
-        return f"derived from {signal}_Raw by NeuroKit2"
+def _unfilled(index: int, scan: Scan, others: list[int]) -> str:
     if not scan.present[index]:
         return "text" if index in scan.flaws.cells else "empty"
     if not _is_readable(index, scan):
         return f"many cells are no numbers, {scan.flaws.cells[index]}"
-    others = [other for other, f in enumerate(schema.fields) if f.kind == "number" and other not in roles]
-    if scan.present[index] < 0.5 * scan.present[others].max(initial=0):
-        return "mostly empty"
-    changes = (scan.rises + scan.falls) / np.maximum(scan.present, 1)
-    measured = vocabulary.is_measurement(name, schema.units[index])
-    if vocabulary.is_marker(name) and scan.whole[index] and not (measured and changes[index] > 0.2):
+    return "mostly empty" if scan.present[index] < 0.5 * scan.present[others].max(initial=0) else ""
+
+
+def _not_measured(schema: Schema, index: int, scan: Scan, head: Floats, others: list[int]) -> str:
+    """Why a column is a note or a result, and not what a sensor measured. `others` may be channels."""
+    name = schema.names[index]
+    signal, _, part = name.partition("_")
+    if part != "Raw" and {f"{signal}_Raw", f"{signal}_Clean"} <= set(schema.names):
+        return f"derived from {signal}_Raw by NeuroKit2"
+    lively = vocabulary.is_measurement(name, schema.units[index]) and scan.changes[index] > 0.2
+    if vocabulary.is_marker(name) and scan.whole[index] and not lively:
         return "a label or marker, by its name"
     if vocabulary.is_upkeep(name):
         return "the device's own state, by its name"
+    place = others.index(index) if index in others else 0
+    for axes in (others[max(place - 3, 0) : place], others[place + 1 : place + 4]):
+        if name and len(axes) == 3 and behaviour.is_magnitude(head[:, index], head[:, axes]):
+            return "the magnitude of the three columns beside it"
+    return ""
+
+
+def _idle(schema: Schema, index: int, scan: Scan, others: list[int]) -> str:
+    name, field, changes = schema.names[index], schema.fields[index], scan.changes
+    measured = vocabulary.is_measurement(name, schema.units[index])
     # An unnamed column that is written like its neighbours is a channel at rest, not an id or a flag.
     alike = not name and (field.decimals > 0 or not any(schema.fields[other].decimals for other in others))
     if not (alike or measured) and scan.count >= _LEAST_ROWS:
@@ -83,10 +104,6 @@ def _reason(schema: Schema, index: int, scan: Scan, head: Floats, roles: dict[in
     few = scan.whole[index] and 0 < scan.high[index] - scan.low[index] <= 64
     if few and not measured and changes[index] < 0.005 and changes[others].max(initial=0) > 0.3:
         return "seldom changes, like a label"
-    place = others.index(index) if index in others else 0
-    for axes in (others[max(place - 3, 0) : place], others[place + 1 : place + 4]):
-        if name and len(axes) == 3 and behaviour.is_magnitude(head[:, index], head[:, axes]):
-            return "the magnitude of the three columns beside it"
     return ""
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from streamscdt.sources.files.table.fields import affixed
 from streamscdt.sources.source import check_width
-from streamscdt.sources.text.cells import ONE_COLUMN, SPACES, is_comment, split
+from streamscdt.sources.text.cells import ONE_COLUMN, PAIRS, SPACES, is_comment, split
 from streamscdt.sources.text.numbers import parse_number
 from streamscdt.sources.text.stamps import split_stamp
 
@@ -16,6 +16,7 @@ SEPARATOR_NAMES = {
     ", ": "a comma and a space",
     ",": "commas",
     "|": "bars",
+    PAIRS: "the names in its cells",
     SPACES: "spaces",
 }
 
@@ -55,9 +56,17 @@ def is_value(cell: str) -> bool:
 
 
 def find_dialect(lines: Sequence[str], name: str) -> tuple[Dialect, str]:
-    """The dialect that puts the most digits into valid cells, and a caution if another fits as well."""
+    """The dialect of a table, and a caution if another fits as well."""
     rows = [line for line in filter(_DIGIT.search, lines) if not is_comment(line)]
     trial = spread(rows[len(rows) // 4 :], _TRIAL_CHARACTERS)
+    best = best_dialect(trial)
+    if trial:
+        check_width(min(len(best.split(line.rstrip(",;\t "))) for line in trial), name)
+    return comma_or_decimal(best, lines)
+
+
+def best_dialect(trial: Sequence[str]) -> Dialect:
+    """The dialect that puts the most digits of these rows into valid cells."""
     prefixed = 2 * sum(_PREFIX.match(line) is not None for line in trial) > len(trial)
     marked = any(">" in line or "]" in line for line in trial[-1:])
     candidates = [
@@ -69,12 +78,7 @@ def find_dialect(lines: Sequence[str], name: str) -> tuple[Dialect, str]:
     if any('"' in line for line in trial):
         candidates += [replace(dialect, unquoted=True) for dialect in candidates]
     scores = [_score(dialect, trial) for dialect in candidates]
-    best = next(d for d, score in zip(candidates, scores, strict=True) if score >= 0.97 * max(scores))
-    if trial:
-        check_width(min(len(best.split(line.rstrip(",;\t "))) for line in trial), name)
-    if best.separator == ",":
-        return _comma_or_decimal(best, lines)
-    return best, ""
+    return next(d for d, score in zip(candidates, scores, strict=True) if score >= 0.97 * max(scores))
 
 
 def spread(lines: Sequence[str], characters: int) -> list[str]:
@@ -89,6 +93,8 @@ def _occurs(separator: str, lines: Sequence[str], prefixed: bool) -> bool:
     bodies = [_PREFIX.sub("", line, count=1) if prefixed else line for line in lines]
     if separator == ", ":  # this differs from a bare comma only where the numbers have decimal commas
         found = [", " in body and "." not in body and bool(re.search(r"\d,\d", body)) for body in bodies]
+    elif separator == PAIRS:
+        found = [len(split(body, PAIRS)) > 1 for body in bodies]
     elif separator == SPACES:
         found = [len(body.split(None, 1)) > 1 or body[:1] == " " for body in bodies]
     else:
@@ -101,8 +107,10 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> int:
     return sum(sum(map(str.isdigit, cell)) for cell in cells if len(cell) < 400 and is_value(cell))
 
 
-def _comma_or_decimal(dialect: Dialect, lines: Sequence[str]) -> tuple[Dialect, str]:
+def comma_or_decimal(dialect: Dialect, lines: Sequence[str]) -> tuple[Dialect, str]:
     """Tell two columns of whole numbers from one column with decimal commas."""
+    if dialect.separator != ",":
+        return dialect, ""
     bodies = [(_PREFIX.sub("", line, count=1) if dialect.prefixed else line).strip() for line in lines]
     if 2 * sum("." in body for body in bodies) > len(bodies) > 200:
         return dialect, ""

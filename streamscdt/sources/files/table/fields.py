@@ -14,10 +14,11 @@ from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_numb
 from streamscdt.sources.text.stamps import day_order, is_all_digits_stamp, names_a_zone, split_stamp
 
 _AFFIXED = re.compile(
-    r"""(?P<prefix>(?:[({\[>]?\s?["']?[^\W\d][\w .()/\[\]-]{0,40}["']?\s{0,2}[:=]\s{0,9})?(?:b?['(\[{])?)"""
-    r"""(?P<number>[-+−]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?)"""
+    r"""(?P<prefix>(?:[({\[>]?\s?["']?[^\W\d][\w .()/\[\]°%^-]{0,40}["']?\s{0,2}[:=]\s{0,9})?"""
+    r"""(?:b?['(\[{<])?)"""
+    r"""(?P<number>[-+−]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?|(?<=[:= ])-?(?i:nan|inf|ovf)\b)"""
     r"""(?:(?P<checksum>\*)[0-9A-F]{2})?"""
-    r"""(?P<suffix>\s?(?:[^\W\d_]|[°%/*]|\^2|(?<=/s)2){0,12}(?:\\r)?(?:\\n)?['")\]}]{0,2};?)"""
+    r"""(?P<suffix>\s?(?:[^\W\d_]|[°%/*]|\^2|(?<=/s)2){0,12}(?:\\r)?(?:\\n)?['")\]}>]{0,2};?)"""
 )
 _FRACTION = re.compile(r"(?<![\d:])(\d\d?:\d\d?:\d\d?)([.,:])(\d+)(?![\d:])", re.ASCII)
 _AROUND_SECONDS = re.compile(

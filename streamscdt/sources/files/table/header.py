@@ -3,8 +3,10 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
+from streamscdt.sources.channels import one_line
 from streamscdt.sources.files.table.dialect import Dialect, is_value
 from streamscdt.sources.files.table.fields import Field
 from streamscdt.sources.text import names as vocabulary
@@ -28,7 +30,40 @@ class Header(NamedTuple):
     line: int | None
 
 
-def find_header(
+def find_header(above: Sequence[str], dialect: Dialect, fields: list[Field], rows: list[list[str]]) -> Header:
+    """From the lines above the data, or from the cells themselves. `rows` are some typical rows of data."""
+    names, units, line = _header_above(above, dialect, fields, [rises(rows, fields, at) for at in (0, 1)])
+    names = _with_names_in_cells(names[: len(fields)], fields, rows[-1]) + names[len(fields) :]
+    units = [unit or field.suffix.strip("'\")]}>;*") for unit, field in zip(units, fields, strict=True)]
+    units = [one_line(unit)[:40] if "\\" not in unit else "" for unit in units]
+    return Header(list(map(one_line, names)), units, line)
+
+
+def rises(rows: list[list[str]], fields: list[Field], column: int) -> bool:
+    if column >= len(fields) or fields[column].kind != "number":
+        return column < len(fields)
+    values = [fields[column].parse(row[column]) for row in rows if column < len(row)]
+    steps = [b >= a for a, b in pairwise(value for value in values if value is not None)]
+    return sum(steps) >= 0.9 * len(steps)
+
+
+def _with_names_in_cells(names: list[str], fields: list[Field], row: list[str]) -> list[str]:
+    """Take the names from the cells where every row repeats them, as in "x:0.5" or "x: 0.5"."""
+    found = []
+    for index, field in enumerate(fields):
+        before = row[index - 1].strip() if 0 < index <= len(row) and fields[index - 1].kind == "text" else ""
+        before = f"{row[index - 2]}=" if before == "=" and index > 1 else before
+        key = field.prefix or (before if before.endswith((":", "=")) else "")
+        inside = re.search(r"[^\W\d].*?(?=[\"']?\s*[:=])", key)
+        found.append(inside[0] if inside else "")
+    if 2 * sum(map(bool, found)) < sum(
+        field.kind == "number" for field in fields
+    ):  # it tags the row, not a cell
+        return names
+    return [inside or name for inside, name in zip(found, names, strict=True)]
+
+
+def _header_above(
     above: Sequence[str], dialect: Dialect, fields: Sequence[Field], rising: Sequence[bool]
 ) -> Header:
     """`rising` says which of the first two columns rise. A header may leave such a clock unnamed."""
@@ -39,7 +74,7 @@ def find_header(
         cells = next(_fitting(above[index], dialect, fields, rising), None)
         if cells is not None:
             rows.append((index, cells))
-    judged = max(index + 1 for index, field in enumerate(fields) if field.kind != "empty")
+    judged = max((at + 1 for at, field in enumerate(fields) if field.kind != "empty"), default=1)
     named = [row for row in rows if _holds_names(row[1][:judged])]
     if not named:
         return Header(_listed_in_json(above, _used(fields), width) or [""] * width, [""] * width, None)
@@ -100,7 +135,7 @@ def _fitting(
 
 def _used(fields: Sequence[Field]) -> int:
     """How many columns there are, not counting those after the last one with values."""
-    return max(index + 1 for index, field in enumerate(fields) if field.kind in ("number", "stamp"))
+    return max((at + 1 for at, field in enumerate(fields) if field.kind in ("number", "stamp")), default=1)
 
 
 def _ways(text: str, dialect: Dialect, prose: bool, commented: bool) -> Iterator[list[str]]:

@@ -11,7 +11,7 @@ from streamscdt.errors import InputError
 from streamscdt.sources.channels import one_line
 from streamscdt.sources.files.table.dialect import Dialect, find_dialect, is_value, spread
 from streamscdt.sources.files.table.fields import Field, Schema, find_fields
-from streamscdt.sources.files.table.header import find_header
+from streamscdt.sources.files.table.header import find_header, rises
 from streamscdt.sources.text.banner import rate_in_rows, stated_rates
 from streamscdt.sources.text.cells import is_comment
 from streamscdt.sources.text.numbers import is_missing, parse_number
@@ -55,17 +55,15 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         :2
     ]
     preamble = rate_in_rows([dialect.split(lines[index]) for index in leading])
-    rising = [_rises(rows, fields, at) for at in (0, 1)]
-    if preamble or _is_no_sample(lines, first, dialect, rising[0]):
+    if preamble or _is_no_sample(lines, first, dialect, rises(rows, fields, 0)):
         skipped = (leading[1] if preamble else first) + 1
         later = _first_row(lines[skipped:], dialect, fields)
         if later is not None:
             first = skipped + later
             fields = find_fields(_typical_rows(lines[first:], dialect)) or fields
     above = [_without_padding(line, dialect) for line in lines[:first]]
-    header = find_header(above, dialect, fields, rising)
-    names = _with_names_in_cells(header.names[: len(fields)], fields, rows[-1])
-    units = [unit or field.suffix.strip("'\")]};*") for unit, field in zip(header.units, fields, strict=True)]
+    header = find_header(above, dialect, fields, rows)
+    names = header.names[: len(fields)]
     if header.line is None:
         _refuse_doubled_commas(above, dialect, fields, name)
     cautions = [doubt] if doubt else []
@@ -83,8 +81,8 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
     return Layout(
         dialect=dialect,
         fields=fields,
-        names=[one_line(text) for text in names],
-        units=[one_line(unit)[:40] if "\\" not in unit else "" for unit in units],
+        names=names,
+        units=header.units,
         first_line=first,
         header_line=header.line,
         widest=len(header.names),
@@ -207,30 +205,6 @@ def _is_no_sample(lines: Sequence[str], first: int, dialect: Dialect, timed: boo
     decimals = {len(re.split("[.,]", row[0].strip())[-1]) for row in later}
     cut = not re.search(r"\d[.,]\d", cells[0]) and cells[0] != "0" and cells[0].lower() != "nan"
     return cut and marked[0] and len(decimals) == 1 and len(later) > 10 and len(cells[0]) <= max(decimals) + 1
-
-
-def _rises(rows: list[list[str]], fields: list[Field], column: int) -> bool:
-    if column >= len(fields) or fields[column].kind != "number":
-        return column < len(fields)
-    values = [fields[column].parse(row[column]) for row in rows if column < len(row)]
-    steps = [b >= a for a, b in pairwise(value for value in values if value is not None)]
-    return sum(steps) >= 0.9 * len(steps)
-
-
-def _with_names_in_cells(names: list[str], fields: list[Field], row: list[str]) -> list[str]:
-    """Take the names from the cells where every row repeats them, as in "x:0.5" or "x: 0.5"."""
-    found = []
-    for index, field in enumerate(fields):
-        before = row[index - 1].strip() if 0 < index <= len(row) and fields[index - 1].kind == "text" else ""
-        before = f"{row[index - 2]}=" if before == "=" and index > 1 else before
-        key = field.prefix or (before if before.endswith((":", "=")) else "")
-        inside = re.search(r"[^\W\d].*?(?=[\"']?\s*[:=])", key)
-        found.append(inside[0] if inside else "")
-    if 2 * sum(map(bool, found)) < sum(
-        field.kind == "number" for field in fields
-    ):  # it tags the row, not a cell
-        return names
-    return [inside or name for inside, name in zip(found, names, strict=True)]
 
 
 def _refuse_doubled_commas(above: Sequence[str], dialect: Dialect, fields: list[Field], name: str) -> None:

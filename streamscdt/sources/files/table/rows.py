@@ -11,7 +11,7 @@ from streamscdt.common.arrays import Floats, Ints
 from streamscdt.sources.channels import one_line
 from streamscdt.sources.files.table.dialect import starts_with_number
 from streamscdt.sources.files.table.layout import Layout
-from streamscdt.sources.text.cells import ONE_COLUMN, SPACES, is_comment
+from streamscdt.sources.text.cells import ONE_COLUMN, PAIRS, SPACES, is_comment
 from streamscdt.sources.text.decode import Block
 from streamscdt.sources.text.numbers import is_missing, parse_number
 
@@ -71,7 +71,7 @@ class RowParser:
         # A column that is empty at first may fill later, if the header names it.
         self._late = [index for index, f in enumerate(fields) if f.kind == "empty" and layout.names[index]]
         dialect = layout.dialect
-        odd = self._late or dialect.prefixed or dialect.unquoted or dialect.separator == ", "
+        odd = self._late or dialect.prefixed or dialect.unquoted or dialect.separator in (", ", PAIRS)
         self._plain = bool(self._numbers) and not (odd or any(f.prefix or f.suffix for f in fields))
 
     def parse(self, block: Block, first: int, stamps: Collection[int], flaws: Flaws) -> Rows:

@@ -53,6 +53,8 @@ class Scan:
                 self.tables = None
         self.takes = [first for first in self.takes if first < self.count]
         del self.breaks[len(self.takes) :]
+        self.changes = (self.rises + self.falls) / np.maximum(self.present, 1)
+        """For each column, the share of its values that differ from the one before."""
         self.course = course if course and course.finish() else None
 
     def _note_takes(self, rows: Rows, row: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamscdt.common.text import counted
 from streamscdt.sources.clock.course import Course
 from streamscdt.sources.clock.grid import Grid, fit_grid
 from streamscdt.sources.clock.trace import Manner, likely_unit
@@ -16,7 +17,7 @@ from streamscdt.sources.text.stamps import DAY
 
 _UNIT_NAMES = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _UNIT_NAMES |= {1 / 60: "minutes", 1 / 3600: "hours", 1 / DAY: "days"}
-_GUESSED = " (guessed from the size of its steps)"
+GUESSED = " (guessed from the size of its steps)"
 _PLAUSIBLE_RATES = (4, 19_000)
 """In Hz, for a logged sensor. A clock's unit is guessed only if just one unit gives such a rate."""
 _CLOCK_FACE_STEPS = (3, 6, 12, 15, 30, 60, 120, 180, 240)
@@ -47,7 +48,7 @@ def settle(
     """`course` is that of the clock, if it advances; `count` the rows; `given` the user's rate."""
     timing = Timing(Grid.in_order(count))
     if clock is not None:
-        label = " + ".join(_label(schema, column) for column in sorted(clock.columns))
+        label = label_of(schema, clock.columns)
         if course is not None and _follow(timing, schema, clock, course, label, given):
             return timing
         if course is None and not clock.counter:
@@ -73,7 +74,9 @@ def _follow(
 ) -> bool:
     """Put the rows where the clock says. Returns whether that also gave the rate."""
     stated = [s.rate for s in schema.stated]
-    per_second, how = _unit(schema, clock, course, [given] if given else stated if len(stated) == 1 else [])
+    expected = given or (stated[0] if len(stated) == 1 else None)
+    level, exact = float(np.median(course.times)), course.manner == Manner.EXACT
+    per_second, how = clock_unit(schema, clock, course.period, level, exact, expected)
     if per_second is None and not clock.counter:
         timing.no_rate = (
             f"has a clock ({label}) in steps of {course.period:.6g}, but does not tell their unit "
@@ -99,15 +102,11 @@ def _follow(
     if per_second is None or grid.rate is None:
         return False
     timing.ticks = per_second
-    unit = _UNIT_NAMES.get(per_second, f"ticks of 1/{per_second:.6g} s")
-    timing.facts["Rate from"] = f"{label}, in {unit}{how}"
+    timing.facts["Rate from"] = f"{label}, in {_unit_name(per_second)}{how}"
     placing = "values are interpolated onto a regular grid" if grid.resampled else "each row is one sample"
     timing.facts["Time stamps"] = f"{_MANNERS[course.manner]}; {placing}"
-    if how == _GUESSED or (not clock.named and any(schema.names[c] for c in clock.columns) and not given):
-        timing.cautions.append(
-            f"{label} is taken as a clock in {unit}, which makes {grid.rate:.6g} Hz. "
-            f"If that is wrong, give --rate{f' ({_if_seconds(course.period)})' * (per_second == 1e3)}."
-        )
+    if how == GUESSED or (not clock.named and any(schema.names[c] for c in clock.columns) and not given):
+        timing.cautions.append(guessed_unit(label, per_second, course.period, grid.rate))
     sure = [s for s in schema.stated if s.sure]
     if sure and not given and all(abs(s.rate / grid.rate - 1) > 0.05 for s in sure):
         timing.cautions.append(
@@ -117,29 +116,44 @@ def _follow(
     return True
 
 
-def _unit(schema: Schema, clock: Clock, course: Course, rates: list[float]) -> tuple[float | None, str]:
-    """The clock's units in a second, and how that is known."""
+def clock_unit(
+    schema: Schema, clock: Clock, period: float, level: float, exact: bool, rate: float | None
+) -> tuple[float | None, str]:
+    """The clock's units in a second, and how that is known.
+
+    `period` is its step from row to row, `level` a typical reading, and `rate` the one that is expected.
+    """
     if clock.per_second or clock.counter:
         return clock.per_second, ""
-    period, level = course.period, float(np.median(course.times))
     name, decimals = schema.names[clock.columns[0]].lower(), schema.fields[clock.columns[0]].decimals
     if period < 2e-5 and (25_000 < level < 80_000 or 7e5 < level < 7.7e5):
         return 1 / DAY, " (a spreadsheet's or MATLAB's dates)"
-    for rate in rates:
+    if rate:
         power = 10.0 ** round(math.log10(rate * period))
         if abs(rate * period / power - 1) < 0.1:
             return power, " (to fit the stated rate)"
         if period >= 1:  # ticks of some crystal
             return None, ""
     if period < 0.2:
-        return 1.0, "" if decimals else _GUESSED
+        return 1.0, "" if decimals else GUESSED
     if name == "timestamp" and likely_unit(period) == 1e3:
         return 1e3, " (as is usual for that name)"
-    if course.manner == Manner.EXACT and round(period, 3) in _CLOCK_FACE_STEPS:
+    if exact and round(period, 3) in _CLOCK_FACE_STEPS:
         return None, ""
     units = (1.0, 1e3, 1e6, 1e9, *(_DEVICE_TICKS if re.search("tick|fine|cycle", name) else ()))
     plausible = [unit for unit in units if _PLAUSIBLE_RATES[0] <= unit / period < _PLAUSIBLE_RATES[1]]
-    return (plausible[0], _GUESSED) if plausible == [likely_unit(period)] else (None, "")
+    return (plausible[0], GUESSED) if plausible == [likely_unit(period)] else (None, "")
+
+
+def guessed_unit(label: str, per_second: float, period: float, rate: float) -> str:
+    return (
+        f"{label} is taken as a clock in {_unit_name(per_second)}, which makes {rate:.6g} Hz. "
+        f"If that is wrong, give --rate{f' ({_if_seconds(period)})' * (per_second == 1e3)}."
+    )
+
+
+def _unit_name(per_second: float) -> str:
+    return _UNIT_NAMES.get(per_second, f"ticks of 1/{per_second:.6g} s")
 
 
 def _if_seconds(period: float) -> str:
@@ -154,7 +168,9 @@ def _same_but_for_unit(given: float, measured: float) -> bool:
 def _report_mending(timing: Timing, label: str, counter: bool) -> None:
     grid = timing.grid
     if grid.dropped:
-        timing.cautions.append(f"{_some(grid.dropped, 'row')} left out, where {label} repeats or steps back.")
+        timing.cautions.append(
+            f"{label} repeats or steps back, which leaves out {counted(grid.dropped, 'row')}."
+        )
     if grid.restarts and not counter:
         timing.cautions.append(
             f"{label} starts again {_times(grid.restarts)}. Times go on from the row before, "
@@ -174,13 +190,10 @@ def _report_mending(timing: Timing, label: str, counter: bool) -> None:
         )
 
 
-def _some(count: int, noun: str) -> str:
-    return f"1 {noun} is" if count == 1 else f"{count} {noun}s are"
-
-
 def _times(count: int) -> str:
     return "once" if count == 1 else f"{count} times"
 
 
-def _label(schema: Schema, column: int) -> str:
-    return repr(schema.names[column][:60]) if schema.names[column] else f"column {column + 1}"
+def label_of(schema: Schema, columns: list[int]) -> str:
+    names = {column: schema.names[column][:60] for column in sorted(columns)}
+    return " + ".join(repr(name) if name else f"column {column + 1}" for column, name in names.items())

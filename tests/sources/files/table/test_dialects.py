@@ -212,7 +212,7 @@ def test_a_blank_line_after_every_row_makes_no_takes(tmp_path):
         ([f"{'Accel' if i % 2 else 'Gyro'}: {i % 7},2,3" for i in range(40)], "several sensors"),
         ([*["1.5,2.5,3.5"] * 90, *["1.5,2.5"] * 30], "one table"),
         (["{", ' "values": [', "1,", "2", "]}"], "JSON"),
-        ([",".join(["1.5"] * 5000)] * 3, "limit is 1024"),
+        ([",".join(["1.5"] * 5000)] * 3, "limit is 1,024"),
         (["1,2", "3" * 2_000_000], "Line 2 .* longer than"),
         (["PK\x03\x04"], "workbook"),
     ],
