@@ -10,7 +10,7 @@ from typing import Any
 
 from streamscdt import recipes, stages
 from streamscdt.common.segments import Segment
-from streamscdt.common.stage import Lesson, Stage
+from streamscdt.common.stage import MOST_HELD_VALUES, OUT_OF_RANGE, Lesson, Stage, too_long_to_hold
 from streamscdt.condition.stage import Chain, Condition
 from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.decide.threshold import Threshold
@@ -207,11 +207,13 @@ class Pipeline:
         chain = self._new_chain(rate)
         try:
             self.preset.segment.check(chain.rate, self.model_rate)
+            self._check_memory(chain)
             self.preset.embed.check(chain.rate, self.model_rate)
             if self.preset.smooth:
                 self.preset.smooth.check(self._pace(chain))
-        except InputError as error:
-            raise InputError(f"The {self.preset.name} preset cannot work at {rate:g} Hz: {error}") from error
+        except (InputError, ArithmeticError) as error:
+            cause = error if isinstance(error, InputError) else OUT_OF_RANGE
+            raise InputError(f"The {self.preset.name} preset cannot work at {rate:g} Hz: {cause}") from error
         self._chains[rate] = chain
         return chain
 
@@ -223,6 +225,12 @@ class Pipeline:
         return Classifier(
             preset.embed, preset.project, preset.decide, examples, self.model_rate, preset.segment.measures
         )
+
+    def _check_memory(self, chain: Chain) -> None:
+        segmenter = self.preset.segment
+        rows = segmenter.memory(chain.rate, self.model_rate)
+        if (rows + chain.lead_rows) * max(chain.step * self._channels, chain.channels) > MOST_HELD_VALUES:
+            raise InputError(f"{segmenter!r} {too_long_to_hold(rows / chain.rate)}")
 
     def _pace(self, chain: Chain) -> Pace:
         length, hop = self.preset.segment.pace(chain.rate, self.model_rate)

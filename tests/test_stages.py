@@ -1,12 +1,14 @@
 """What every stage promises, and stages of a user's own."""
 
 import os
-from dataclasses import dataclass
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
-from streamscdt import Model, Preset, StreamSCDTError, simulate, stages
+from streamscdt import Model, Preset, StreamSCDTError, StreamSCDTWarning, simulate, stages
 from streamscdt.condition.stage import Chain
 from streamscdt.recipes.toml import arguments_of, build_stage
 from tests.cli.hearts import call
@@ -46,6 +48,29 @@ def test_each_argument_refuses_nonsense_by_its_name(stage, bad):
     for name in stage.__match_args__:
         with pytest.raises(StreamSCDTError, match=name):
             build_stage(stage, arguments_of(one) | {name: bad})
+
+
+@pytest.mark.parametrize("stage", STAGES, ids=named)
+@pytest.mark.parametrize("absurd", [1e-300, 1e-9, 1e9, 1e300])
+def test_an_absurd_argument_is_refused_or_harmless(stage, absurd):
+    preset = next(one for one in every_preset().values() if stage in map(type, stages_of(one)))
+    part, one = next(pair for pair in preset._stages() if type(pair[1]) is stage)
+    recording = simulated(preset, 0)[0]
+    for name in stage.__match_args__:
+        with suppress(StreamSCDTError), warnings.catch_warnings(action="ignore", category=StreamSCDTWarning):
+            odd = replace(one, **{name: absurd})
+            odd_preset = replace(preset, **{part: [odd] if part == "condition" else odd})
+            model = Model.create(None, odd_preset, recording.rate, recording.channels)
+            model.add(recording.samples[: round(2 * recording.rate)], "any")
+            assert isinstance(model.stream(on_notice=print).push(recording.samples[:200]), list)
+
+
+@pytest.mark.parametrize(
+    "parts", [{"condition": stages.BandPass(low=1e-9)}, {"segment": stages.Cycles(1e6, 1e5)}], ids=str
+)
+def test_a_stage_that_would_exhaust_memory_is_refused_at_once(parts):
+    with pytest.raises(StreamSCDTError, match="s of signal in memory, so check the units"):
+        Model.create(None, Preset(**{"segment": stages.Spans()} | parts), 100, 3)
 
 
 @pytest.mark.parametrize("stage", STAGES, ids=named)

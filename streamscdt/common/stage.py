@@ -8,6 +8,10 @@ from typing import Any, NamedTuple, Self
 from streamscdt.common.segments import Segment
 from streamscdt.errors import InputError
 
+MOST_HELD_VALUES = 1 << 26
+"""Samples times channels that a stream may have to keep: 512 MB, or over ten minutes of stereo sound."""
+OUT_OF_RANGE = "an argument is far too large or too small, so give times in seconds and frequencies in Hz."
+
 
 class Lesson(NamedTuple):
     """A model's examples, in the order of adding, as one stage sees them when it takes its settings."""
@@ -46,3 +50,7 @@ def check_count(stage: Stage, name: str, most: int) -> None:
     value: Any = getattr(stage, name)
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
+
+
+def too_long_to_hold(seconds: float) -> str:
+    return f"would keep {seconds:.3g} s of signal in memory, so check the units of its arguments."

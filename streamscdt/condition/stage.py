@@ -7,7 +7,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segment
-from streamscdt.common.stage import Stage
+from streamscdt.common.stage import MOST_HELD_VALUES, OUT_OF_RANGE, Stage, too_long_to_hold
 from streamscdt.errors import InputError
 
 Filter = Callable[[Floats], Floats]
@@ -61,9 +61,12 @@ class Chain:
             self._inputs.append((rate, channels))
             try:
                 step = stage.step(rate)
+                if (stage.lead_in * rate + step) * channels > MOST_HELD_VALUES:
+                    raise InputError(f"{stage!r} {too_long_to_hold(stage.lead_in)}")
                 channels = _checked(stage.start(rate, channels)(np.zeros((2 * step, channels))), 2).shape[1]
-            except ValueError as error:
-                raise InputError(f"condition {number} ({type(stage).__name__}): {error}") from error
+            except (ValueError, ArithmeticError) as error:
+                cause = error if isinstance(error, ValueError) else OUT_OF_RANGE
+                raise InputError(f"condition {number} ({type(stage).__name__}): {cause}") from error
             rate, self.step = rate / step, self.step * step
         self.rate, self.channels = rate, channels
         """Those of the output."""

@@ -9,10 +9,11 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segments
-from streamscdt.common.stage import Lesson, check_positive
+from streamscdt.common.stage import MOST_HELD_VALUES, Lesson, check_positive, too_long_to_hold
 from streamscdt.embed.frames import frames_of, segment_means
 from streamscdt.embed.scorer import Details, Evidence, Scorer, Taught
 from streamscdt.embed.stage import Embedded, Embedder, Embedding
+from streamscdt.errors import InputError
 
 POINTS = 128  # to which a frame is resampled: 2.56 s at 50 Hz, the usual window in activity recognition
 _AXES = 3  # channels of one sensor
@@ -52,6 +53,10 @@ class Texture(Embedder):
 
     def __post_init__(self) -> None:
         check_positive(self, "seconds")
+
+    def check(self, rate: float, model_rate: float) -> None:
+        if self.seconds * rate > MOST_HELD_VALUES / _SENSORS_AT_A_TIME:
+            raise InputError(f"{self!r} {too_long_to_hold(self.seconds)}")
 
     def adapted(self, lesson: Lesson) -> Self:
         segmenter: Any = lesson.before[-1]

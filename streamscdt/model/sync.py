@@ -6,7 +6,7 @@ import weakref
 from contextlib import closing
 from itertools import takewhile
 from pathlib import Path
-from time import monotonic, sleep
+from time import sleep
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.errors import StreamSCDTError, warn
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from streamscdt.presets import Pipeline
 
 POLL_SECONDS = 0.2
-_LARGE = 256  # examples from which fitting takes over a few hundredths of a second, too long for a stream
+_LARGE = 256  # examples from which fitting takes too long for whoever adds one, and is left to the watcher
 _PAGE = 1000  # examples that are read with the lock held
 
 
@@ -52,15 +52,20 @@ def _same_streams(old: Settings, new: Settings) -> bool:
 
 
 class StoreSync:
-    """An added example is used at once. A thread beside the streams refreshes a large model's statistics."""
+    """An added example is used at once, and no stream ever reads the store or fits.
+
+    A change made through this store is paid for by its writer. A thread beside the streams, the watcher,
+    takes up the changes of other processes, and refreshes a large model's statistics.
+    """
 
     def __init__(self, store: Store) -> None:
         self.lock = threading.RLock()  # held for any use of the store; streams never wait for it
         self._store = store
         self._fitted: FittedModel | None = None
         self._pipeline: tuple[Settings, Pipeline] | None = None
-        self._next_poll = 0.0
         self._failing = False
+        self._trouble: str | None = None  # what the watcher has to tell, in a stream's thread
+        self._forked = False  # a child process inherits no watcher
         self._watcher: threading.Thread | None = None
         self._path = store.path and store.path.absolute()
         self._seen: _Sighting | None = None
@@ -83,8 +88,12 @@ class StoreSync:
         """For streams: quick, and at most a moment behind other processes."""
         if self._fitted is None:
             return self.fresh()
-        if monotonic() >= self._next_poll:
-            self._poll()
+        if self._forked:
+            self._forked = False
+            self._start_watcher()
+        if trouble := self._trouble:
+            self._trouble = None
+            warn(trouble)
         return self._fitted
 
     def fresh(self) -> "FittedModel":
@@ -105,25 +114,7 @@ class StoreSync:
         if not self._append_new():
             self._refit()
         elif self._is_stale():
-            self._refit_soon()
-
-    def _poll(self) -> None:
-        if not self.lock.acquire(blocking=False):
-            return
-        try:
-            self._next_poll = monotonic() + POLL_SECONDS
-            if not self._store.closed and not self._store.in_transaction:
-                self._follow(wait=False)
-                with self._store.impatient():
-                    if not self._append_new(most=_LARGE) or self._is_stale():
-                        self._refit_soon()
-            self._failing = False
-        except BusyError:
-            self._next_poll = 0.0
-        except StreamSCDTError as error:
-            self._report(error)
-        finally:
-            self.lock.release()
+            self._refit() if sum(self._store.counts().values()) <= _LARGE else self._start_watcher()
 
     def _followed(self) -> bool:
         try:
@@ -154,8 +145,8 @@ class StoreSync:
     def _is_stale(self) -> bool:
         return self._fitted is None or self._fitted.stale
 
-    def _append_new(self, most: int | None = None) -> bool:
-        """Append what was added. False if that is not enough, or if it is over `most` examples."""
+    def _append_new(self) -> bool:
+        """Append what was added. False if that is not enough."""
         fitted, store = self._fitted, self._store
         with store.transaction(write=False):
             revision = store.revision()
@@ -163,17 +154,11 @@ class StoreSync:
                 return False
             if revision == fitted.revision:
                 return True
-            if fitted.classifier is None or (most is not None and revision[1] - fitted.revision[1] > most):
+            if fitted.classifier is None:
                 return False
             added = store.records(after=fitted.revision[1])
         fitted.extend(added, revision)  # after the transaction, which would hold up writers
         return True
-
-    def _refit_soon(self) -> None:
-        if not self._watching() and sum(self._store.counts().values()) <= _LARGE:
-            self._refit()
-        else:
-            self._start_watcher()
 
     def _refit(self) -> None:
         """Fit on all that is stored. A caller that does not hold the lock holds up nobody for long."""
@@ -202,15 +187,11 @@ class StoreSync:
                     store.records(after=revision[1], limit=len(before.ids) - len(records)), before.revision
                 )
             self._fitted = fitted
-        if len(records) > _LARGE and store.path is not None:
+        if store.path is not None:
             self._start_watcher()
 
-    def _watching(self) -> bool:
-        return self._watcher is not None and self._watcher.is_alive()
-
     def _start_watcher(self) -> None:
-        """A refit beside the streams has to begin with the change, not with the next event."""
-        if not self._watching():
+        if self._watcher is None or not self._watcher.is_alive():
             self._watcher = threading.Thread(
                 target=_watch, args=(weakref.ref(self),), name="streamscdt-sync", daemon=True
             )
@@ -220,21 +201,24 @@ class StoreSync:
         """False once there is nothing more to watch for."""
         try:
             with self.lock:
-                self._follow()
-                due = not self._append_new() or self._is_stale()
+                self._follow(wait=False)
+                with self._store.impatient():  # so that the lock is not held while another process writes
+                    due = not self._append_new() or self._is_stale()
                 if not due and self._store.path is None:  # no other process can change it
                     self._watcher = None
                     return False
             if due:
                 self._refit()
-            self._failing = False
+            self._failing, self._trouble = False, None
+        except BusyError:
+            pass
         except StreamSCDTError as error:
             self._report(error)
         return not self._store.closed
 
     def _report(self, error: StreamSCDTError) -> None:
         if not self._failing and not self._store.closed:
-            warn(f"{error} Streams go on with the examples that they have.")
+            self._trouble = f"{error} Streams go on with the examples that they have."
         self._failing = True
 
 
@@ -267,5 +251,11 @@ def _after_fork() -> None:
         lock.release()
 
 
+def _in_child() -> None:
+    for sync in _SYNCS:
+        sync._forked = True
+    _after_fork()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork)
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import BACKGROUND, Label
-from streamscdt.common.stage import Lesson, check_positive
+from streamscdt.common.stage import OUT_OF_RANGE, Lesson, check_positive
 from streamscdt.embed.spectrum import Spectrum, frame_rows
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -52,6 +52,8 @@ class Windows(Segmenter):
 
     def __post_init__(self) -> None:
         check_positive(self, "seconds", "every", optional=True)
+        if self.seconds and self.seconds < 1e-6:
+            raise InputError(OUT_OF_RANGE)
         if not isinstance(self.adaptive, bool):
             raise InputError(f"adaptive must be true or false, not {self.adaptive!r}.")
 

@@ -126,20 +126,21 @@ def test_another_thread_teaches_renames_and_forgets_while_a_stream_runs(tmp_path
 @pytest.fixture
 def watched(tmp_path, monkeypatch):
     """A model's path, and a function that gives the classes of its stream's next beats."""
-    monkeypatch.setattr(sync, "POLL_SECONDS", 0)
+    monkeypatch.setattr(sync, "POLL_SECONDS", 0.01)
     with heart_model(tmp_path / "a.scdt") as model:
         stream, samples = model.stream(), heart(8)[0]
         yield model.path, lambda: {event.nearest for event in stream.push(samples)}
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_a_stream_follows_each_kind_of_change(large, watched, monkeypatch):
-    path, classes = watched
-    if large:  # its refits run beside the stream
-        monkeypatch.setattr(sync, "_LARGE", 0)
+def test_a_stream_follows_each_kind_of_change_and_never_fits_in_a_push(watched, monkeypatch):
+    (path, classes), threads, extend = watched, set(), fitted.FittedModel.extend
+    monkeypatch.setattr(
+        fitted.FittedModel, "extend", lambda *given: threads.add(threading.current_thread()) or extend(*given)
+    )
 
     def expect(wanted):
-        assert wait_for(lambda: classes() == wanted) if large else classes() == wanted
+        assert wait_for(lambda: classes() == wanted)
+        assert threading.main_thread() not in threads
 
     with Model.open(path) as other:
         other.rename("V", "wide")
@@ -152,8 +153,7 @@ def test_a_stream_follows_each_kind_of_change(large, watched, monkeypatch):
         expect({"N", "V"})
 
 
-def test_a_large_model_is_refitted_before_its_next_event_by_a_thread_that_ends_with_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(sync, "_LARGE", 10)
+def test_a_model_is_refitted_before_its_next_event_by_a_thread_that_ends_with_it(tmp_path):
     with heart_model(tmp_path / "a.scdt") as model:
         stream = model.stream()
         sql(model.path, "UPDATE examples SET label = 'beat'")
@@ -196,17 +196,19 @@ def test_a_stream_does_not_wait_for_a_writer(watched):
         writer.executescript("BEGIN EXCLUSIVE; UPDATE examples SET label = 'beat'")
         assert classes() == {"N", "V"}
         writer.execute("COMMIT")
-    assert classes() == {"beat"}
+    assert wait_for(lambda: classes() == {"beat"})
 
 
 def test_a_stream_outlives_damage_to_the_file_and_says_so_once(watched):
     path, classes = watched
     sql(path, "UPDATE examples SET rate = -rate, label = 'beat'")
     with pytest.warns(StreamSCDTWarning, match="Streams go on") as told:
-        assert classes() == classes() == {"N", "V"}
+        assert wait_for(lambda: classes() == {"N", "V"} and len(told))
+        time.sleep(0.05)
+        assert classes() == {"N", "V"}
     assert len(told) == 1
     sql(path, "UPDATE examples SET rate = -rate")
-    assert classes() == {"beat"}
+    assert wait_for(lambda: classes() == {"beat"})
 
 
 def relearnt(path, **names):
@@ -225,7 +227,7 @@ def restore(backup, path):
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("replace", [shutil.copyfile, os.replace, restore])
 def test_a_stream_follows_a_file_that_is_replaced_and_teaches_into_it(replace, large, tmp_path, monkeypatch):
-    monkeypatch.setattr(sync, "POLL_SECONDS", 0)
+    monkeypatch.setattr(sync, "POLL_SECONDS", 0.01)
     monkeypatch.setattr(sync, "_LARGE", 4 if large else 256)
     path, samples = relearnt(tmp_path / "a.scdt", N="N", V="V"), heart(8)[0]
     shutil.copyfile(path, tmp_path / "backup.scdt")
@@ -249,15 +251,15 @@ def test_a_stream_keeps_its_examples_while_its_file_is_gone_or_does_not_suit_it(
     with Model.open(path) as model:
         channels = model.channels
     path.unlink()
-    with pytest.warns(StreamSCDTWarning, match="There is no model .* Streams go on"):
-        assert classes() == {"N", "V"}
+    with pytest.warns(StreamSCDTWarning, match="There is no model .* Streams go on") as told:
+        assert wait_for(lambda: classes() == {"N", "V"} and len(told))
     with Model.create(path, "ecg", 250, channels) as model:
         model.learn(simulated("ecg", 5)[0], label="beat")
-    assert classes() == {"beat"}
-    path.unlink()
-    taught(path, "motion").close()
-    with pytest.warns(StreamSCDTWarning, match="another preset, rate or channels"):
-        assert classes() == {"beat"}
+    assert wait_for(lambda: classes() == {"beat"})
+    taught(path.with_name("b.scdt"), "motion").close()
+    path.with_name("b.scdt").replace(path)
+    with pytest.warns(StreamSCDTWarning, match="another preset, rate or channels") as told:
+        assert wait_for(lambda: classes() == {"beat"} and len(told))
 
 
 def fork_beside_a_thread_that_holds_two_models():
