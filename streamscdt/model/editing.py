@@ -1,12 +1,8 @@
 """Changes that the page and the commands make, beyond what `Model` offers its users."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from streamscdt.model.history import Change
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
-from streamscdt.model.store import Journal
 
 
 def finish_change(model: Model) -> Change | None:
@@ -14,19 +10,10 @@ def finish_change(model: Model) -> Change | None:
     return model._store.history.finish()
 
 
-@contextmanager
-def journalled(model: Model) -> Iterator[Journal]:
-    """A transaction, and what `revert` needs to take it back."""
-    journal: Journal = []
-    with model.transaction():
-        yield journal
-        journal += filter(None, [finish_change(model)])
-
-
-def revert(model: Model, journal: Journal) -> None:
-    with model.transaction():
-        while journal and any(change.id >= journal[0].id for change in model.history()):
-            model.undo()
+def examples_between(model: Model, source: str, start: float, end: float) -> list[Record]:
+    """The examples from one source that overlap a stretch of its time, in seconds."""
+    with model._sync.lock:
+        return model._store.between(source, start, end)
 
 
 def teach(model: Model, record: Record) -> int:

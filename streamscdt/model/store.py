@@ -26,8 +26,6 @@ from streamscdt.model.schema import (
 )
 from streamscdt.model.twins import overlap, share_samples
 
-Journal = list[Change]
-
 
 class Store:
     def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
@@ -177,6 +175,11 @@ class Store:
 
     def record(self, id_: int) -> Record | None:
         return self._records("id = ?", id_)[0] if self.has(id_) else None
+
+    def between(self, source: str, start: float, end: float) -> list[Record]:
+        overlaps = "source = ? AND time + (end_row - start_row) / rate > ? AND time < ?"
+        rows = self._run(f"SELECT id FROM examples WHERE {overlaps}", storable(source), start, end)
+        return [record for (id_,) in rows if (record := self.record(id_))]
 
     def _records(self, condition: str, value: Any, limit: int = -1) -> list[Record]:
         columns = f"{COLUMNS}, {'NULL' if self._is_version_1() else 'checksum'}"

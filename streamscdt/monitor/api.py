@@ -2,12 +2,15 @@
 
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
+from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.text import counted
-from streamscdt.errors import InputError
+from streamscdt.errors import InputError, kept_warnings
+from streamscdt.model import editing
 from streamscdt.model.insight import Insight
 from streamscdt.model.model import Model
 from streamscdt.monitor import frames, tally
@@ -18,6 +21,7 @@ from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.player import Player
 from streamscdt.monitor.reports import Json, Reports, Seen
 from streamscdt.monitor.sheet import rounded
+from streamscdt.monitor.survey import DETAIL_VALUES, Survey
 from streamscdt.monitor.teacher import Step, Teacher, called
 from streamscdt.monitor.track import Track
 
@@ -56,6 +60,22 @@ class Api:
         rows = np.where(np.isfinite(samples), samples, np.array(None)).tolist()
         return {"start": time, "rate": scene.rate, "channels": self._model.channels, "samples": rows}
 
+    def sound(self, asked: Asked) -> Json:
+        event, example, start, end = map(asked.number, ("event", "example", "start", "end"))
+        most = DETAIL_VALUES // len(self._model.channels)  # rows
+        if event is not None:
+            segment = self._board.entries([int(event)])[0].segment
+        elif example is not None:
+            segment = self._reports.record(int(example)).segment
+        elif start is None or end is None:
+            raise InputError("Give 'event', 'example', or 'start' and 'end'.")
+        else:
+            scene = self._scene(asked)
+            if not len(samples := scene.read(start, min(end, start + most / scene.rate))[1]):
+                raise MissingError("The samples of that time are not held.")
+            return frames.sound(samples, scene.rate)
+        return frames.sound(segment.samples[segment.start : segment.end][:most], segment.rate)
+
     def events(self, asked: Asked) -> Json:
         after, entries = asked.number("after"), self._entries(asked)
         if after is None:
@@ -66,7 +86,10 @@ class Api:
         return self._reports.explained_event(*self._board.entries([id]))
 
     def groups(self, asked: Asked) -> Json:
-        return {"groups": self._reports.groups(self._entries(asked)[-4 * MAX_LISTED :])}
+        seen = self._reports.uncovered(self._entries(asked)[-4 * MAX_LISTED :])
+        if asked.flag("unlabelled"):
+            seen = [one for one in seen if not self._labelling(one.entry.event.source).holds(one.entry.event)]
+        return {"groups": self._reports.groups(seen)}
 
     def counts(self, asked: Asked) -> Json:
         scene = self._scene(asked)
@@ -78,6 +101,8 @@ class Api:
         seen = self._seen(scene, *scene.extent())
         if label is not None or asked.flag("unknown"):
             seen = [one for one in seen if one.label == label]
+        if asked.flag("named"):
+            seen = [one for one in seen if one.label is not None]
         last = [] if after is None else self._reports.seen(self._board.entries([int(after)]))
         found = tally.following(
             seen, asked.text("order") or "later", next(iter(last), None), asked.number("time")
@@ -100,24 +125,35 @@ class Api:
     def suspects(self, _: Asked) -> Json:
         return {"examples": self._reports.suspects()}
 
+    def check(self, _: Asked) -> Json:
+        return {"classes": self._reports.check()}
+
     def teach(self, asked: Asked) -> Json:
         label, chosen = asked.label(), self._chosen(asked)
-        what = counted(len(chosen), "event") if isinstance(chosen, list) else "a span"
-        with self._teacher.step(f"teach {what} as {called(label)}") as step:
+        before = self._reports.seen(chosen) if isinstance(chosen, list) else self._seen(*chosen)
+        text = f"teach {_what(chosen)} as {called(label)}"
+        with kept_warnings() as warnings, self._teacher.step(text) as step:
             if isinstance(chosen, list):
-                taught = self._teacher.teach(chosen, label)
+                taught = [(entry, editing.teach(self._model, entry.record(label))) for entry in chosen]
+                replaced = [one.verdict.taught for one in before if one.verdict.taught]
             else:
-                taught = self._teacher.teach_span(*chosen, label)
+                taught, replaced = self._teacher.teach_span(*chosen, label)
             self._label(step, chosen, label)
-        return {"events": [entry.id for entry, _ in taught], "examples": [id_ for _, id_ in taught]}
+        if label == BACKGROUND:
+            warnings += _doubts_about_background(before)
+        elif len(taught) == 1 and self._insight.preset.segment.events == "spans" and len(before) > 2:
+            # Two events may be the halves of one movement, which is a good reason to drag over both.
+            warnings.append(f"The span covers {len(before)} events, but is stored as a single example.")
+        events, examples = [entry.id for entry, _ in taught], [id_ for _, id_ in taught]
+        return {"events": events, "examples": examples, "replaced": replaced, "warnings": warnings}
 
     def rename(self, asked: Asked) -> Json:
         examples, label = asked.examples(), asked.label()
         with self._teacher.step(f"rename {_subject(examples)} to {called(label)}") as step:
             self._model.rename(examples, label)
             if self.player and isinstance(examples, str):
-                for labelling in filter(None, (reel.opened_labels for reel in self.player.reels.values())):
-                    step.draft(labelling.sheet).rename(examples, label)
+                for reel in self.player.reels.values():
+                    step.draft(reel.labelling).rename(examples, label)
         return self.model(asked)
 
     def forget(self, asked: Asked) -> Json:
@@ -125,8 +161,8 @@ class Api:
             self._model.forget(asked.examples())
         return self.model(asked)
 
-    def undo(self, _: Asked) -> Json:
-        return {"undone": self._teacher.undo()}
+    def undo(self, asked: Asked) -> Json:
+        return {"undone": self._teacher.undo(own=bool(asked.flag("own")))}
 
     def replay(self, asked: Asked) -> Json:
         self._playing().steer(
@@ -152,10 +188,8 @@ class Api:
 
     def label(self, asked: Asked) -> Json:
         label, chosen = asked.label(), self._chosen(asked)
-        source = source_key(chosen[0].event.source) if isinstance(chosen, list) else chosen[0].source
-        labelling = self._labelling(source)
-        what = counted(len(chosen), "event") if isinstance(chosen, list) else "a span"
-        with self._teacher.step(f"label {what} as {called(label)}", of_model=False) as step:
+        labelling = self._labelling(chosen[0].event.source if isinstance(chosen, list) else chosen[0].source)
+        with self._teacher.step(f"label {_what(chosen)} as {called(label)}", of_model=False) as step:
             self._label(step, chosen, label)
         return labelling.state()
 
@@ -163,21 +197,36 @@ class Api:
         labelling = self._labelling(self._track(asked).source)
         removed, added = asked.labels("remove"), [labelling.checked(*one) for one in asked.labels("add")]
         with self._teacher.step("edit the labels", of_model=False) as step:
-            draft = step.draft(labelling.sheet)
+            draft = step.draft(labelling)
             for label in removed:
                 if not draft.remove(rounded(*label)):
                     raise MissingError(f"There is no label {label.name!r} at {label.start:g} s.")
             for label in added:
-                draft.add(label)
+                (draft.overlay if asked.flag("overlay") else draft.add)(label)
         return labelling.state()
 
     def accept(self, asked: Asked) -> Json:
         scene, start, end = self._scene(asked), asked.number("start"), asked.number("end")
         labelling = self._labelling(scene.source)
-        seen = self._seen(scene, -math.inf if start is None else start, math.inf if end is None else end)
+        seen: Iterable[Seen]
+        if isinstance(scene, Survey) and start is None and end is None:
+            seen = chain.from_iterable(map(self._reports.uncovered, scene.all_entries()))
+        else:
+            seen = self._seen(scene, -math.inf if start is None else start, math.inf if end is None else end)
         with self._teacher.step("accept the model's names", of_model=False) as step:
-            added = labelling.accept(step.draft(labelling.sheet), seen)
-        return labelling.state() | {"added": added}
+            labelling.accept(draft := step.draft(labelling), seen)
+        return labelling.state() | {"added": len(draft.edit.added)}
+
+    def restore_labels(self, asked: Asked) -> Json:
+        labelling = self._labelling(self._track(asked).source)
+        with self._teacher.step("restore the unsaved labels", of_model=False) as step:
+            backup = labelling.settle_offer(step.draft(labelling))
+        return labelling.state() | {"backup": backup.name}
+
+    def discard_labels(self, asked: Asked) -> Json:
+        labelling = self._labelling(self._track(asked).source)
+        with self._teacher.lock:
+            return {"backup": labelling.settle_offer(None).name} | labelling.state()
 
     def save_labels(self, asked: Asked) -> Json:
         track, survey = self._track(asked), self._board.survey
@@ -195,7 +244,7 @@ class Api:
             "undo": self._teacher.undoable,
             "sensitivity": board.sensitivity,
             "connected": shared.connected,
-            "notices": [one._asdict() for one in board.notices(track.source if track else None)[-20:]],
+            "notices": [one._asdict() for one in board.notices(track)[-20:]],
             "roster": board.roster,
             "stream": track and self._state(track, shared),
         }
@@ -232,12 +281,11 @@ class Api:
         if "trace" not in plot:
             plot["trace"] = frames.raw_trace(scene, window, model.channels)
         if self.player:
-            labelling = self._labelling(scene.source)
-            shown = {
-                "names": labelling.sheet.names[:MAX_NAMES],
-                "shown": frames.strip(labelling.sheet, window),
-            }
-            plot["labels"] = labelling.state() | shown
+            labelling, reels = self._labelling(scene.source), self.player.reels
+            plot["labels"] = labelling.state() | {"shown": frames.strip(labelling.sheet, window)}
+            names = dict.fromkeys(name for reel in reels.values() for name in reel.labelling.sheet.names)
+            plot["names"] = list(names)[:MAX_NAMES]
+            plot["unsaved"] = [source for source, reel in reels.items() if reel.labelling.unsaved]
         return plot
 
     def _chosen(self, asked: Asked) -> list[Entry] | Span:
@@ -254,12 +302,12 @@ class Api:
             return
         if isinstance(chosen, list):
             for entry in chosen:
-                labelling = self._labelling(source_key(entry.event.source))
-                labelling.name_event(step.draft(labelling.sheet), entry.event, label)
+                labelling = self._labelling(entry.event.source)
+                labelling.name_event(step.draft(labelling), entry.event, label)
         else:
             scene, start, end = chosen
             labelling, found = self._labelling(scene.source), [one.event for one in scene.entries.all()]
-            labelling.name_span(step.draft(labelling.sheet), start, end, label, found)
+            labelling.name_span(step.draft(labelling), start, end, label, found)
 
     def _playing(self) -> Player:
         if self.player is None:
@@ -267,7 +315,7 @@ class Api:
         return self.player
 
     def _labelling(self, source: str) -> Labelling:
-        return self._playing().reels[source].labelling()
+        return self._playing().reels[source_key(source)].labelling
 
     def _track(self, asked: Asked) -> Track:
         return self._board.track(asked.text("source"))
@@ -288,6 +336,20 @@ class Api:
         of_all = asked.text("source") is None and not asked.flag("whole")
         scenes: Sequence[Scene] = self._board.tracks() if of_all else [self._scene(asked)]
         return sorted((one for scene in scenes for one in scene.entries.all()), key=lambda one: one.id)
+
+
+def _doubts_about_background(seen: Sequence[Seen]) -> list[str]:
+    """Only the user can tell a false alarm from a real event, so say what the model had taken it for."""
+    named = [one for one in seen if one.label not in (None, BACKGROUND) and one.verdict.taught is None]
+    return [
+        f"The model took this for “{one.label}”, with {one.verdict.confidence:.0%} confidence. "
+        "If it was right, undo this, or real events like it may go unreported."
+        for one in sorted(named, key=lambda one: one.verdict.confidence)[-1:]
+    ]
+
+
+def _what(chosen: list[Entry] | Span) -> str:
+    return counted(len(chosen), "event") if isinstance(chosen, list) else "a span"
 
 
 def _subject(examples: Sequence[int] | str) -> str:

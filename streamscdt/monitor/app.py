@@ -75,6 +75,7 @@ async def _refuse(_: Request, error: Exception) -> Response:
 
 
 def build_app(api: Api) -> Starlette:
+    scene = "source", "whole"
     routes = [
         _file("/", STATIC / "index.html"),
         *(
@@ -83,28 +84,32 @@ def build_app(api: Api) -> Starlette:
             if path.suffix in (".js", ".css", ".svg")
         ),
         _route("GET", "streams", api.streams),
-        _route("GET", "samples", api.samples, "source", "whole", "start", "end"),
-        _route("GET", "events", api.events, "source", "whole", "after"),
+        _route("GET", "samples", api.samples, *scene, "start", "end"),
+        _route("GET", "sound", api.sound, "event", "example", *scene, "start", "end"),
+        _route("GET", "events", api.events, *scene, "after"),
         _route("GET", "events/{id:int}", api.event),
-        _route("GET", "groups", api.groups, "source", "whole"),
-        _route("GET", "counts", api.counts, "source", "whole"),
-        _route("GET", "next", api.next, "source", "whole", "order", "after", "time", "label", "unknown"),
+        _route("GET", "groups", api.groups, *scene, "unlabelled"),
+        _route("GET", "counts", api.counts, *scene),
+        _route("GET", "next", api.next, *scene, "order", "after", "time", "label", "unknown", "named"),
         _route("GET", "labels", api.labels, "source"),
         _route("GET", "model", api.model),
         _route("GET", "examples", api.examples, "label", "before", "limit"),
         _route("GET", "examples/{id:int}", api.example),
         _route("GET", "suspects", api.suspects),
-        _route("POST", "teach", api.teach, "label", "events", "source", "whole", "start", "end"),
+        _route("GET", "check", api.check),
+        _route("POST", "teach", api.teach, "label", "events", *scene, "start", "end"),
         _route("POST", "rename", api.rename, "examples", "label"),
         _route("POST", "forget", api.forget, "examples"),
-        _route("POST", "undo", api.undo),
+        _route("POST", "undo", api.undo, "own"),
         _route("POST", "replay", api.replay, "source", "position", "speed", "paused"),
         _route("POST", "sensitivity", api.sensitivity, "sensitivity"),
         _route("POST", "recording", api.recording, "source", "position", "again"),
-        _route("POST", "labels", api.label, "label", "events", "source", "whole", "start", "end"),
-        _route("POST", "labels/edit", api.edit_labels, "source", "remove", "add"),
-        _route("POST", "labels/accept", api.accept, "source", "whole", "start", "end"),
+        _route("POST", "labels", api.label, "label", "events", *scene, "start", "end"),
+        _route("POST", "labels/edit", api.edit_labels, "source", "remove", "add", "overlay"),
+        _route("POST", "labels/accept", api.accept, *scene, "start", "end"),
         _route("POST", "labels/save", api.save_labels, "source"),
+        _route("POST", "labels/restore", api.restore_labels, "source"),
+        _route("POST", "labels/discard", api.discard_labels, "source"),
         _live(api),
     ]
     handlers = dict.fromkeys((HTTPException, StreamSCDTError, ClientDisconnect), _refuse)

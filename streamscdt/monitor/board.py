@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamscdt.errors import InputError, StreamSCDTError
+from streamscdt.errors import InputError, Outage, StreamSCDTError
 from streamscdt.event import Event
 from streamscdt.monitor.entries import Entry
 from streamscdt.monitor.survey import Survey
@@ -22,6 +22,7 @@ from streamscdt.stream import Stream
 TOTAL_VALUES = 1 << 23  # 64 MB of samples, shared among the streams
 MAX_TRACK_VALUES = 1 << 22
 MAX_TRACKS = 4096
+_OUTAGE_SECONDS = 1.0  # a source that has sent a sample this recently counts as working
 
 Scene = Track | Survey
 """What a plot can show: a stream's history, or a whole recording."""
@@ -140,10 +141,14 @@ class Board:
         with self._lock:
             return next((link for name, link in self._links.items() if name not in self._tracks), Link())
 
-    def notices(self, source: str | None) -> list[Notice]:
-        """Those of one stream, and those that belong to none."""
+    def notices(self, track: Track | None) -> list[Notice]:
+        """The notices of one stream and those that belong to none, without outages that are over."""
+        silence = monotonic() - track.sampled_at if track else math.inf
+        # A connection's last samples may be handed over just after the notice that it was lost.
+        since = time() - silence - _OUTAGE_SECONDS if silence > _OUTAGE_SECONDS else math.inf
         with self._lock:
-            return [one for one in self._notices if one.source == source or one.source not in self._tracks]
+            own = [one for one in self._notices if self._tracks.get(one.source, track) is track]
+        return [one for one in own if one.time > since or not isinstance(one.text, Outage)]
 
     def state(self, track: Track, shared: Link) -> dict[str, Any]:
         own = self._links.get(track.source, shared)

@@ -87,11 +87,12 @@ def conditioned(scene: Scene, window: Window, chain: Chain) -> Json:
     time, rows = time + early / chain.rate, _filtered(chain, samples)[early:]
     if many:
         peaks = np.maximum.reduceat(rows, np.arange(0, len(rows), step)) if len(rows) else rows
-        return {
-            "picture": _picture(
-                f"{chain.channels} conditioned channels", time, step / chain.rate, peaks, None
-            )
-        }
+        # Strengths, such as those of mel bands, span so many decades that only decibels show the weak ones.
+        depth = None if (peaks < 0).any() else _DECIBELS
+        with np.errstate(divide="ignore"):
+            levels = 20 * np.log10(peaks) if depth else peaks
+        name = f"{chain.channels} conditioned channels"
+        return {"picture": _picture(name, time, step / chain.rate, levels, depth)}
     names = [f"conditioned {number}" for number in range(1, chain.channels + 1)]
     return {"trace": _trace(time, step, chain.rate, envelope(rows, step), names, 0)}
 
@@ -105,6 +106,13 @@ def _filtered(chain: Chain, samples: Floats) -> Floats:
         if first < stop and whole[first]:
             rows[first:stop] = chain.start()(samples[first * step : stop * step])
     return rows
+
+
+def sound(samples: Floats, rate: float) -> Json:
+    """The samples as one channel of 16 bits. They are scaled to half of full volume, whatever their unit."""
+    mono = (np.ma.masked_invalid(samples).anom(axis=0)).filled(0).mean(axis=1)
+    values = (mono / (np.abs(mono).max() or 1.0) * 2**14).astype("<i2")
+    return {"rate": rate, "values": base64.b64encode(values.tobytes()).decode()}
 
 
 def bands(seen: list[Seen]) -> list[Json]:

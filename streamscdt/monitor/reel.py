@@ -1,6 +1,5 @@
 """One recording on the page: how far it has been played, and its labels."""
 
-import threading
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 
@@ -35,33 +34,13 @@ class Reel:
         self._played: list[list[int]] = []  # for each run, its first row and the row that it reached
         self._told: set[str] = set()
         self._owed = 0.0  # rows that are due
-        self.opened_labels: Labelling | None = None
-        self._labels_lock = threading.Lock()
-        self._was_surveyed = self.ended = False
         self._open(0)
-
-    def labelling(self) -> Labelling:
-        """The labels are read when they are first asked for."""
-        with self._labels_lock:
-            if self.opened_labels is None:
-                self.opened_labels = Labelling(self.recording, self._model.recipe.segment.events)
-                self._board.status(self.recording.name, None, None, self.opened_labels.problem)
-            return self.opened_labels
+        self.labelling = Labelling(self.recording, model.recipe.segment.events, self._tell)
+        for path in self.labelling.offers:
+            warn(f"{path.name} holds labels that were not saved. The page offers to restore them.")
 
     def survey(self) -> Survey:
-        self._was_surveyed = True
         return Survey(self.track.source, self.recording, self._quiet_stream, self._stride, self._board.ids)
-
-    def keep_unsaved_labels(self) -> None:
-        """At the end. Someone who only taught a model from the replay wants no file."""
-        labelling = self.opened_labels
-        if self._was_surveyed and labelling and labelling.sheet.unsaved and labelling.file.path:
-            try:
-                path = labelling.file.set_aside(labelling.sheet.labels)
-            except OSError as error:
-                warn(f"The labels of {self.recording.name} were not saved: {error.strerror}.")
-            else:
-                warn(f"The labels of {self.recording.name} were not saved. They are kept in {path}.")
 
     def advance(self, seconds: float) -> float:
         """Play on, at most one block, and return the seconds that are still owed."""

@@ -33,6 +33,7 @@ class Reports:
         self._model, self._insight, self._board = model, insight, board
         # Events with a higher id were decided under this revision. Kept only where labels are smoothed.
         self._since = (insight.revision(), -1) if insight.preset.smooth else None
+        self._checked: tuple[object, list[Json]] = None, []
 
     @property
     def _as_spectra(self) -> bool:
@@ -87,14 +88,18 @@ class Reports:
             raise MissingError(f"Event {entry.id} was a span that is no longer taught.")
         return self.event(seen[0]) | self._why(entry.segment, seen[0].verdict.example)
 
-    def explained_example(self, id_: int) -> Json:
+    def record(self, id_: int) -> Record:
         if (record := self._insight.record(id_)) is None:
             raise MissingError(f"The model has no example with the id {id_}.")
+        return record
+
+    def explained_example(self, id_: int) -> Json:
+        record = self.record(id_)
         return self._example(record, _SMALL) | self._why(record.segment, id_)
 
-    def groups(self, entries: Sequence[Entry]) -> list[Json]:
+    def groups(self, seen: Sequence[Seen]) -> list[Json]:
         """Of the latest events that the model still does not know."""
-        unknown = [one.entry for one in self.uncovered(entries) if one.label is None][-GROUPED_EVENTS:]
+        unknown = [one.entry for one in seen if one.label is None][-GROUPED_EVENTS:]
         return [
             {"events": [self._member(unknown[index]) for index in group]}
             for group in self._insight.groups([entry.segment for entry in unknown])
@@ -122,6 +127,12 @@ class Reports:
             self._example(suspect.record, _SMALL) | {"looks_like": suspect.looks_like}
             for suspect in self._insight.suspects()
         ]
+
+    def check(self) -> list[Json]:
+        """Cross-validation fits the model several times, so its result is kept until the model changes."""
+        if (state := (self._insight.revision(fresh=True), self._model.sensitivity)) != self._checked[0]:
+            self._checked = state, [row._asdict() for row in self._model.check()]
+        return self._checked[1]
 
     def _member(self, entry: Entry) -> Json:
         event, drawn = entry.event, sketch(entry.segment, self._as_spectra, _SMALL)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from streamscdt.common.extras import require
-from streamscdt.errors import StreamSCDTError
+from streamscdt.errors import StreamSCDTError, warn
 from streamscdt.event import Event
 from streamscdt.model.model import Model
 from streamscdt.model.warmup import warm_up
@@ -64,7 +64,8 @@ class Monitor:
                 player.run()
             finally:
                 for reel in player.reels.values():
-                    reel.keep_unsaved_labels()
+                    if path := reel.labelling.file and reel.labelling.file.autosaved:
+                        warn(f"The labels of {reel.recording.name} were not saved. They are kept in {path}.")
         return {source: reel.seconds_played() for source, reel in player.reels.items()}
 
 

@@ -17,6 +17,11 @@ class Edit(NamedTuple):
     added: frozenset[Label]
 
 
+def difference(before: Iterable[Label], after: Iterable[Label]) -> Edit:
+    old, new = frozenset(before), frozenset(after)
+    return Edit(removed=old - new, added=new - old)
+
+
 def rounded(start: float, end: float, name: str) -> Label:
     return Label(round(start, _DECIMALS), round(end, _DECIMALS), name)
 
@@ -26,6 +31,10 @@ class Sheet:
 
     def __init__(self, labels: Iterable[Label], rate: float) -> None:
         self.slack = 1.5 / rate  # an event ends on its last sample, and a label may end just after it
+        self.removed: set[Label] = set()  # by the user, so the model's names must not bring them back
+        self.load(labels)
+
+    def load(self, labels: Iterable[Label]) -> None:
         self._set(rounded(*label) for label in labels)
         self.saved = self.labels
 
@@ -45,12 +54,17 @@ class Sheet:
         near = labels[bisect_left(reach, start) : bisect_right(labels, end, key=lambda label: label.start)]
         return [label for label in near if label.end >= start]
 
-    def holds(self, label: Label) -> bool:
-        """Whether this event has a label already, of whatever name."""
-        return bool(_at(label, self.between(*_surroundings(label))))
+    def at(self, label: Label) -> list[Label]:
+        """The labels that are at the same place as this one, whatever their names."""
+        return [other for other in self.between(*_surroundings(label)) if coincide(label, other)]
 
     def apply(self, edit: Edit) -> None:
         self._set(set(self.labels) - edit.removed | edit.added)
+        self.removed |= edit.removed
+
+    def revert(self, edit: Edit) -> None:
+        self._set(set(self.labels) - edit.added | edit.removed)
+        self.removed -= edit.removed
 
 
 class Draft:
@@ -63,7 +77,7 @@ class Draft:
 
     @property
     def edit(self) -> Edit:
-        return Edit(frozenset(self._removed - self._added), frozenset(self._added - self._removed))
+        return difference(self._removed, self._added)
 
     def add(self, label: Label) -> None:
         """Add a label as it is, whatever it overlaps."""
@@ -89,20 +103,28 @@ class Draft:
 
     def name_event(self, label: Label) -> None:
         """Name an event that was found. If it has a label already, that keeps its times."""
-        same = [one for one in _at(label, self._near(label)) if _is_same(one, label)]
-        if same:
+        there = [one for one in self._near(label) if coincide(label, one)]
+        if same := [one for one in there if _is_same(one, label)]:
             self.remove(closest := min(same, key=lambda one: abs(_middle(one) - _middle(label))))
             self.add(closest._replace(name=label.name))
-        elif not any(one.name == label.name for one in _at(label, self._near(label))):
+        elif not any(one.name == label.name for one in there):
             self.put(label)
 
     def put(self, label: Label) -> None:
         """Add a label in the place of the same event's. Others give way where they overlap it."""
         for other in self._near(label):
-            if _at(label, [other]) and _is_same(other, label):
+            if coincide(label, other) and _is_same(other, label):
                 self.remove(other)
-            else:
-                self._cut(other, label)
+        self.overlay(label)
+
+    def overlay(self, label: Label) -> None:
+        """Add a label, and cut from other labels what it covers."""
+        for other in self._near(label):
+            if label.start < label.end and other.start < label.end and other.end > label.start:
+                self.remove(other)
+                for rest in (other._replace(end=label.start), other._replace(start=label.end)):
+                    if rest.end - rest.start > self._slack:
+                        self.add(rest)
         self.add(label)
 
     def paint(self, label: Label) -> None:
@@ -113,16 +135,7 @@ class Draft:
             if touches and other.name == label.name:
                 self.remove(other)
                 start, end = min(start, other.start), max(end, other.end)
-            else:
-                self._cut(other, label)
-        self.add(Label(start, end, label.name))
-
-    def _cut(self, other: Label, label: Label) -> None:
-        if label.start < label.end and other.start < label.end and other.end > label.start:
-            self.remove(other)
-            for rest in (other._replace(end=label.start), other._replace(start=label.end)):
-                if rest.end - rest.start > self._slack:
-                    self.add(rest)
+        self.overlay(Label(start, end, label.name))
 
     def _near(self, label: Label) -> list[Label]:
         start, end = _surroundings(label)
@@ -140,14 +153,14 @@ def _surroundings(label: Label) -> tuple[float, float]:
     return label.start - reach, label.end + reach
 
 
-def _at(label: Label, others: Iterable[Label]) -> list[Label]:
-    """Those that hold the label's middle, or whose middle it holds."""
+def coincide(first: Label, second: Label) -> bool:
+    """Whether two labels are at the same place, which is when either holds the other's middle."""
 
     def holds(one: Label, other: Label) -> bool:
         start, end = _surroundings(one) if other.start == other.end else one[:2]
         return start <= _middle(other) <= end
 
-    return [other for other in others if holds(other, label) or holds(label, other)]
+    return holds(first, second) or holds(second, first)
 
 
 def _is_same(other: Label, label: Label) -> bool:

@@ -3,13 +3,14 @@
 import math
 import threading
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.monitor.drawing import envelope
-from streamscdt.monitor.entries import Entries
+from streamscdt.monitor.entries import Entries, Entry
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
 
@@ -115,6 +116,17 @@ class Survey:
         first = first // fine // joined * joined
         pairs = self._overview[2 * first : 2 * math.ceil(stop / fine)]
         return self._time(first * fine), joined * fine, envelope(pairs, 2 * joined)
+
+    def all_entries(self) -> Iterator[list[Entry]]:
+        """Every event of the recording, in batches. If some are not held, it is searched once more."""
+        if self._ended and self.searched() == self.extent():
+            yield self.entries.all()
+            return
+        stream = self._open_stream(self._time(0))
+        for block in chain(self._recording.chunks(max(_BLOCK_VALUES // self._width, 1)), [None]):
+            found = Entries(EVENT_VALUES, self._ids)
+            found.add(stream.flush() if block is None else stream.push(block))
+            yield found.all()
 
     def search_again(self) -> None:
         """From the start if all was searched, or else from shortly before the focus."""

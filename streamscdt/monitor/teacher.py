@@ -1,24 +1,26 @@
-"""The changes that the page makes to a model and to labels, each of which can be undone."""
+"""The page's changes to a model and to labels. The model's own history undoes those to the model."""
 
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
 
-from streamscdt.common.labels import BACKGROUND
+from streamscdt.common.labels import BACKGROUND, Label
 from streamscdt.errors import InputError
 from streamscdt.event import Event
 from streamscdt.model import editing
-from streamscdt.model.insight import Insight
+from streamscdt.model.history import KEPT_CHANGES, Change
+from streamscdt.model.insight import Insight, Revision
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
-from streamscdt.model.store import Journal
+from streamscdt.model.twins import share_samples
 from streamscdt.monitor.board import Scene
 from streamscdt.monitor.entries import Entry
-from streamscdt.monitor.sheet import Draft, Edit, Sheet
+from streamscdt.monitor.labelling import Labelling
+from streamscdt.monitor.sheet import Draft, coincide
 
-UNDO_STEPS = 100
-# Enough for a detector to settle, and for the intervals that an example keeps, even between breaths.
+# The signal around a dragged span: enough for a detector to settle, and for the intervals between breaths.
 _SECONDS_BEFORE, _SECONDS_AFTER = 60.0, 10.0
 
 
@@ -26,60 +28,85 @@ def called(label: str) -> str:
     return "background" if label == BACKGROUND else f"“{label}”"
 
 
+@dataclass
 class Step:
-    """One change, and what it takes to undo it."""
+    """One action of the user, which ties edits of labels to their place in the model's history."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.journal: Journal = []
-        self.drafts: dict[Sheet, Draft] = {}
+    text: str
+    drafts: dict[Labelling, Draft] = field(default_factory=dict)
+    change: Change | None = None  # what it did to the model
+    after: int = 0  # the id of the model's newest change when the step ended
 
-    def draft(self, sheet: Sheet) -> Draft:
-        return self.drafts.setdefault(sheet, Draft(sheet))
+    def draft(self, labelling: Labelling) -> Draft:
+        return self.drafts.setdefault(labelling, Draft(labelling.sheet))
 
 
 class Teacher:
     def __init__(self, model: Model, insight: Insight) -> None:
         self._model, self._insight = model, insight
-        self._steps: deque[Step] = deque(maxlen=UNDO_STEPS)
+        self._steps: deque[Step] = deque(maxlen=KEPT_CHANGES)
+        self._history: tuple[Revision, list[Change]] = (), []
         self.lock = threading.Lock()
         """Held during a step."""
 
     @property
     def undoable(self) -> str | None:
-        """What `undo` would take back."""
-        return next((step.text for step in list(self._steps)[-1:]), None)
+        """What `undo` would take back. Every frame asks, so the history is read only after a change."""
+        if (revision := self._insight.revision()) != self._history[0]:
+            self._history = revision, self._model.history()
+        history = self._history[1]
+        return step.text if (step := self._last_step(history)) else history[-1].summary if history else None
 
     @contextmanager
     def step(self, text: str, *, of_model: bool = True) -> Iterator[Step]:
         """The block's changes are made together, or not at all. When it ends, streams use them."""
         step = Step(text)
         with self.lock:
-            with ExitStack() as stack:
-                if of_model:
-                    step.journal = stack.enter_context(editing.journalled(self._model))
+            with self._model.transaction() if of_model else nullcontext():
                 yield step
-            for sheet, draft in step.drafts.items():
-                sheet.apply(draft.edit)
+                step.change = editing.finish_change(self._model) if of_model else None
+                step.after = max((change.id for change in self._model.history()), default=0)
+            for labelling, draft in step.drafts.items():
+                labelling.apply(draft.edit)
             # A step that changed nothing is kept too, or its undo would take back the one before it.
             self._steps.append(step)
 
-    def undo(self) -> str:
+    def undo(self, *, own: bool) -> str:
+        """Take back the newest change, whoever made it. With `own`, only one that was made here."""
         with self.lock:
-            if not self._steps:
-                raise InputError("There is nothing to undo.")
-            step = self._steps[-1]
-            editing.revert(self._model, step.journal)
-            for sheet, draft in step.drafts.items():
-                sheet.apply(Edit(removed=draft.edit.added, added=draft.edit.removed))
+            step = self._last_step(self._model.history())
+            if step is None or step.change:
+                with self._model.transaction():
+                    self._check_undo(step, own)
+                    undone = self._model.undo()
+                if step is None:
+                    return undone.summary
+            for labelling, draft in step.drafts.items():
+                labelling.apply(draft.edit, undo=True)
             return self._steps.pop().text
 
-    def teach(self, entries: Sequence[Entry], label: str) -> list[tuple[Entry, int]]:
-        """Each entry, and the id of its example."""
-        return [(entry, editing.teach(self._model, entry.record(label))) for entry in entries]
+    def _check_undo(self, step: Step | None, own: bool) -> None:
+        newest = next(reversed(self._model.history()), None)
+        if step is None and own and newest:
+            raise InputError(f"Nothing was undone. Another program made a later change: {newest.summary}")
+        if step and step.change != newest:
+            self._steps.pop()
+            if step.drafts:  # a further undo takes back its labels
+                self._steps.append(Step(f"the labels of: {step.text}", step.drafts, None, step.after))
+            raise InputError(f"Another program has already undone or erased this change: {step.text}.")
 
-    def teach_span(self, scene: Scene, start: float, end: float, label: str) -> list[tuple[Entry, int]]:
-        """Teach a stretch as `learn` would. Returns the events that it became, each with its example."""
+    def _last_step(self, history: Sequence[Change]) -> Step | None:
+        """The page's last step, unless the model has a newer change."""
+        newest = history[-1].id if history else 0
+        return next((step for step in list(self._steps)[-1:] if step.after >= newest), None)
+
+    def teach_span(
+        self, scene: Scene, start: float, end: float, label: str
+    ) -> tuple[list[tuple[Entry, int]], list[str]]:
+        """Teach a stretch as `learn` would, in the place of the examples that were cut from it before.
+
+        Returns the events that it became, each with its example's id, and the replaced examples' labels.
+        """
         first, last = scene.extent()
         if not start < end:
             raise InputError("A span must end after it starts.")
@@ -88,11 +115,24 @@ class Teacher:
         around = scene.part(
             start - _SECONDS_BEFORE, end + _SECONDS_AFTER, self._insight.chain(scene.rate).step
         )
-        ids = self._model.learn(
-            around, [(max(start, around.start), min(end, last), label)], partial_labels=True
-        )
+        span = Label(max(start, around.start), min(end, last), label)
+        earlier = editing.examples_between(self._model, scene.stream.source, start, end)
+        ids = self._model.learn(around, [span], partial_labels=True)
         records = [one for one in map(self._insight.record, ids) if one and one.label == label]
-        return [(_entry_for(record, scene, start), record.id) for record in records if record.id]
+        replaced = [old for old in earlier if old.id in ids or self._is_recut(old, span, records)]
+        stale = [old.id for old in replaced if old.id and old.id not in ids]
+        self._model.forget(filter(self._insight.record, stale))  # a cap on the examples may have dropped some
+        taught = [(_entry_for(record, scene, start), record.id) for record in records if record.id]
+        return taught, [old.label for old in replaced]
+
+    def _is_recut(self, old: Record, span: Label, records: Sequence[Record]) -> bool:
+        """Whether a span is a new cut of an example. A moment, such as a beat, has no ends to get wrong."""
+        start, seconds = old.time or 0.0, (old.segment.end - old.segment.start) / old.segment.rate
+        return (
+            self._insight.preset.segment.events != "moments"
+            and coincide(Label(start, start + seconds, ""), span)
+            and any(new.time is not None and share_samples(new, old) for new in records)
+        )
 
 
 def _entry_for(record: Record, scene: Scene, fallback: float) -> Entry:

@@ -33,7 +33,7 @@ class Track:
         self._ring = Ring(self._capacity(), self._channels)
         self.entries = Entries(self._budget, self._ids)
         self.holes, self._in_hole = 0, False
-        self.fed_at = monotonic()
+        self.fed_at = self.sampled_at = monotonic()  # of the last chunk, and of the last that was no hole
         self.measured_rate: float | None = None
         self._rate_mark = self.fed_at, 0
 
@@ -58,6 +58,7 @@ class Track:
                 self._ring.append(chunk)
                 self._count_holes(chunk)
                 self._measure_rate()
+                self.sampled_at = self.sampled_at if self._in_hole else self.fed_at
             self.entries.add(events)
             self.entries.trim()
 

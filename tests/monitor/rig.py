@@ -128,7 +128,7 @@ def served(model, address=None):
 
 @contextmanager
 def serving(*arguments, stop=signal.SIGINT):
-    """A whole command with --serve, and its page's address. It must end cleanly on `stop`."""
+    """A whole command with --serve, and its page's address. It must end cleanly on Ctrl-C or SIGTERM."""
     command = [sys.executable, "-m", "streamscdt", *map(str, arguments), "--serve"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, text=True, **pipes) as process:
@@ -136,7 +136,7 @@ def serving(*arguments, stop=signal.SIGINT):
             found = (re.search(r"page is at (\S+)", line) for line in process.stderr)
             yield process, next(filter(None, found))[1]
             process.send_signal(stop)
-            assert process.wait(PATIENCE) == 0
+            assert process.wait(PATIENCE) == 0 or stop not in (signal.SIGINT, signal.SIGTERM)
             assert "Traceback" not in process.stderr.read()
         finally:
             process.kill()

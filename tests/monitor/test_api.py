@@ -1,3 +1,4 @@
+import base64
 import json
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from websockets.sync.client import connect
 
 from streamscdt import BACKGROUND, Model
-from tests.monitor.rig import RATE, hums, served
+from tests.monitor.rig import RATE, hums, moves, served
 
 
 def labels_now(rig):
@@ -74,6 +75,12 @@ def test_a_dragged_span_takes_the_place_of_the_unknown_events_under_it(rig):
     assert grouped() == [0, 1, 2, 3]
 
 
+def test_a_first_lesson_that_spans_several_events_gets_a_warning():
+    with served(Model.create(None, "motion", 50, 3)) as rig:
+        rig.push(moves(["", "wave", "wave", "wave", "", ""]))
+        assert "covers 3 events" in " ".join(rig.post("teach", start=5, end=15, label="wave")["warnings"])
+
+
 def test_undo_walks_back_through_every_kind_of_change(rig):
     rig.push(hums([20, 20, 70, 70]))
     ids, states = rig.ids(), []
@@ -93,6 +100,35 @@ def test_undo_walks_back_through_every_kind_of_change(rig):
         rig.post("undo")
         assert (rig.stored(), labels_now(rig)) == state
     assert "nothing to undo" in rig.post("undo", 400)["error"]
+
+
+def test_undo_is_the_models_own(rig):
+    rig.push(hums([20, 70]))
+    rig.post("teach", events=[1], label="low")
+    with Model.open(rig.model.path) as other:
+        other.rename("low", "hum")
+        assert "later change" in rig.post("undo", 400, own=True)["error"]
+        assert "from 'low' to 'hum'" in rig.post("undo")["undone"]
+        rig.post("teach", events=[2], label="high")
+        other.undo()
+    assert "already undone" in rig.post("undo", 400)["error"]
+    assert rig.stored() == {1: "low"}
+    rig.post("undo")
+    assert (rig.stored(), rig.model.history()) == ({}, [])
+
+
+def test_an_event_an_example_and_a_span_sound_like_their_samples(rig):
+    signal = hums([20, 70]) * 1e-3 + 5
+    rig.push(signal)
+    (example,) = rig.post("teach", events=[2], label="high")["examples"]
+    second = signal[RATE:, 0] - signal[RATE:].mean()
+    for fields in ({"event": 2}, {"example": example}, {"start": 1, "end": 2}):
+        answer = rig.get("sound", **fields)
+        values = np.frombuffer(base64.b64decode(answer["values"]), "<i2")
+        np.testing.assert_allclose(values, second / np.abs(second).max() * 2**14, atol=1)
+        assert answer["rate"] == RATE
+    rig.get("sound", 404, start=5, end=6)
+    rig.get("sound", 400)
 
 
 def test_streams_see_an_old_example_that_undo_brings_back(rig):

@@ -139,4 +139,4 @@ def test_mistakes_in_starting_are_explained(rig, monkeypatch):
     monkeypatch.setenv("STREAMSCDT_TOKEN", "short")
     assert "16 to 256" in error()
     monkeypatch.setitem(sys.modules, "uvicorn", None)
-    assert '".[serve]"' in error()
+    assert "'serve' extra" in error()

@@ -7,55 +7,22 @@ import numpy as np
 import pytest
 
 from streamscdt import BACKGROUND, Model, Recording
+from tests.monitor.browsing import (
+    choose_event,
+    drag,
+    expect,
+    in_strip,
+    open_whole,
+    place_of,
+    shown_classes,
+    type_label,
+    view,
+)
 from tests.monitor.rig import CRAWL, RATE, hums, moves, served, serving, until, written
-
-expect = pytest.importorskip("playwright.sync_api").expect
 
 pytestmark = pytest.mark.slow
 
 MARKUP = "<img src=x onerror=\"document.title='ran'\">"
-
-
-def view(page):
-    return page.evaluate("import('/static/view.js').then(module => module.view)")
-
-
-def place_of(page, time, head=0):
-    """Where a time lies on the screen, once the plot has come to rest with the samples up to `head`."""
-    script = """async ([time, head]) => {
-        const [{ plotBox, canvas }, { state }, { view }] = await Promise.all(
-            ["plot", "state", "view"].map(name => import(`/static/${name}.js`)));
-        const stream = state.frame?.stream, box = plotBox(), { x, y } = canvas.getBoundingClientRect();
-        const rests = stream?.end > Math.max(time, head - 0.01) && view.chosen && view.end !== null
-            && state.frame.events.length
-            && (!view.following || view.end === Math.max(stream.end, stream.start + view.span));
-        return rests && [x + box.x(time), y + (box.top + box.bottom) / 2];
-    }"""
-    return until(lambda: page.evaluate(script, [time, head]))
-
-
-def choose_event(page, time, head=0):
-    expect(page.locator("#naming")).to_be_visible()
-    page.mouse.click(*place_of(page, time, head))
-    expect(page.locator("#inspector-title")).to_have_text("Event")
-
-
-def type_label(page, label):
-    """Straight after a click, as people do."""
-    expect(page.locator("#naming")).to_be_visible()
-    page.keyboard.type(f"{label}\n")
-    expect(page.locator("#choices")).to_contain_text(label)
-
-
-def drag(page, start, end):
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end, steps=2)
-    page.mouse.up()
-
-
-def shown_classes(page):
-    return page.locator(".class-head .name")
 
 
 def test_from_an_empty_model_a_click_teaches_and_the_next_event_is_named(page, tmp_path):
@@ -135,9 +102,7 @@ def test_a_whole_recording_is_scrolled_labelled_and_saved(page, rig, tmp_path):
     recording, file = written(tmp_path, hums([20] * 295 + [70] * 5)), tmp_path / "pump.labels.csv"
     file.write_text("start,end,label\n284,286,old\n288,290,wrong\n")
     with rig.playing([recording], CRAWL) as emitted:
-        page.goto(rig.monitor.url)
-        page.get_by_text("Whole recording").click()
-        expect(page.locator("#link")).to_have_text("All searched")
+        open_whole(page, rig.monitor.url)
         page.get_by_label("Position").fill("300")
         expect(page.locator("#clock")).to_have_text("5:00.0 / 5:00.0")
         drag(page, place_of(page, 295), place_of(page, 296.1))
@@ -145,23 +110,18 @@ def test_a_whole_recording_is_scrolled_labelled_and_saved(page, rig, tmp_path):
         expect(page.locator(".count")).to_contain_text(["high", "Unknown"])
         page.get_by_text("Accept names").click()
 
-        plot = page.locator("#plot").bounding_box()
-
-        def in_strip(time):
-            return place_of(page, time)[0], plot["y"] + plot["height"] - 36
-
-        page.mouse.click(*in_strip(289))
+        page.mouse.click(*in_strip(page, 289))
         expect(page.locator(".chip")).to_have_text("wrong")
         page.keyboard.press("Delete")
-        expect(page.locator("#labels-note")).to_have_text("2 labels, not saved")
-        drag(page, in_strip(285.98), in_strip(287))
+        expect(page.locator("#labels-note")).to_have_text("3 labels, not saved")
+        drag(page, in_strip(page, 285.98), in_strip(page, 287))
         expect(page.locator("#inspector-title")).to_have_text("Label")
         type_label(page, "low")
         page.get_by_text("Save labels").click()
         expect(page.locator("#toast")).to_contain_text("kept as pump.labels.csv.bak")
     times, names = (np.loadtxt(file, str, delimiter=",", skiprows=1, usecols=use) for use in ((0, 1), 2))
-    np.testing.assert_allclose(times.astype(float), [[284, 287], [295, 300]], atol=0.05)
-    assert (names.tolist(), rig.model.labels, emitted) == (["low", "high"], ["high"], [])
+    np.testing.assert_allclose(times.astype(float), [[284, 287], [295, 296.1], [296.1, 300]], atol=0.05)
+    assert (names.tolist(), rig.model.labels, emitted) == (["low", "high", "high"], ["high"], [])
 
 
 def test_the_sensitivity_the_counts_and_the_least_confident_event(page, rig):
@@ -170,6 +130,9 @@ def test_the_sensitivity_the_counts_and_the_least_confident_event(page, rig):
     page.goto(rig.monitor.url)
     expect(page.locator(".count")).to_have_text(["low345/min", "Unknown115/min"])
     page.get_by_text("Least confident", exact=True).click()
+    expect(page.locator("#inspector-title")).to_have_text("Event")
+    expect(page.locator(".chip")).to_have_text("low")  # a doubtful name, and not the unknown event
+    page.locator(".count.unknown").click()
     expect(page.locator("#inspector-note")).to_contain_text("0:01.00")
     page.get_by_label("Sensitivity").fill("1")
     expect(page.locator(".chip")).to_have_text("low")

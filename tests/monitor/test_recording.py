@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from streamscdt import Model, Preset, Recording, read
+from streamscdt import Model, Preset, Recording, read, simulate
 from streamscdt.monitor import entries, survey
 from streamscdt.monitor.drawing import spectrogram
 from streamscdt.monitor.survey import Survey
@@ -40,14 +40,14 @@ def test_labels_are_corrected_saved_and_learned(rig, tmp_path):
         rig.post("teach", events=rig.ids(whole=True)[3:4], label="hihg")
         rig.post("rename", examples="hihg", label="high")
         assert rows(rig) == [(0, 3, "low"), (3, 4, "high"), (7, 8, "odd")]
-        assert rig.post("labels/accept", whole=True)["added"] == 2
+        assert rig.post("labels/accept", whole=True)["added"] == 1
         rig.post("labels/edit", remove=[{"start": 7, "end": 8, "label": "odd"}])
         rig.post("undo")
         rig.post("labels", whole=True, start=6.5, end=7, label="odd")
         assert (len(rig.model), file.read_text()) == (1, old)
         saved = rig.post("labels/save")
-    assert file.read_text() == "start,end,label\n0,3,low\n3,6,high\n6.5,8,odd\n"
-    assert (saved["count"], saved["unsaved"], (tmp_path / saved["backup"]).read_text()) == (3, False, old)
+    assert file.read_text() == "start,end,label\n0,3,low\n3,4,high\n4,6,high\n6.5,8,odd\n"
+    assert (saved["count"], saved["unsaved"], (tmp_path / saved["backup"]).read_text()) == (4, False, old)
     fresh = Model.create(None, "vibration", RATE, 1)
     fresh.learn(recording)
     assert fresh.labels == ["high", "low", "odd"]
@@ -64,6 +64,7 @@ def test_labels_outside_the_part_that_was_read_stay(rig, tmp_path):
     assert (tmp_path / "pump.labels.tsv").read_text() == old
 
 
+@pytest.mark.filterwarnings("ignore:.*are not shown")
 def test_unreadable_and_unsaved_labels_are_not_lost(rig, tmp_path):
     recording, file = written(tmp_path, hums([20] * 3)), tmp_path / "pump.labels.csv"
     file.write_text(old := "start,end,label\n1,soon,a\n")
@@ -75,6 +76,44 @@ def test_unreadable_and_unsaved_labels_are_not_lost(rig, tmp_path):
         rig.post("labels", start=2, end=3, label="b")
     assert file.read_text() == "start,end,label\n0,1,a\n"
     assert (tmp_path / "pump.labels.csv.unsaved").read_text() == "start,end,label\n0,1,a\n2,3,b\n"
+
+
+@pytest.mark.filterwarnings("ignore:.*not saved")
+def test_an_ignored_autosave_outlives_later_work_and_does_not_take_it_back(model, tmp_path):
+    recording = written(tmp_path, hums([20] * 6))
+    with served(model) as rig, rig.playing([recording], CRAWL):
+        rig.post("labels", start=0, end=1, label="first run")
+    with served(model) as rig, rig.playing([recording], CRAWL):
+        rig.post("labels", start=2, end=3, label="second run")
+        assert [one["file"] for one in rig.post("labels/save")["autosaves"]] == ["pump.labels.csv.unsaved"]
+        backup = rig.post("labels/restore")["backup"]
+        assert rows(rig) == [(0, 1, "first run"), (2, 3, "second run")]
+        rig.post("undo")
+        assert "No earlier run" in rig.post("labels/discard", 400)["error"]
+    assert {path.name for path in tmp_path.glob("*.labels.*")} == {"pump.labels.csv", backup}
+    assert "first run" in (tmp_path / backup).read_text()
+
+
+@pytest.mark.filterwarnings("ignore:.*still on the page")
+def test_an_autosave_that_fails_is_told_and_the_label_stays(rig, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    with rig.playing([written(tmp_path, hums([20] * 3))], CRAWL):
+        monkeypatch.setattr("os.fsync", full)
+        assert rig.post("labels", start=0, end=1, label="a")["count"] == 1
+        assert "No space left" in rig.frame()["notices"][0]["text"]
+
+
+def test_all_names_are_accepted_though_not_all_events_are_held(rig, tmp_path, monkeypatch):
+    monkeypatch.setattr(entries, "MAX_EVENTS", 10)
+    monkeypatch.setattr(survey, "_BLOCK_VALUES", 2 * RATE)
+    rig.model.add(hums([20], seed=9), "low")
+    with rig.playing([written(tmp_path, hums([20] * 30 + [70] * 2 + [20] * 8))], CRAWL):
+        assert rig.search()["end"] < 20
+        assert rig.post("labels/accept", whole=True)["added"] == 2
+        assert rows(rig) == [(0, 30, "low"), (32, 40, "low")]
+        rig.post("labels/save")
 
 
 def test_a_refused_change_leaves_labels_and_model_alone(rig, tmp_path):
@@ -116,6 +155,14 @@ def test_a_spectrogram_shows_a_tone_at_its_pitch_and_misses_no_click():
         click[row] = 1
         decibels = spectrogram(click, 8000, 2000, 2).mean(axis=1)
         assert decibels[2] > decibels[0] + 10
+
+
+def test_the_conditioned_picture_of_a_sound_shows_the_quiet_parts_too():
+    recording, _ = simulate.sounds(["knock", "whistle"])
+    with served(Model.create(None, "sound", recording.rate, 1)) as rig:
+        rig.push(recording.samples)
+        picture = rig.frame(start=0, span=recording.duration, conditioned=True)["picture"]
+    assert np.median(np.frombuffer(base64.b64decode(picture["values"]), np.uint8)) > 20  # of 255
 
 
 def test_a_users_recipe_shows_its_conditioned_channels_around_a_hole():

@@ -1,7 +1,7 @@
 // The model: its classes with their examples, and the examples that look mislabelled.
 
-import { forget, rename } from "./actions.js";
-import { byId, counted, el, emptyNote, fill, icon, iconButton, setText } from "./dom.js";
+import { classNamed, forget, rename } from "./actions.js";
+import { byId, counted, el, emptyNote, fill, icon, iconButton, once, setText } from "./dom.js";
 import { get, refresher } from "./net.js";
 import { keyBadge, labelsInOrder, toned } from "./palette.js";
 import { drawing } from "./sketch.js";
@@ -14,6 +14,7 @@ const LULL_MS = 500;
 
 let examples = new Map(); // label -> its newest examples
 let suspects = [];
+let checks = new Map(); // label -> its result in the cross-validation
 let lull;
 let renaming = null; // the label whose name is being typed
 const opened = new Map(); // label -> how many of its examples are wanted
@@ -34,7 +35,8 @@ function startRenaming(label, name) {
   const input = el("input", { value: label, maxLength: 200, "aria-label": "New name" });
   const onsubmit = (submit) => {
     submit.preventDefault();
-    if (![label, ""].includes(input.value.trim())) rename(label, input.value.trim());
+    const renamed = classNamed(input.value, label);
+    if (renamed && renamed !== label) rename(label, renamed);
     input.blur();
   };
   input.onblur = () => {
@@ -54,6 +56,20 @@ async function showMore(label, held) {
   show();
 }
 
+const percent = (share) => `${Math.round(100 * share)}%`;
+
+function checkLine({ recall, rival, unknown, by_recording: byRecording, needs_examples: weak }) {
+  const parts = [
+    recall !== null && `Recall ${percent(recall)}`,
+    unknown > 0 && `${percent(unknown)} unknown`,
+    recall !== null && rival && `closest to “${rival}”`,
+    weak && "needs more examples",
+  ];
+  const title = `Recall is the share of its examples that are named correctly when ${byRecording ? "their recording is" : "they are"} left out.`;
+  const text = parts.filter(Boolean).join(" · ");
+  return el(weak ? "p.check.weak" : "p.check", { title }, text[0].toUpperCase() + text.slice(1));
+}
+
 function classBlock({ label, count }) {
   const held = examples.get(label) ?? [];
   const visible = held.length < count ? held.slice(0, -1) : held;
@@ -66,10 +82,11 @@ function classBlock({ label, count }) {
     name,
     el("span.note", {}, count.toLocaleString("en")),
     label !== BACKGROUND && iconButton("pen", `Rename ${label}`, () => startRenaming(label, name)),
-    iconButton("bin", `Forget ${shown(label)}`, () => forget(label)),
+    iconButton("bin", `Forget ${shown(label)}`, once(() => forget(label))),
   );
+  const check = label !== BACKGROUND && (checks.has(label) ? checkLine(checks.get(label)) : el("p.check", {}, "Checking…"));
   const rest = held.length > 0 && visible.length < count && el("button.thumb.more", more, `+${count - visible.length}`);
-  return el("div.class", {}, head, el("div.thumbs", {}, visible.map(thumb), rest));
+  return el("div.class", {}, head, check, el("div.thumbs", {}, visible.map(thumb), rest));
 }
 
 function suspectRow(suspect) {
@@ -79,8 +96,8 @@ function suspectRow(suspect) {
     {},
     thumb(suspect),
     el("p", {}, el("span.name", {}, `Labelled “${label}”`), el("span.note", {}, `looks like “${other}”`)),
-    el("button.small", { title: `Relabel as ${other}`, onclick: () => rename([id], other) }, "Relabel"),
-    iconButton("bin", `Forget example ${id}`, () => forget([id])),
+    el("button.small", { title: `Relabel as ${other}`, onclick: once(() => rename([id], other)) }, "Relabel"),
+    iconButton("bin", `Forget example ${id}`, once(() => forget([id]))),
   );
 }
 
@@ -95,8 +112,9 @@ function show() {
   fill(byId("classes"), classes().length ? classes().map(classBlock) : nothing);
 }
 
-const loadSuspects = refresher(async () => {
+const loadChecks = refresher(async () => {
   suspects = (await get("suspects")).examples;
+  checks = new Map((await get("check")).classes.map((check) => [check.label, check]));
   show();
 });
 
@@ -108,9 +126,9 @@ const loadExamples = refresher(async () => {
   examples = new Map(await Promise.all(classes().map(newest)));
   suspects = suspects.filter(({ label }) => examples.has(label));
   show();
-  // The check fits the model anew, so it waits for a lull in the labelling.
+  // The checks fit the model anew, so they wait for a lull in the labelling.
   clearTimeout(lull);
-  lull = setTimeout(loadSuspects, LULL_MS);
+  lull = setTimeout(loadChecks, LULL_MS);
 });
 
 export function startClasses() {

@@ -28,6 +28,14 @@ export const icon = (name) => svg("svg", { class: "icon" }, svg("use", { href: `
 export const iconButton = (name, title, onclick) =>
   el("button.quiet", { title, "aria-label": title, onclick }, icon(name));
 
+/** A click handler for something that is removed. After a first click, another button may lie under the pointer. */
+export const once = (action) => async ({ currentTarget: button, detail }) => {
+  if (detail > 1) return;
+  button.disabled = true;
+  await action();
+  button.disabled = false;
+};
+
 export const emptyNote = (title, text) => el("p.empty", {}, el("strong", {}, title), text);
 
 /** Replace a node's children, keeping the keyboard's place among those that have a `data-key`. */

@@ -1,5 +1,6 @@
 // Unknown events, grouped by likeness.
 
+import { teaches } from "./actions.js";
 import { byId, clock, counted, emptyNote, fill, setText } from "./dom.js";
 import { get, refresher } from "./net.js";
 import { figure, heap } from "./sketch.js";
@@ -50,14 +51,15 @@ function show() {
 
 const load = refresher(async () => {
   loadedAt = state.frame?.newest;
-  groups = state.frame?.stream ? (await get("groups", scope())).groups : [];
+  groups = state.frame?.stream ? (await get("groups", { ...scope(), unlabelled: !teaches() })).groups : [];
   show();
 });
 
 export function startGroups() {
   let aimedAt = -Infinity;
   byId("groups").onpointermove = () => (aimedAt = performance.now());
-  on("model scope decided", load);
+  on("model scope decided teaching", load);
+  on("changed", () => teaches() || load());
   on("selection", show);
   // The tiles hold still while the pointer is on its way to one.
   const stale = () => state.online && state.frame?.newest !== loadedAt && performance.now() - aimedAt > 2 * REST_MS;

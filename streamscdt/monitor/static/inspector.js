@@ -1,11 +1,13 @@
 // The card in which whatever is chosen gets its label. With nothing chosen, it follows the latest event.
 
-import { forget, giveLabel, removeLabel, teaches } from "./actions.js";
-import { byId, clock, counted, duration, el, emptyNote, fill, icon, setText } from "./dom.js";
+import { classNamed, forget, giveLabel, removeLabel, teaches } from "./actions.js";
+import { byId, clock, counted, duration, el, emptyNote, fill, icon, iconButton, once, setText } from "./dom.js";
 import { get, refresher } from "./net.js";
 import { keyBadge, labelsInOrder, toned } from "./palette.js";
 import { drawing, figure } from "./sketch.js";
-import { BACKGROUND, on, select, shown, state, tell } from "./state.js";
+import { isAudible, play, playing, stop } from "./sound.js";
+import { BACKGROUND, membersOf, on, select, shown, state, tell } from "./state.js";
+import { isMoving } from "./view.js";
 import { confidenceMeter, why } from "./why.js";
 
 const LATEST_REST_MS = 400;
@@ -27,7 +29,9 @@ function present(title, note, label, verdict, evidence) {
   fill(byId("verdict"), verdict);
   fill(byId("evidence"), evidence);
   byId("naming").hidden = !verdict.length;
+  byId("play").hidden = !verdict.length || !isAudible();
   byId("deselect").disabled = !state.selection;
+  byId("inspector").classList.toggle("chosen", Boolean(state.selection && !state.selection.pinned));
   currentLabel = label;
   showMark();
 }
@@ -54,7 +58,7 @@ function showExample(example) {
   const { id, label, source, time, why: { nearest } } = example;
   const origin = [source, time !== null && clock(time, 2), duration(example.duration)].filter(Boolean).join(" · ");
   const opinion = nearest !== null && nearest !== label ? `Among the other examples, “${nearest}” is closest.` : "";
-  const button = el("button", { onclick: () => forget([id]) }, icon("bin"), "Forget");
+  const button = el("button", { onclick: once(() => forget([id])) }, icon("bin"), "Forget");
   const alone = ["The only example", "There is nothing to compare it with."];
   present(`Example #${id}`, origin, label, [chip(label), sentence(opinion), button], why(example, "This one", alone));
 }
@@ -66,7 +70,7 @@ function showSpan(span) {
 }
 
 function showLabel(chosen) {
-  const button = el("button", { onclick: () => removeLabel(chosen) }, icon("bin"), "Remove");
+  const button = el("button", { onclick: once(() => removeLabel(chosen)) }, icon("bin"), "Remove");
   const note = emptyNote("A label of this recording", "Give it another name, or drag its ends. The model stays as it is.");
   const times = chosen.end > chosen.start ? spanNote(chosen) : clock(chosen.start, 2);
   present("Label", times, chosen.label, [chip(chosen.label), sentence(""), button], note);
@@ -80,7 +84,8 @@ function showGroup(group) {
       tell("selection");
     };
     const properties = { onclick, "data-key": id, "aria-pressed": !skipped.has(id) };
-    return figure("button.figure.plain", properties, "", clock(start, 1), drawing(sketch));
+    const hear = isAudible() && iconButton("play", `Play the event at ${clock(start, 1)}`, () => play([{ kind: "event", id }]));
+    return el("div.member", { "data-id": id }, figure("button.figure.plain", properties, "", clock(start, 1), drawing(sketch)), hear);
   };
   const starts = events.map(({ start }) => start);
   const advice = group.loose ? "These are unlike each other. Click those that share a name." : "One name teaches them all. Click any to leave it out.";
@@ -118,14 +123,41 @@ function show() {
 
 const target = () => state.selection ?? (latest && { kind: "event", id: latest });
 
-/** Stop following, so that the event which gets a label is the one that the user saw. Says if it did. */
+/** Stop following, so that the event which gets a label is the one that the user saw. */
 export function pin() {
-  const following = !state.selection && latest !== null;
-  if (following) select(target());
-  return following;
+  if (state.selection) state.selection.named = false;
+  else if (latest !== null) select({ ...target(), pinned: true });
 }
 
-export const labelChosen = (label) => target() && giveLabel(target(), label);
+/** The card then follows the latest event again, so that the next name cannot overwrite this one. */
+export async function labelChosen(label) {
+  const chosen = target();
+  if (!chosen) return null;
+  if (chosen.pinned) select(null);
+  else if (chosen.kind === "event") chosen.named = true;
+  const answer = await giveLabel(chosen, label);
+  if (!answer && [null, chosen].includes(state.selection)) select({ ...chosen, named: false });
+  return answer;
+}
+
+/** An event that was clicked stays until a newer one comes, so that the arrow keys can go on from it. */
+function releaseNamed() {
+  if (state.selection?.named && isMoving() && newest() !== state.newestWhenChosen) select(null);
+}
+
+export function togglePlay() {
+  const chosen = target();
+  if (playing()) stop();
+  else if (chosen) play(chosen.kind === "group" ? membersOf(chosen).map(({ id }) => ({ kind: "event", id })) : [chosen]);
+}
+
+function showPlaying() {
+  setText(byId("play").lastChild, playing() ? "Stop" : "Play");
+  byId("play").querySelector("use").setAttribute("href", playing() ? "#i-stop" : "#i-play");
+  for (const member of byId("evidence").querySelectorAll(".member")) {
+    member.classList.toggle("playing", +member.dataset.id === playing()?.id);
+  }
+}
 
 /** `pending` is the label of a number key that has not acted yet. */
 export function markChoice(pending) {
@@ -149,18 +181,21 @@ function showChoices() {
 
 export function startInspector() {
   const [form, input] = [byId("naming"), byId("label")];
-  form.onpointerdown = input.onfocus = () => void pin();
-  byId("teach-too").onchange = show;
+  form.onpointerdown = input.onfocus = pin;
   form.onsubmit = async (submit) => {
     submit.preventDefault();
-    const label = input.value.trim();
-    if (!label) return;
+    const typed = input.value;
+    const label = classNamed(typed);
+    if (!label) return input.select();
     input.value = "";
     input.blur(); // gives the number keys back
-    if (!(await labelChosen(label))) input.value ||= label;
+    if (!(await labelChosen(label))) input.value ||= typed;
   };
   byId("deselect").onclick = () => select(null);
-  on("selection model decided theme", show);
+  byId("play").onclick = togglePlay;
+  on("selection model decided teaching theme", show);
+  on("sound", showPlaying);
+  on("frame", releaseNamed);
   on("model names theme", showChoices);
   setInterval(() => state.online && !state.selection && newest() !== latest && load(), LATEST_REST_MS);
   showNothing();

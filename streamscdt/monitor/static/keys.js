@@ -2,8 +2,9 @@
 
 import { removeLabel, saveLabels, undo } from "./actions.js";
 import { byId } from "./dom.js";
-import { labelChosen, markChoice, pin } from "./inspector.js";
+import { labelChosen, markChoice, pin, togglePlay } from "./inspector.js";
 import { labelOfKey } from "./palette.js";
+import { isAudible } from "./sound.js";
 import { select, state } from "./state.js";
 import { inTurn, step, stepToDoubtful } from "./stepping.js";
 import { togglePause, turnPage, zoom } from "./view.js";
@@ -12,14 +13,14 @@ import { togglePause, turnPage, zoom } from "./view.js";
 const DIGIT_MS = 1000;
 const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "Meta", "CapsLock"];
 
-let held = null; // the digit that waits: {digit, label, timer, pinned}
+let held = null; // the digit that waits: {digit, label, timer}
 
 function hold(digit) {
   held = { digit, label: labelOfKey(digit), timer: setTimeout(giveHeld, DIGIT_MS) };
-  const waiting = held;
+  const { label } = held;
   inTurn(() => {
-    waiting.pinned = pin();
-    markChoice(waiting.label);
+    pin();
+    markChoice(label);
   });
 }
 
@@ -34,10 +35,7 @@ function takeHeld() {
 function giveHeld() {
   if (!held) return;
   const taken = takeHeld();
-  inTurn(() => {
-    labelChosen(taken.label);
-    if (taken.pinned) select(null);
-  });
+  inTurn(() => void labelChosen(taken.label));
 }
 
 /** In time for the key that is down to land in the field. */
@@ -54,7 +52,7 @@ function actionFor({ key, code, shiftKey, ctrlKey, metaKey, altKey, repeat, targ
   const command = (ctrlKey || metaKey) && !altKey && !shiftKey && key.toLowerCase();
   if (command === "s" && state.frame?.labels?.file) return () => inTurn(saveLabels);
   if (target.matches("input:not([type=range], [type=checkbox])")) return key === "Escape" && (() => target.blur());
-  if (ctrlKey || metaKey || altKey) return command === "z" && (() => inTurn(undo));
+  if (ctrlKey || metaKey || altKey) return command === "z" && (() => repeat || inTurn(() => undo()));
   // By place as well as by sign: some layouts need Shift for digits.
   const digit = /^\d$/.test(key) ? key : !shiftKey && !"+-".includes(key) && code.match(/^Digit(\d)$/)?.[1];
   if (digit) return labelOfKey(digit) && (() => repeat || hold(digit));
@@ -69,7 +67,7 @@ function actionFor({ key, code, shiftKey, ctrlKey, metaKey, altKey, repeat, targ
     Delete: remove,
     Backspace: remove,
     Escape: () => (byId("keys").matches(":popover-open") ? byId("keys").hidePopover() : inTurn(() => select(null))),
-    " ": togglePause,
+    " ": isAudible() && (shiftKey || state.whole) ? () => inTurn(togglePlay) : togglePause,
     Enter: !target.matches("button, select, summary") && (() => startName()),
     "+": () => zoom(-1),
     "=": () => zoom(-1),

@@ -1,9 +1,10 @@
 // The recording's labels: their strip under the traces, and the controls that save them.
 
-import { acceptNames, saveLabels } from "./actions.js";
-import { byId, counted, setText } from "./dom.js";
+import { acceptNames, discardLabels, isLabelling, restoreLabels, saveLabels } from "./actions.js";
+import { byId, counted, once, setText } from "./dom.js";
+import { recall, remember } from "./memory.js";
 import { colour, inkOn, toneOf } from "./palette.js";
-import { on, shown, state } from "./state.js";
+import { on, shown, state, tell } from "./state.js";
 import { fitted } from "./tags.js";
 import { view } from "./view.js";
 
@@ -49,6 +50,13 @@ export function drawLabels(pen, box) {
   });
 }
 
+function showAutosave(autosave) {
+  byId("autosave").hidden = !autosave;
+  if (!autosave) return;
+  const when = new Date(1000 * autosave.time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  setText(byId("autosave-note"), `Labels from ${when} were not saved. They are kept in ${autosave.file}.`);
+}
+
 function show() {
   const labels = state.frame?.labels;
   Object.assign(byId("save"), {
@@ -56,12 +64,22 @@ function show() {
     disabled: !labels?.unsaved || !state.online,
     title: `Write ${labels?.file} (Ctrl-S)`,
   });
-  byId("labelling").hidden = !state.whole;
+  byId("labelling").hidden = !isLabelling();
+  for (const id of ["accept", "accept-all", "again"]) byId(id).hidden = !state.whole;
+  showAutosave(labels?.autosaves.at(-1));
   if (labels) setText(byId("labels-note"), `${counted(labels.count, "label")}${labels.unsaved ? ", not saved" : ""}`);
 }
 
 export function startLabels() {
   byId("save").onclick = saveLabels;
   byId("accept").onclick = () => acceptNames(view.end - view.span, view.end);
+  byId("accept-all").onclick = once(() => acceptNames());
+  byId("restore").onclick = once(restoreLabels);
+  byId("discard").onclick = once(discardLabels);
+  byId("teach-too").checked = recall("teach too") ?? true;
+  byId("teach-too").onchange = ({ target }) => {
+    remember("teach too", target.checked);
+    tell("teaching");
+  };
   on("frame link", show);
 }

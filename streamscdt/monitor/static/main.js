@@ -13,17 +13,17 @@ import { on, select, state, tell } from "./state.js";
 import { startStatus } from "./status.js";
 import { startToolbar } from "./toolbar.js";
 import { startTransport } from "./transport.js";
-import { isMoving, question, suitView, view } from "./view.js";
+import { isMoving, question, rememberPlace, restorePlace, suitView, view } from "./view.js";
 
 let modelVersion = null;
 let named = "";
 
-/** The names in a recording's labels get a colour and a key too, though the model may lack them. */
+/** The names in the recordings' labels get a colour and a key too, though the model may lack them. */
 function assignNames() {
-  const names = [...state.model.classes.map(({ label }) => label), ...(state.frame?.labels?.names ?? [])];
+  const names = [...state.model.classes.map(({ label }) => label), ...(state.frame?.names ?? [])];
   if (named === JSON.stringify(names)) return;
   named = JSON.stringify(names);
-  assignSlots(names);
+  assignSlots(names, state.model.name);
   tell("names");
 }
 
@@ -55,7 +55,10 @@ function receive(frame) {
     loadModel();
   }
   if (state.model) assignNames();
-  if (!view.chosen && state.model && frame.stream) suitView(state.model, frame.stream.rate);
+  if (!view.chosen && state.model && frame.stream) {
+    suitView(state.model, frame.stream.rate);
+    restorePlace();
+  }
   if (before?.stream && before.sensitivity !== frame.sensitivity) tell("decided");
   tell("frame");
 }
@@ -77,5 +80,6 @@ on("source", () => {
   tell("scope");
 });
 on("scope", () => select(null));
+addEventListener("pagehide", rememberPlace);
 const askNow = follow(question, receive, () => (document.hidden ? 1000 : isMoving() ? 45 : 250));
 on("view follow scope changed", askNow);

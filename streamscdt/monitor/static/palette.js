@@ -1,27 +1,45 @@
 // Each class's colour and number key, and the light or dark theme.
 
 import { byId, el } from "./dom.js";
+import { recall, remember } from "./memory.js";
 import { BACKGROUND, tell } from "./state.js";
 
-const TONES = 9;
+const KEYS = "1234567890"; // by place
+const TONES = 10;
 const slots = new Map(); // label -> its place, from 0
 const resolved = new Map();
 
-/** A class keeps its place while it exists, so that no key changes its meaning during work. */
-export function assignSlots(labels) {
-  for (const label of slots.keys()) if (!labels.includes(label)) slots.delete(label);
-  const taken = new Set(slots.values());
-  let free = 0;
-  for (const label of labels) {
-    if (label === BACKGROUND || slots.has(label)) continue;
-    while (taken.has(free)) free++;
-    slots.set(label, free++);
+const ownSlot = (label) => (/^\d$/.test(label) ? KEYS.indexOf(label) : undefined);
+
+/**
+ * A class keeps its place while it exists, also across a reload, so that no key changes its meaning during
+ * work. The one exception is that a class which is named by a digit always gets that digit's key.
+ */
+export function assignSlots(labels, modelName) {
+  const name = `places ${modelName}`;
+  const before = new Map(slots.size ? slots : recall(name));
+  const classes = new Set(labels.filter((label) => label !== BACKGROUND));
+  const taken = new Set();
+  const firstFree = () => Array.from({ length: taken.size + 1 }).findIndex((_, slot) => !taken.has(slot));
+  slots.clear();
+  for (const wish of [ownSlot, (label) => before.get(label), firstFree]) {
+    for (const label of classes) {
+      const slot = slots.has(label) ? undefined : wish(label);
+      if (slot === undefined || taken.has(slot)) continue;
+      slots.set(label, slot);
+      taken.add(slot);
+    }
   }
+  remember(name, [...slots]);
 }
 
 export const labelsInOrder = () => [...slots.keys()].sort((a, b) => slots.get(a) - slots.get(b));
 
-export const keyOf = (label) => (label === BACKGROUND ? "0" : slots.get(label) < 9 ? `${slots.get(label) + 1}` : "");
+/** The key 0 is for background, unless a class is named 0. */
+export function keyOf(label) {
+  if (label === BACKGROUND) return slots.has("0") ? "" : "0";
+  return slots.get(label) < 9 || label === "0" ? KEYS[slots.get(label)] : "";
+}
 
 export const labelOfKey = (key) => [BACKGROUND, ...slots.keys()].find((label) => keyOf(label) === key);
 
@@ -60,11 +78,7 @@ export function startTheme() {
     const dark = root.dataset.theme ? root.dataset.theme === "dark" : system.matches;
     root.dataset.theme = dark ? "light" : "dark";
     changed();
-    localStorage.setItem("theme", root.dataset.theme);
+    remember("theme", root.dataset.theme);
   };
-  try {
-    root.dataset.theme = localStorage.getItem("theme") ?? "";
-  } catch {
-    // Storage is blocked: follow the system.
-  }
+  root.dataset.theme = recall("theme") ?? "";
 }

@@ -49,8 +49,9 @@ function move({ offsetX: x, offsetY: y }) {
   } else if (press.scrolls) {
     showUntil(press.end - (box.time(x) - box.time(press.x)));
   } else if (marks.dragged || Math.abs(x - press.x) > DRAG_PIXELS) {
-    const { start, end } = state.frame.stream;
-    const times = [press.x, x].map((at) => clamp(box.time(clamp(at, box.left, box.right)), start, end));
+    const { start, end, rate } = state.frame.stream;
+    const onSample = (time) => +(Math.round(time * rate) / rate).toFixed(6);
+    const times = [press.x, x].map((at) => clamp(onSample(box.time(clamp(at, box.left, box.right))), start, end));
     if (press.edge) times[0] = press.edge === "start" ? press.label.end : press.label.start;
     marks.dragged = { start: Math.min(...times), end: Math.max(...times) };
   }
@@ -65,6 +66,8 @@ function up() {
   else if (press?.label) select({ kind: "label", ...press.label });
   else if (press?.crowd) zoomInto(box.time(press.x));
   else if (press && !press.scrolls) select(press.event ? { kind: "event", id: press.event.id } : null);
+  // On a small screen the card of what was chosen would otherwise cover the plot.
+  if (state.selection) canvas.scrollIntoView({ block: "nearest" });
   release();
 }
 
@@ -99,5 +102,7 @@ export function startPointer() {
     marks.hovered = null;
     redraw();
   };
+  // A tap ends in a click, which would land on whatever button has come under the finger meanwhile.
+  canvas.addEventListener("touchend", (touch) => touch.cancelable && touch.preventDefault());
   canvas.addEventListener("wheel", wheel, { passive: false });
 }

@@ -2,13 +2,15 @@
 
 import { undo } from "./actions.js";
 import { byId, clock, counted, duration, el, fill, hertz, setText } from "./dom.js";
-import { on, state, tell } from "./state.js";
+import { on, state } from "./state.js";
+import { openSource } from "./view.js";
 
 const SILENT_SECONDS = 3;
 const LATE_SECONDS = 1;
 const RATE_TOLERANCE = 0.1;
 
 let noticesShown = "";
+let dismissedUntil = 0; // the time of the last notice that the user has closed
 
 function searchWords({ start, end, searched }) {
   if (searched.busy) return `Searching at ${clock(searched.end)}`;
@@ -44,10 +46,10 @@ function showReadouts({ rate, measured_rate: measured, holes, lag, replay, silen
 }
 
 function showNotices(notices) {
-  const key = JSON.stringify(notices.at(-1)) ?? "";
+  byId("notices").hidden = !notices.some(({ time }) => time > dismissedUntil);
+  const key = JSON.stringify(notices);
   if (key === noticesShown) return;
   noticesShown = key;
-  byId("notices").hidden = !notices.length;
   setText(byId("notice"), notices.at(-1)?.text ?? "");
   setText(byId("notice-count"), notices.length > 1 ? `and ${notices.length - 1} earlier` : "");
   const line = ({ time, text }) => el("li", {}, el("time", {}, new Date(1000 * time).toLocaleTimeString()), text);
@@ -62,6 +64,13 @@ function showSources(sources) {
   setText(byId("source-count"), sources.length > 1 ? `of ${counted(sources.length, "stream")}` : "");
 }
 
+/** The other recordings whose labels are not saved. A click goes to the first of them. */
+function showUnsaved(sources) {
+  const others = sources.filter((source) => source !== state.source);
+  Object.assign(byId("unsaved"), { hidden: !others.length, value: others[0] ?? "", title: others.join(", ") });
+  setText(byId("unsaved").firstChild, `Not saved: ${others[0]}${others.length > 1 ? ` and ${others.length - 1} more` : ""}`);
+}
+
 function show() {
   const [look, words, banner] = condition();
   byId("link").dataset.state = look;
@@ -73,18 +82,20 @@ function show() {
   if (!frame) return;
   if (frame.stream) showReadouts(frame.stream);
   showNotices(frame.notices);
+  showUnsaved(frame.unsaved ?? []);
 }
 
 export function startStatus() {
-  byId("undo").onclick = undo;
-  byId("dismiss").onclick = () => (byId("notices").hidden = true); // until the next one
-  byId("source").onchange = ({ target }) => {
-    state.source = target.value;
-    tell("source");
+  byId("undo").onclick = () => undo();
+  byId("dismiss").onclick = () => {
+    dismissedUntil = state.frame.notices.at(-1)?.time ?? 0;
+    show();
   };
+  byId("source").onchange = byId("unsaved").onclick = ({ currentTarget }) => openSource(currentTarget.value);
   on("frame", () => state.frame.sources && showSources(state.frame.sources));
   on("frame link", show);
   on("source", () => {
+    byId("source").value = state.source;
     setText(byId("source-name"), state.source ?? "");
     document.title = state.source ? `${state.source} · streamscdt` : "streamscdt";
   });

@@ -6,7 +6,7 @@ import { scope, select, state } from "./state.js";
 import { reveal, view } from "./view.js";
 
 let steps = Promise.resolve();
-let doubted = {}; // the last jump to a doubtful event, from which the next goes on
+let doubted = {}; // the last jump to a doubtful event, and the event that it went on from
 
 /** A step needs a request, and a number key that follows at once must wait for it. */
 export const inTurn = (action) => (steps = steps.then(action).catch((error) => toast(error.message, { failed: true })));
@@ -29,11 +29,14 @@ export const step = (direction, unknown = false) =>
     return goTo({ order: direction > 0 ? "later" : "earlier", unknown, ...from });
   });
 
-export const stepToDoubtful = (filter = {}) =>
+/** Unknown events have no name to doubt, so they are visited only where `filter` asks for them. */
+export const stepToDoubtful = (filter = { named: true }) =>
   inTurn(async () => {
     const among = JSON.stringify(filter);
-    const after = doubted.among === among && doubted.id === chosenId() ? doubted.id : null;
+    // Naming an event raises its confidence, so the search then goes on from the event before it.
+    const from = state.selection?.named ? doubted.after : doubted.id;
+    const after = doubted.among === among && doubted.id === chosenId() ? from : null;
     const found = await goTo({ order: "doubtful", after, ...filter });
-    doubted = { among, id: found?.id };
-    if (!found) toast(after ? "That was the most confident one." : "There is no event that you have not taught.");
+    doubted = { among, after, id: found?.id };
+    if (!found) toast(after ? "That was the most confident one." : "There is no named event that you have not taught.");
   });

@@ -2,6 +2,7 @@
 
 import { steer } from "./actions.js";
 import { clamp } from "./dom.js";
+import { recall, remember } from "./memory.js";
 import { scope, state, tell } from "./state.js";
 
 const SPANS = [
@@ -91,6 +92,26 @@ export function openWhole(whole) {
   state.whole = whole;
   Object.assign(view, { following: !whole, end: whole ? view.end : null });
   tell("scope");
+}
+
+export function openSource(source) {
+  state.source = source;
+  tell("source");
+}
+
+export function rememberPlace() {
+  const { span, end, spectrogram, conditioned } = view;
+  if (view.chosen) remember("place", { run: state.frame.run, ...scope(), end, look: { span, spectrogram, conditioned } });
+}
+
+/** After a reload, go back to the stream and the view that were open, if the same command still runs. */
+export function restorePlace() {
+  const place = recall("place");
+  if (place?.run !== state.frame.run) return;
+  if (place.source !== state.source) openSource(place.source);
+  Object.assign(view, place.look, { end: place.whole ? place.end : null });
+  openWhole(place.whole);
+  tell("view");
 }
 
 /** Bring a span into the plot, if it is not there. */
