@@ -19,6 +19,7 @@ nav:
       - live.md
       - page.md
       - outputs.md
+      - service.md
       - evaluation.md
       - cluster.md
   - Reference:

@@ -96,6 +96,7 @@ def walkthroughs():
     yield pytest.param(text_of("docs/index.md"), id="tutorial")
     yield pytest.param(text_of("docs/stages.md"), id="own stage")
     yield pytest.param(text_of("docs/paper.md").partition("## The classifier")[0], id="transform")
+    yield pytest.param(text_of("docs/service.md"), id="service")
     for task in text_of("docs/tasks.md").split("\n## ")[1:]:
         yield pytest.param(task, id=task.partition("\n")[0])
 

@@ -4,6 +4,8 @@ import json
 import os
 import re
 import select
+import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -24,6 +26,7 @@ from streamscdt import Model, Recording, simulate
 from streamscdt.sources.live import Chunk
 from streamscdt.sources.live.recorder import Recorder
 from tests.cli.hearts import call
+from tests.helpers import ROOT
 from tests.outputs.actions.servers import http_server, subscriber
 from tests.sources.live.broker import Broker
 from tests.sources.live.support import (
@@ -290,3 +293,40 @@ def test_a_second_sigterm_ends_the_running_command_too():
             listening.process.send_signal(signal.SIGTERM)
             assert select.select([held], [], [], PATIENCE)[0] and held.read() == ""
         assert wait_for(listening.process.poll) == -signal.SIGTERM
+
+
+@posix
+def test_the_manuals_unit_is_valid_and_its_command_raises_and_clears_an_alarm(tmp_path):
+    unit = re.search(r"```ini\n(.*?)```", (ROOT / "docs" / "service.md").read_text(), re.DOTALL)[1]
+    unit = unit.replace("/home/pi/.venv/bin/streamscdt", f"{sys.executable} -m streamscdt")
+    if shutil.which("systemd-analyze"):
+        Path("motor.service").write_text(unit)
+        checked = subprocess.run(
+            ["systemd-analyze", "verify", "./motor.service"], capture_output=True, text=True
+        )
+        assert "motor.service" not in checked.stderr
+    healthy, today = (
+        simulate.motor(["healthy"])[0],
+        simulate.motor(["healthy", "bearing", "healthy"], seed=1)[0],
+    )
+    with Model.create("motor.scdt", "vibration", healthy.rate, healthy.channels) as model:
+        model.learn(healthy, label="healthy")
+    command = re.search(r" listen (.*)", unit.replace("\\\n", ""))[1].replace("%%", "%")
+    with (
+        Broker(tmp_path) as broker,
+        subscriber(broker.port, "motor/alarm") as take,
+        socket.create_server(("127.0.0.1", 0)) as sensor,
+    ):
+        command = re.sub(r"tcp://\S+", f"tcp://127.0.0.1:{sensor.getsockname()[1]}", command)
+        command = re.sub(r"mqtt://[^/]+", f"mqtt://127.0.0.1:{broker.port}", command)
+        sensor.settimeout(PATIENCE)
+        with (
+            Listening(*shlex.split(re.sub(r"http://\S+", "http://:0", command))) as listening,
+            sensor.accept()[0] as link,
+        ):
+            link.sendall(as_text(today.samples))
+            alarm, clear = take()[1], take()[1]
+            listening.end(signal.SIGTERM)
+    assert (alarm["alert"], alarm["label"], alarm["end"]) == ("change", None, pytest.approx(15, abs=1))
+    assert (clear["alert"], clear["label"], clear["end"]) == ("clear", "healthy", pytest.approx(25, abs=1))
+    assert list(Path().glob("events-20*.jsonl")) and os.listdir("inbox")
