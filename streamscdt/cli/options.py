@@ -7,7 +7,7 @@ import typer
 
 from streamscdt.common.defaults import MODELS_SENSITIVITY
 
-FORMATS = "CSV or other text, WFDB, EDF, sound, .npy, Parquet, Excel, MATLAB or XDF."
+FORMATS = "CSV or other text, WFDB, EDF, sound, .npy, Parquet, Excel, MATLAB, XDF, or an app's export."
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
 RecordingPaths = Annotated[list[Path], typer.Argument(metavar="RECORDING...", help=FORMATS)]

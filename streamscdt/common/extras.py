@@ -19,7 +19,7 @@ PACKAGES = {
     "excel": "python-calamine>=0.2.3",
     "matlab": "pymatreader>=1.0",
     "xdf": "pyxdf>=1.16.8",
-    "pandas": "pandas>=2",
+    "pandas": "pandas>=2.2.3",
     "plot": "matplotlib>=3.8",
     "serve": "starlette>=0.40 uvicorn>=0.30 websockets>=13",
     "cluster": "dask[distributed]>=2024.8",

@@ -273,6 +273,7 @@ class Model:
             known = read_labels(labels, recording) if label is None else None
             with self._choosing(LabelledTake.of(recording, known or [], partial_labels)):
                 return self.learn(recording, known, label=label, partial_labels=partial_labels)
+        compare_signs(self, recording, teaching=True)
         extractor = Extractor(self._sync.pipeline(), recording)
         if label == BACKGROUND:
             return self._keep(extractor.background(self._sampled()), correct=True)
@@ -546,10 +547,25 @@ def chosen_sensitivity(model: Model, asked: float) -> float:
     return model.sensitivity if isinstance(asked, NotGiven) else asked
 
 
+def compare_signs(model: Model, recording: "Recording", teaching: bool = False) -> None:
+    """Warn of a phone whose acceleration is opposite to the examples'. The first lesson sets the sign."""
+    from streamscdt.sources.phones import sign_warning
+
+    sign = recording._acceleration_sign()
+    with model._sync.lock:
+        taught, empty = model._store.settings().acceleration_sign, not model._store.counts()
+        if teaching and empty and sign != taught:
+            model._store.set_acceleration_sign(sign)
+    if not empty and (warning := sign_warning(recording.name, sign, taught)):
+        warn(warning)
+
+
 def stream_for(
     model: Model, recording: "Recording", source: str, sensitivity: float, **options: Any
 ) -> "Stream":
     """A stream with the rate and the clock of a recording."""
+    if options.get("on_notice") is None:  # further streams over the same recording are silent
+        compare_signs(model, recording)
     options |= {"start": recording.start, "time_of_day": recording.time_of_day}
     return model.stream(recording.rate, source=source, sensitivity=sensitivity, **options)
 

@@ -65,6 +65,7 @@ class Settings(NamedTuple):
     max_examples: int | None = None
     recipe: str | None = None  # a user's own preset in full, as TOML; None for a built-in one
     sensitivity: float | None = None  # the default of its streams, if the user has saved one
+    acceleration_sign: str | None = None  # "Android" or "iOS", if its first recording told
 
     @property
     def undecided(self) -> bool:
@@ -85,7 +86,7 @@ class Record(NamedTuple):
 def to_settings(rows: list[tuple[str, str]]) -> Settings:
     """Raises ValueError or TypeError if they are damaged. Those of later releases are passed over."""
     settings = Settings(**{name: json.loads(value) for name, value in rows if name in Settings._fields})
-    preset, method, rate, channels, cap, recipe, sensitivity = settings
+    preset, method, rate, channels, cap, recipe, sensitivity, _ = settings
     if not (
         isinstance(channels, list)
         and channels

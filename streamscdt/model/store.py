@@ -127,6 +127,10 @@ class Store:
         self.history.keep_setting(name, getattr(self.settings(), name))
         self._run("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, json.dumps(value))
 
+    def set_acceleration_sign(self, sign: str | None) -> None:
+        """It describes the examples, and is set anew whenever there are none, so the history omits it."""
+        self._run("INSERT OR REPLACE INTO settings VALUES ('acceleration_sign', ?)", json.dumps(sign))
+
     def set_preset(self, name: str, recipe: str | None = None) -> None:
         """Name another preset. It counts as a rewrite, so every process fits the model again."""
         with self.transaction():

@@ -12,7 +12,7 @@ from streamscdt.evaluation.lesson import review
 from streamscdt.model.auto.takes import LabelledTake
 from streamscdt.model.contents import contents_of
 from streamscdt.model.editing import decide, finish_change, is_undecided
-from streamscdt.model.model import Model
+from streamscdt.model.model import Model, compare_signs
 from streamscdt.outputs.doubts import KEPT_SUFFIX
 from streamscdt.recipes import AUTO
 from streamscdt.run.material import Item, Material, is_model
@@ -165,6 +165,7 @@ def _store_item(model: Model, item: Item, request: Request) -> int:
                     )
                 )
             else:
+                compare_signs(model, take, teaching=True)
                 model.add(take.samples, item.cut_label, take.rate)
         except InputError as error:
             if item.cut_label is None and item.path.stem in str(error):

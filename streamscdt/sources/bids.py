@@ -18,10 +18,10 @@ class Sidecar(NamedTuple):
     units: list[str]
 
 
-def sidecar_of(path: Path | None) -> Sidecar | None:
-    """By the inheritance principle, a sidecar also serves the folders below it and names with more parts."""
-    if path is None or not RECORDING.fullmatch(path.name):
-        return None
+def sidecar_files(path: Path) -> list[Path]:
+    """The most specific first. A sidecar also serves the folders below it, and names with further parts."""
+    if not RECORDING.fullmatch(path.name):
+        return []
     parts, files = set(path.name.partition(".tsv")[0].split("_")), []
     for folder in list(path.absolute().parents)[:4]:  # at most data type, session, subject and data set
         own = [file for file in folder.glob("*.json") if set(file.stem.split("_")) <= parts]
@@ -29,7 +29,11 @@ def sidecar_of(path: Path | None) -> Sidecar | None:
         files += sorted(own, key=lambda file: -len(file.name))
         if (folder / "dataset_description.json").exists():
             break
-    if not files:
+    return files
+
+
+def sidecar_of(path: Path | None) -> Sidecar | None:
+    if path is None or not (files := sidecar_files(path)):
         return None
     try:
         told = {key: value for file in files[::-1] for key, value in json.loads(file.read_bytes()).items()}

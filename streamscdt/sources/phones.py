@@ -1,14 +1,17 @@
 """Choosing among the sensors of a phone or a wristband. Files and live input share these rules."""
 
+import csv
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+
+from streamscdt.sources.binary import Member, open_bytes
 
 _SLOWEST_SHARE = 0.25
 """A sensor with a lower share of the reference rate, such as GPS, reports a status and not a waveform."""
 _INERTIAL = ("acc", "totalacc", "gyr")
 """How the names of the movement sensors begin, in the order in which a bare x, y or z means them."""
-CONVENTION, ANDROID, IOS = "Acceleration", "signed as on Android", "signed as on iOS, opposite to Android"
+SIGN, ANDROID, IOS = "Signs as on", "Android", "iOS"
 """The topic and the values of the fact that a source has if its metadata tell the sign of acceleration."""
 WITH_GRAVITY = (
     "TotalAcceleration stands in for the accelerometer. It includes gravity, which Sensor Logger's "
@@ -18,12 +21,37 @@ WITH_GRAVITY = (
 
 def is_export_folder(path: Path) -> bool:
     """Whether a folder is one recording, an unpacked export of Sensor Logger, phyphox or Empatica."""
-    if (path / "Metadata.csv").is_file():
-        with open(path / "Metadata.csv", "rb") as file:
-            return file.read(20).startswith(b"version,device name")
-    return (path / "meta/device.csv").is_file() or (
-        (path / "ACC.csv").is_file() and (path / "BVP.csv").is_file()
+    is_empatica = (path / "ACC.csv").is_file() and (path / "BVP.csv").is_file()
+    return is_empatica or (path / "meta/device.csv").is_file() or bool(_metadata(path / "Metadata.csv"))
+
+
+def sign_fact(metadata_file: Path | Member) -> dict[str, str]:
+    """What Sensor Logger's Metadata.csv says about the sign of acceleration, if anything."""
+    metadata = _metadata(metadata_file)
+    if metadata.get("platform") == "android" or metadata.get("standardisation") == "true":
+        return {SIGN: ANDROID}
+    return {SIGN: IOS} if metadata.get("platform") == "ios" else {}
+
+
+def sign_warning(name: str, sign: str | None, taught: str | None) -> str | None:
+    """`sign` is that of a recording, and `taught` that of a model's examples. None is unknown."""
+    if sign is None or sign == (taught or ANDROID):
+        return None
+    model = f"but the model was taught with that of {taught}" if taught else "and may not match the model"
+    return (
+        f"{name} has acceleration with the sign of {sign}, {model}. iOS and Android use opposite signs, so "
+        'events are lost. Turn on "Standardise Units & Frames" in Sensor Logger, for teaching and for use.'
     )
+
+
+def _metadata(file: Path | Member) -> dict[str, str]:
+    """Empty unless the file is Sensor Logger's."""
+    if isinstance(file, Path) and not file.is_file():
+        return {}
+    with open_bytes(file) as text:
+        lines = text.read(10_000).decode("utf-8-sig", "replace").lower().splitlines()
+    metadata = next(csv.DictReader(lines), {})
+    return metadata if {"version", "platform"} <= set(metadata) else {}
 
 
 def bare(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from numbers import Integral, Real
@@ -16,6 +17,7 @@ from streamscdt.errors import InputError
 from streamscdt.sources import channels as naming
 from streamscdt.sources.frames import columns_of, is_frame
 from streamscdt.sources.notebook import SHOWN_ROWS, SHOWN_SECONDS, as_html
+from streamscdt.sources.phones import SIGN
 from streamscdt.sources.source import ArraySource, Source, Timebase, check_width
 from streamscdt.sources.text.names import is_time, unit_in
 
@@ -200,6 +202,11 @@ class Recording:
         if self._samples is not None and set(chosen) <= set(own) and same_rows:
             selected._samples = np.take(self._samples, [own.index(column) for column in chosen], axis=1)
         return selected
+
+    def _acceleration_sign(self) -> str | None:
+        """The platform whose sign of acceleration the channels have, if an app's metadata tell it."""
+        affected = any(re.search("acc|grav|^[xyz]$", name, re.IGNORECASE) for name in self.channels)
+        return self._source.facts.get(SIGN) if affected else None
 
     def _aside(self) -> list[str]:
         """The file's signals that are left out only for their rate or their stream."""

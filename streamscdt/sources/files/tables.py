@@ -12,6 +12,7 @@ from streamscdt.sources.files.joined import JoinedSource
 from streamscdt.sources.files.table.arrays import ArrayTable
 from streamscdt.sources.files.table.source import TableSource
 from streamscdt.sources.files.table.text import TextTable
+from streamscdt.sources.phones import sign_fact
 from streamscdt.sources.source import Source
 from streamscdt.sources.text.banner import Stated
 from streamscdt.sources.workbook import is_workbook, sheet_lines
@@ -42,7 +43,10 @@ def open_table(path: Path, head: bytes, rate: float | None) -> Source:
             )
         schema.names, schema.units, schema.origin = sidecar.names, sidecar.units, sidecar.start
         schema.stated = [Stated(sidecar.rate, "its BIDS sidecar", True)]
-    return TableSource(table, rate)
+    source = TableSource(table, rate)
+    if path.name in ("Accelerometer.csv", "Gravity.csv", "TotalAcceleration.csv"):
+        source.facts |= sign_fact(path.with_name("Metadata.csv"))
+    return source
 
 
 def _open_xdf(path: Path) -> Source:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from streamscdt import StreamSCDTWarning
+from streamscdt import Model, StreamSCDTWarning
+from streamscdt.errors import kept_warnings
 from streamscdt.sources.files.examples import files_in
 from streamscdt.sources.signals import suitable_channels
 from tests.sources.recordings import cells, read_quietly, signal
@@ -55,6 +56,29 @@ def test_total_acceleration_stands_in_for_a_missing_accelerometer(export, names)
     recording = read_quietly(export(sensor_logger(TotalAcceleration=100, Gyroscope=400)))
     with pytest.warns(StreamSCDTWarning, match="includes gravity"):
         assert_array_equal(recording.select(names).samples, signal()[:, ::-1])
+
+
+@pytest.mark.parametrize(
+    ("taught", "used", "warning"),
+    [
+        (
+            ("android", "false"),
+            ("ios", "false"),
+            "sign of iOS, but the model was taught with that of Android",
+        ),
+        (("ios", "false"), ("ios", "true"), "sign of Android, but the model was taught with that of iOS"),
+        (("", ""), ("ios", "false"), "sign of iOS, and may not match"),
+        (("ios", "false"), ("ios", "false"), None),
+        (("android", "false"), ("ios", "true"), None),
+    ],
+)
+def test_a_phone_with_the_opposite_sign_draws_a_warning(export, taught, used, warning):
+    lesson = read_quietly(export(sensor_logger(*taught, Accelerometer=50), "lesson"))
+    model = Model.create(None, "activity", 50, lesson.channels)
+    with kept_warnings() as said:
+        model.learn(lesson, label="walk")
+        list(model.events(export(sensor_logger(*used, Accelerometer=50))))
+    assert [warning in text for text in said if "Standardise" in text] == [True] * bool(warning)
 
 
 def test_phyphox_with_several_sensors(export):

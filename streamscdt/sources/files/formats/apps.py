@@ -1,6 +1,5 @@
 """What apps export: a zip archive or folder with a table for each sensor, and Edge Impulse's JSON."""
 
-import csv
 import json
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -29,8 +28,7 @@ def open_export(path: Path, rate: float | None) -> Source:
         sensors.sort(key=lambda title: (title != "accelerometer", title))  # the first gives the grid
         parts = [(title, TextTable(tables[title], path.name)) for title in sensors]
         source = JoinedSource(path.name, "Sensor Logger export", parts, prefixed=True)
-        if "metadata" in tables and (convention := _convention(tables["metadata"])):
-            source.facts[phones.CONVENTION] = convention
+        source.facts |= phones.sign_fact(tables["metadata"]) if "metadata" in tables else {}
         return source
     if {"acc", "bvp"} <= set(tables):
         parts = []
@@ -69,16 +67,6 @@ def _is_sensor_log(file: Path | Member) -> bool:
     with open_bytes(file) as text:
         header, row = text.readline(2000), text.readline(2000)
     return {b"time", b"seconds_elapsed"} <= set(header.strip().split(b",")) and row[:1].isdigit()
-
-
-def _convention(file: Path | Member) -> str | None:
-    """The sign of acceleration, by Sensor Logger's Metadata.csv."""
-    with open_bytes(file) as text:
-        lines = text.read(10_000).decode("utf-8-sig", "replace").lower().splitlines()
-    metadata = next(csv.DictReader(lines), {})
-    if metadata.get("platform") == "android" or metadata.get("standardisation") == "true":
-        return phones.ANDROID
-    return phones.IOS if metadata.get("platform") == "ios" else None
 
 
 def edge_impulse_table(path: Path) -> ArrayTable | None:
