@@ -1,10 +1,8 @@
 """Playing recordings side by side, at a speed and from a place that the page can change."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
@@ -106,22 +104,3 @@ class Player:
             else:
                 request()
                 then, behind = monotonic(), True
-
-    @contextmanager
-    def stopped_by_signals(self) -> Iterator[None]:
-        """A signal stops it between two pushes, so no event is half written. A second stops it at once."""
-
-        def handle(*_: object) -> None:
-            if self._stopped:
-                raise KeyboardInterrupt
-            self.stop()
-
-        in_main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-        before = {number: signal.signal(number, handle) for number in numbers}
-        try:
-            yield
-        finally:
-            self._stopped = True
-            for number, handler in before.items():
-                signal.signal(number, handler)

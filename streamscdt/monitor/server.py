@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from streamscdt.common.extras import require
+from streamscdt.common.signals import stopped_by_signals
 from streamscdt.errors import StreamSCDTError, warn
 from streamscdt.event import Event
 from streamscdt.model.model import Model
@@ -55,7 +56,7 @@ class Monitor:
         """
         player = Player(self._board, speed or 1.0)
         self._board.set_sensitivity(sensitivity)
-        with player.stopped_by_signals():
+        with stopped_by_signals(player.stop):  # between two pushes, so no event is half written
             for recording in recordings:
                 player.add(Reel(self._model, self._board, recording, emit))
             self._api.player = player

@@ -15,6 +15,7 @@ from streamscdt import recipes
 from streamscdt.common.arrays import Floats
 from streamscdt.common.dated import fixed_part
 from streamscdt.common.extras import require
+from streamscdt.common.signals import stopped_by_signals
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
@@ -34,7 +35,7 @@ from streamscdt.run.preparing import (
     check_settings,
     remove_if_empty,
 )
-from streamscdt.run.terminal import stopped_by_signals, tell
+from streamscdt.run.terminal import tell
 from streamscdt.sources.channels import listed
 from streamscdt.sources.live import Chunk, Listener, Notices, checked_request, transport_for
 from streamscdt.sources.live.recorder import Recorder

@@ -17,7 +17,7 @@ import pytest
 
 import streamscdt
 from streamscdt import Model, simulate
-from streamscdt.run.terminal import stopped_by_signals
+from streamscdt.common.signals import stopped_by_signals
 from tests.cli.hearts import call
 from tests.sources.live.broker import Broker
 from tests.sources.live.support import (

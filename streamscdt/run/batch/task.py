@@ -1,13 +1,10 @@
 """What a task is, and how its results travel from a worker."""
 
-import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from streamscdt.errors import InputError, StreamSCDTError, StreamSCDTWarning, warn
+from streamscdt.errors import InputError, StreamSCDTError, StreamSCDTWarning, kept_warnings, warn
 from streamscdt.model.model import Model
 
 
@@ -26,9 +23,6 @@ class Task(Protocol):
 
 Transcript = list[Any]
 """A task's results and warnings in their order, and at the end its error, if any."""
-
-_thread = threading.local()
-_routing = threading.Lock()
 
 
 def source_names(paths: Sequence[Path]) -> list[str]:
@@ -56,33 +50,16 @@ def perform(task: Task, model: Model, path: Path, source: str) -> Iterator[Any]:
 def transcribe(task: Task, model: Model, path: Path, source: str) -> Transcript:
     """Run the task in a worker, and keep what it has to tell."""
     transcript: Transcript = []
-    _route_warnings()
-    _thread.transcript = transcript
-    try:
-        for item in perform(task, model, path, source):
-            if not isinstance(item, float):
-                transcript.append(item)
-    except StreamSCDTError as error:
-        transcript.append(StreamSCDTError(str(error)))
-    finally:
-        _thread.transcript = None
-    return transcript
-
-
-def _route_warnings() -> None:
-    # warnings.catch_warnings would mix up the threads of a Dask worker.
-    with _routing:
-        warnings.simplefilter("always", StreamSCDTWarning)
-        if getattr(warnings.showwarning, "func", None) is not _keep_warning:
-            warnings.showwarning = partial(_keep_warning, warnings.showwarning)
-
-
-def _keep_warning(show: Callable[..., None], message: Warning | str, *rest: Any, **options: Any) -> None:
-    transcript = getattr(_thread, "transcript", None)
-    if transcript is not None and isinstance(message, StreamSCDTWarning):
-        transcript.append(StreamSCDTWarning(str(message)))
-    else:
-        show(message, *rest, **options)
+    with kept_warnings() as warnings:
+        try:
+            for item in perform(task, model, path, source):
+                transcript += map(StreamSCDTWarning, warnings)
+                warnings.clear()
+                if not isinstance(item, float):
+                    transcript.append(item)
+        except StreamSCDTError as error:
+            return [*transcript, *map(StreamSCDTWarning, warnings), StreamSCDTError(str(error))]
+    return [*transcript, *map(StreamSCDTWarning, warnings)]
 
 
 def recite(transcript: Transcript) -> Iterator[Any]:
