@@ -20,10 +20,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt import Model, simulate
+from streamscdt.common.labels import Label
 
 _RATE, _HOUR = round(simulate.RATE), 3600
 _START = datetime(2025, 3, 1, 22).timestamp()  # so that even a short run passes midnight
-_KEPT_MEGABYTES, _MOST_EXAMPLES = 0.5, 20
+_KEPT_MEGABYTES, _MOST_EXAMPLES = 0.5, 8
 _PATIENCE_SECONDS = 600
 _OPTIONS = "--append --output events-%Y-%m-%d.jsonl --record raw-%Y-%m-%d.csv --keep-unknown inbox"
 
@@ -82,15 +83,15 @@ class _Service:
             self._connections.pop().close()
 
 
-def _an_hour(hour: int, minutes: int) -> tuple[list[str], list[tuple[float, str]]]:
-    """The sensor's lines, and the Unix time and name of each gesture."""
+def _an_hour(hour: int, minutes: int) -> tuple[list[str], list[Label]]:
+    """The sensor's lines, and the gestures with their Unix times."""
     rng, began = np.random.default_rng(hour), _START + hour * _HOUR
     samples, gestures = simulate.rest(60 * minutes, rng), []
     for minute in range(minutes):
         name, first = simulate.GESTURES[minute % 3], (60 * minute + 20) * _RATE
         gesture = simulate.gesture(name, rng)
         samples[first : first + len(gesture)] = gesture
-        gestures.append((began + (first + len(gesture) / 2) / _RATE, name))
+        gestures.append(Label(began + first / _RATE, began + (first + len(gesture) - 1) / _RATE, name))
     table = np.c_[began + np.arange(len(samples)) / _RATE, samples]
     return ("%.2f,%.3f,%.3f,%.3f\n" * len(table) % tuple(table.ravel().tolist())).splitlines(True), gestures
 
@@ -105,12 +106,13 @@ def _ends_with(path: Path, line: str) -> bool:
     return last != b"time" and abs(float(last) - float(line.partition(",")[0])) < 0.5 / _RATE
 
 
-def _teach(folder: Path, gestures: list[tuple[float, str]]) -> None:
-    """Teach the newest kept event by its true name, as its owner would."""
+def _teach(folder: Path, gestures: list[Label]) -> None:
+    """Give the newest kept event its true span and name in its labels file, and teach it."""
     for path in sorted(folder.glob("inbox/*.event.csv"))[-1:]:
-        moment = datetime.strptime(path.name[:19], "%Y-%m-%d_%H-%M-%S").timestamp()
-        name = min(gestures, key=lambda gesture: abs(gesture[0] - moment))[1]
-        command = [sys.executable, "-m", "streamscdt", "learn", "wrist.scdt", str(path), "--label", name]
+        began = float(path.read_text().splitlines()[2].partition(",")[0])
+        start, end, name = next(gesture for gesture in gestures if gesture.start > began)
+        path.with_suffix(".labels.csv").write_text(f"start,end,label\n{start - began},{end - began},{name}\n")
+        command = [sys.executable, "-m", "streamscdt", "learn", "wrist.scdt", str(path)]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
 
@@ -145,7 +147,7 @@ def soak(folder: Path, hours: int, minutes: int = 58) -> Result:
             middle = len(lines) // 2 + 25 * _RATE
             service.send(lines[:middle] + lines[middle - 3 * _RATE :])
             gestures, sent = gestures + new, sent + len(lines)
-            today = folder / f"raw-{datetime.fromtimestamp(new[-1][0]):%Y-%m-%d}.csv"
+            today = folder / f"raw-{datetime.fromtimestamp(new[-1].end):%Y-%m-%d}.csv"
             service.wait_for(lambda: _ends_with(today, lines[-1]))  # noqa: B023
             recorded += sum(map(_rows_taken_from, set(folder.glob("raw-*")) - {today}))
             readings.append(_reading(hour, folder, service.process.pid))
@@ -161,7 +163,7 @@ def soak(folder: Path, hours: int, minutes: int = 58) -> Result:
     recorded += sum(map(_rows_taken_from, list(folder.glob("raw-*"))))
     logged = [json.loads(line) for path in folder.glob("events-*") for line in path.read_text().splitlines()]
     times = np.sort([datetime.fromisoformat(event["time_of_day"]).timestamp() for event in logged])
-    true = np.array([moment for moment, _ in gestures])
+    true = np.array([(gesture.start + gesture.end) / 2 for gesture in gestures])
     once = int((times.searchsorted(true + 1) - times.searchsorted(true - 1) == 1).sum())
     return Result(readings, len(gestures), once, len(logged), sent, recorded)
 

@@ -108,7 +108,7 @@ class StoreSync:
             return self._fitted
 
     def changed(self) -> None:
-        """The writer pays for its change, so that no stream does. Without streams, nobody needs to."""
+        """Bring the fit up to date in the writer's thread, so that no stream has to. Only streams need it."""
         if self._fitted is None or self._store.in_transaction or not self._followed():
             return
         if not self._append_new():
@@ -161,7 +161,7 @@ class StoreSync:
         return True
 
     def _refit(self) -> None:
-        """Fit on all that is stored. A caller that does not hold the lock holds up nobody for long."""
+        """Fit on all stored examples. They are read a page at a time, so that the lock is held briefly."""
         from streamscdt.model.fitted import FittedModel
 
         store, records = self._store, list[Record]()

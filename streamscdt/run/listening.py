@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 RECORD_SECONDS = 1.0  # a crash loses at most this much of --record
 LAG_SECONDS = 3.0  # longer than the stalls of a busy machine
 _REHEARSAL_RATES = (250.0, 48_000.0)
-"""Only to compile with, while a new model's rate is not known. The second is for presets of sound."""
+"""Rates in Hz at which to compile before a new model's rate is known. Sound needs the second."""
 
 
 class ServiceOptions(NamedTuple):
@@ -135,7 +135,8 @@ class _Session:
         )
         service = settings.service
         self._doubts = service.keep_unknown and Doubts(service.keep_unknown, service.keep_size)
-        # A socket has one sender as a rule, so only a table makes room for the names of more.
+        # A socket usually has one sender, so the formats for one source stay allowed. A table still gets
+        # a column for the source, in case more senders come.
         format, output = settings.outlet.format, settings.outlet.output
         may_be_table = format == "table" or (format is None and output is None)
         many = self._fleet or (transport.shared and may_be_table)

@@ -12,12 +12,12 @@ from streamscdt.outputs.actions.target import LaterError, Target, UnansweredErro
 
 MAX_WAITING = 10_000  # about two hours of heartbeats, in a few megabytes
 RETRY_SECONDS = 30.0  # outlasts a broker's restart; an action that comes much later would be a surprise
-LAST_RETRY_SECONDS = 3.0  # the same after the end of input, when someone is waiting
+LAST_RETRY_SECONDS = 3.0  # replaces RETRY_SECONDS after the end of input, when someone is waiting
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.1, 2.0  # between tries; it doubles
 
 
 class Outbox:
-    """What is offered and never delivered has been dropped."""
+    """Counts the events that were offered and delivered. At the end, the difference was dropped."""
 
     def __init__(self, target: Target) -> None:
         self.target = target

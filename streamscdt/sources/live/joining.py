@@ -20,7 +20,7 @@ WIDEST_STEPS = 2.5
 HISTORY_ROWS = 1024
 """A sensor's past samples are kept for messages that come out of order. A stamp older still is a restart."""
 SAME_PACE = 0.8
-"""A sensor with this share of the fastest one's samples counts as equally fast."""
+"""A sensor with at least this share of the fastest one's rate may lead, if it is listed earlier."""
 
 Splitter = Callable[[bytes], dict[str, bytes]]
 

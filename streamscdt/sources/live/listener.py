@@ -22,7 +22,7 @@ from streamscdt.sources.live.transport import POLL_SECONDS, Transport, reason
 from streamscdt.sources.live.wall_clock import SILENCE_SECONDS
 
 GRACE_SECONDS = 1.0
-"""After a stop, for the receiving thread to hand over what it has."""
+"""How long the receiving thread has after a stop, to hand over what it holds."""
 QUIET_SECONDS = 5.0
 """After a notice, further ones of its kind are only counted for this long."""
 _NUMBERS_AND_PLURALS = re.compile(r"[\d.,]+|s\b")
@@ -253,7 +253,7 @@ class Listener:
         return self._decoders[source]
 
     def _refuse(self, source: str, error: InputError) -> None:
-        """A stream of no use ends the listening, unless others are or may be there. It can then try again."""
+        """An unusable stream ends the listening. If there may be others, it is only ignored for now."""
         others = any(decoder.plan for name, decoder in self._decoders.items() if name != source)
         is_stray = self._decoders[source].first_lines < self._transport.stray_lines
         if not (self._transport.fleet or others or is_stray):

@@ -113,7 +113,7 @@ class Timeline:
         return pieces if len(pieces) < 2 else _merged(pieces)
 
     def _take_whole(self, stamps: Floats, rows: Floats, now: float) -> bool:
-        """The usual case at array speed: every row follows the one before."""
+        """Accept all rows at once in the usual case, in which each follows the one before without a gap."""
         if len(stamps) < 4 or self._last is None or self.waiting:
             return False
         steps = stamps[1:] - stamps[:-1]
@@ -162,7 +162,7 @@ class Timeline:
         return 1 if self._pace.by_message else len(packet.rows)
 
     def _gap(self, before: _Packet, after: _Packet) -> float:
-        """The time between them, in packets like the first."""
+        """The time missing between two packets, in units of the first one's duration."""
         return (after.stamp - before.stamp) / (self._step * self._length(before)) - 1
 
     def _far(self, packet: _Packet) -> bool:

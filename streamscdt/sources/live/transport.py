@@ -27,7 +27,7 @@ LONGEST_PAUSE = 10.0
 
 
 class Transport(ABC):
-    """The constructor checks the address, and `open` takes what fails at once if it is wrong."""
+    """The constructor checks the address. `open` claims the port or device, so that errors show at once."""
 
     name: str
     """For messages, and for the stream where there is only one. It holds no password."""
@@ -42,7 +42,7 @@ class Transport(ABC):
     shared = False
     """Other machines can send here, each one a stream."""
     stray_lines = 0.0
-    """A sender of no use that sent fewer lines than this is ignored. Any other ends the listening."""
+    """An unusable sender is ignored if it sent fewer lines than this. Otherwise it ends the listening."""
     if_silent = ""
     """What to check if it is connected and nothing arrives."""
 

@@ -89,7 +89,7 @@ class Sender:
 
     @property
     def gone_at(self) -> float:
-        """When its silence is long enough to take a new port for its own."""
+        """The time at which it has been silent so long that a new port is taken to be the same sender."""
         # A sender such as `echo > /dev/udp/...` opens a socket for each datagram.
         if self.closed or self.one_offs > 3:
             return self.heard
