@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from streamscdt import BACKGROUND, StreamSCDTError, read
 from streamscdt.common.labels import Label
+from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.labels_file import LabelsFile
 from streamscdt.monitor.sheet import Draft, Sheet, difference
 
@@ -51,6 +54,26 @@ def recording(tmp_path):
 @pytest.fixture
 def file(recording):
     return LabelsFile(recording, recording.path)
+
+
+@pytest.mark.parametrize(
+    ("events", "found", "added"),
+    [
+        ("spans", [(1, 4.4, "a"), (4.5, 5.5, "b"), (5.8, 9, "a"), (20, 21, "a")], [(1, 4, "a"), (6, 9, "a")]),
+        ("moments", [(2, 2, "a"), (5, 5, "b"), (8, 8, None), (20.1, 20.1, "a")], [(2, 2, "a")]),
+        ("windows", [(0, 1.9, "a"), (1, 2.9, "b"), (2, 4.4, "b")], [(0, 1.5, "a"), (1.5, 4, "b")]),
+    ],
+)
+def test_accepted_names_fill_only_the_places_that_never_had_a_label(recording, events, found, added):
+    labelling = Labelling(recording, events, pytest.fail)
+    labelling.sheet.load(labels := [Label(4, 6, "a"), Label(20, 21, "a")])
+    labelling.sheet.apply(difference(labels, labels[:1]))
+    seen = [
+        SimpleNamespace(entry=SimpleNamespace(event=SimpleNamespace(start=a, end=b, anchor=a)), label=name)
+        for a, b, name in found
+    ]
+    labelling.accept(draft := Draft(labelling.sheet), seen)
+    assert draft.edit == (set(), set(added))
 
 
 def save(file, before, after):
