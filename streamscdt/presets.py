@@ -16,7 +16,7 @@ from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.decide.threshold import Threshold
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
-from streamscdt.project.stage import AffineHull, EnrichedSubspace, Projector
+from streamscdt.project.projectors import AffineHull, EnrichedSubspace, Projector
 from streamscdt.recipes.toml import arguments_of, build_stage, closest_of, table_text, value_text
 from streamscdt.segment.stage import Segmenter
 from streamscdt.smooth.stage import Smoother

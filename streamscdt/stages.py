@@ -26,7 +26,7 @@ from streamscdt.embed.spectrum import Spectrum
 from streamscdt.embed.stage import Embedder
 from streamscdt.embed.texture import Texture
 from streamscdt.errors import InputError
-from streamscdt.project.stage import AffineHull, EnrichedSubspace
+from streamscdt.project.projectors import AffineHull, EnrichedSubspace
 from streamscdt.segment.bursts import Bursts
 from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.holds import Holds

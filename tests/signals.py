@@ -9,7 +9,7 @@ import numpy as np
 from streamscdt import Preset, Recording, recipes, simulate, stages
 from streamscdt.common.stage import Stage
 from streamscdt.embed.stage import Embedder
-from streamscdt.project.stage import Projector
+from streamscdt.project.projectors import Projector
 from streamscdt.segment.stage import Segmenter
 from streamscdt.smooth.stage import Smoother
 

@@ -12,7 +12,7 @@ from streamscdt.common.segments import Segments
 from streamscdt.decide.threshold import LIMITS, Threshold, decide
 from streamscdt.embed.scorer import LEAVE_NONE_OUT, Scorer
 from streamscdt.embed.stage import Embedder
-from streamscdt.project.stage import Projector
+from streamscdt.project.projectors import Projector
 
 _CALIBRATION_EXAMPLES = 32  # a class: enough for a median
 

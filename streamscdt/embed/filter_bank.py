@@ -12,6 +12,8 @@ from streamscdt.embed import filter_bank_kernels as kernel
 
 SCALES = ((0.5, 1.0), (2.0, 4.0), (8.0, 16.0))  # in samples, by band
 STRETCHED_FROM = 512  # samples: in a longer case the scales spread out, and the widest grow with it
+_MANY_CHANNELS = 8
+_SHORT = 4 * kernel.OUTLINE  # samples: in such a case, each mean of the outline spans four or fewer
 
 FAMILIES = (
     *("mass", "peak", "share", "share", "bursts", "centre"),
@@ -21,11 +23,20 @@ FAMILIES = (
 )
 """What each vector of a band holds."""
 
-BAND_COLUMNS = len(SCALES) * kernel.PER_BAND * LANES
-CHANNEL_FAMILIES = np.array(
-    [*np.repeat(FAMILIES * len(SCALES), LANES), *["outline"] * kernel.OUTLINE, *["level"] * kernel.LEVELS]
-)
-"""What each column of a channel holds. The log of the length follows the last channel."""
+
+def channel_families(bands: int = len(SCALES)) -> list[str]:
+    """What each column of a channel holds. The log of the length follows the last channel."""
+    of_bands = [family for family in FAMILIES * bands for _ in range(LANES)]
+    return [*of_bands, *["outline"] * kernel.OUTLINE, *["level"] * kernel.LEVELS]
+
+
+def bands_for(channels: int, length: float) -> int:
+    """How many bands, from the finest, are worth their cost for cases of this shape.
+
+    The outline of a short case already shows most of what the coarser bands would. With few channels these
+    still add a point or two of accuracy. With many they add none, and cost two thirds of the time.
+    """
+    return 1 if channels > _MANY_CHANNELS and length <= _SHORT else len(SCALES)
 
 
 def filters(scale: float, reach: int) -> Floats:
@@ -59,7 +70,7 @@ def deformed(case: Floats, shift: float, stretch: float, size: float = 1.0) -> F
     return case[:, before] + (times - before) * (case[:, np.minimum(before + 1, last)] - case[:, before])
 
 
-def features_of(cases: Singles | Floats | Sequence[Floats]) -> Singles:
+def features_of(cases: Singles | Floats | Sequence[Floats], bands: int = len(SCALES)) -> Singles:
     """(cases, features) from (cases, channels, time), or from a list of (channels, time) of any lengths."""
     lengths: Ints
     samples: Any
@@ -71,6 +82,7 @@ def features_of(cases: Singles | Floats | Sequence[Floats]) -> Singles:
     else:
         channels, lengths = len(cases[0]), np.array([case.shape[1] for case in cases], np.int64)
         samples = np.concatenate(cases, axis=None, dtype=np.float64)
-    out = np.empty((len(cases), channels * len(CHANNEL_FAMILIES) + 1), np.float32)
-    kernel.embed(samples, lengths, channels, *_bank(), out)
+    width, (taps, layout) = bands * kernel.PER_BAND * LANES + kernel.OUTLINE + kernel.LEVELS, _bank()
+    out = np.empty((len(cases), channels * width + 1), np.float32)
+    kernel.embed(samples, lengths, channels, taps, layout[:bands], out)
     return out

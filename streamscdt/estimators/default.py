@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.embed.filter_bank import deformed, features_of
+from streamscdt.embed.filter_bank import bands_for, channel_families, deformed, features_of
 from streamscdt.errors import InputError
 from streamscdt.estimators.cases import CaseClassifier, Cases, on_all_cores
 from streamscdt.project.affine_hull import NEIGHBOURS, FilterBankHulls
@@ -53,11 +53,11 @@ class SCDTClassifier(CaseClassifier):
 
     def _scores(self, cases: Cases) -> Singles:
         bases = self._examples.bases()
-        return -np.log(on_all_cores(lambda some: bases.match(features_of(some)).residuals, cases))
+        return -np.log(on_all_cores(lambda some: bases.match(self._examples.features(some)).residuals, cases))
 
     def _winners(self, cases: Cases) -> Ints:
         bases = self._examples.bases()
-        ranks = on_all_cores(lambda some: bases.ranks(features_of(some)), cases)
+        ranks = on_all_cores(lambda some: bases.ranks(self._examples.features(some)), cases)
         return ranks.take(self._columns, 1).argmin(1)
 
 
@@ -65,7 +65,11 @@ class _Examples:
     """Adding never pays for statistics: once they are stale, the next prediction takes them afresh."""
 
     def __init__(self, k: int, cases: Cases, classes: Ints) -> None:
-        self._bases, self._lock = FilterBankHulls(neighbours=k), threading.Lock()
+        self._bands = bands_for(len(cases[0]), max(case.shape[1] for case in cases))
+        self._bases, self._lock = (
+            FilterBankHulls(channel_families(self._bands), neighbours=k),
+            threading.Lock(),
+        )
         self._features: list[Singles] = []
         self._classes: list[Ints] = []
         self._few: list[Floats] = []
@@ -74,8 +78,11 @@ class _Examples:
         self.add(cases, classes)
         self.bases()
 
+    def features(self, cases: Cases) -> Singles:
+        return features_of(cases, self._bands)
+
     def add(self, cases: Cases, classes: Ints) -> None:
-        features = on_all_cores(features_of, cases)
+        features = on_all_cores(self.features, cases)
         with self._lock:
             self._stale = is_stale(self._fitted, self._count + len(classes))
             if not self._stale:
@@ -99,7 +106,7 @@ class _Examples:
         if self._few and self._count <= FEW_A_CLASS * (classes.max() + 1):
             uneven = len({case.shape for case in self._few}) > 1
             ways = DEFORMATIONS + RESIZINGS if uneven else DEFORMATIONS
-            variants = [features_of([deformed(case, *how) for case in self._few]) for how in ways]
+            variants = [self.features([deformed(case, *how) for case in self._few]) for how in ways]
         self._bases.fit(self._features[0], classes, variants)
         self._fitted, self._stale = self._count, False
 

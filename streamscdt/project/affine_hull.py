@@ -7,16 +7,14 @@ import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros
-from streamscdt.project.hull_kernels import match
+from streamscdt.project.hull_kernels import PANEL, SPACES, match, shelve
 from streamscdt.project.metric import Metric, fit_metric
-from streamscdt.project.point_kernels import SPACES, shelve
-from streamscdt.project.product_kernel import PANEL
 from streamscdt.project.store import Matches
 
 NEIGHBOURS = 6
-RIDGE = 0.05  # times the neighbours' mean squared distance
+RIDGE = 0.05  # times the neighbours' mean squared distance; it keeps a hull from reaching far beyond them
 
-_BOUNDS_PAY_FROM = 3  # classes: a bound costs a third of a residual
+_BOUNDS_PAY_FROM = 3  # classes from which lower bounds save time; each costs a third of a residual
 _NO_SKIP = np.zeros((0, 2), np.int64)
 
 
@@ -33,17 +31,19 @@ class _Held(NamedTuple):
 
 
 class FilterBankHulls:
-    """`weights` are those of trailing extra columns, in standard deviations."""
+    """`families` names each column of a channel, and `weights` weighs any extra columns at the end."""
 
-    def __init__(self, weights: Sequence[float] = (), neighbours: int = NEIGHBOURS) -> None:
-        self._weights = np.array(weights, np.float64)
+    def __init__(
+        self, families: Sequence[str], weights: Sequence[float] = (), neighbours: int = NEIGHBOURS
+    ) -> None:
+        self._families, self._weights = families, np.array(weights, np.float64)
         self._neighbours = neighbours
 
     def fit(self, features: Singles, classes: Ints, variants: Sequence[Singles] = ()) -> None:
         """Each of `variants` is `features` with the examples deformed. They count in the statistics alone."""
         features = _plain(features, np.float32)
         seen = np.concatenate([features, *variants]) if variants else features
-        metric = fit_metric(seen, np.tile(classes, 1 + len(variants)), self._weights)
+        metric = fit_metric(seen, np.tile(classes, 1 + len(variants)), self._families, self._weights)
         room = len(features) + len(features) // 8  # lasts until the statistics are next taken
         self._held = _appended(_empty(metric, room), features, classes)
 

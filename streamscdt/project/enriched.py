@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.embed.plain import QUANTILES
-from streamscdt.project import local_neighbours, local_subspace
+from streamscdt.project import enriched_kernels as kernels
 from streamscdt.project.store import Matches
 
 KEPT_SHARE = 0.99
@@ -54,7 +54,7 @@ def kept(singular_values: Floats) -> Floats:
     """1 for each value that passes the cut, else 0. The last axis is sorted, largest first."""
     first, rest = singular_values[..., :1], singular_values[..., 1:]
     needed = np.cumsum(rest, axis=-1) - rest < KEPT_SHARE * rest.sum(axis=-1, keepdims=True)
-    return np.concatenate([np.ones_like(first), needed & (rest > local_subspace.ROUNDING * first)], axis=-1)
+    return np.concatenate([np.ones_like(first), needed & (rest > kernels.ROUNDING * first)], axis=-1)
 
 
 def _basis_weights(spans: Singles, translation: Singles) -> Singles:
@@ -132,7 +132,7 @@ class EnrichedBases:
         skip = np.zeros((count, 2), np.int64) if skip is None else np.array(skip, np.int64, order="C")
         spans, weights = store.spans[: store.size], store.weights[: store.size]
         nearest = np.empty((count, store.class_count, max(1, min(self.k, store.size))), np.int64)
-        local_neighbours.nearest_examples(
+        kernels.nearest_examples(
             features, spans, store.columns.translation, weights, store.classes[: store.size], skip, nearest
         )
         return nearest
@@ -141,7 +141,7 @@ class EnrichedBases:
         """Step 2: (cases, classes) squared distances to the enriched span of those examples."""
         store, distances = self._store, np.empty(nearest.shape[:2])
         features, nearest = store.columns.scaled(features), np.ascontiguousarray(nearest)
-        local_subspace.local_distances(
+        kernels.local_distances(
             features, store.spans, store.columns.translation, nearest, KEPT_SHARE, distances
         )
         return distances

@@ -25,9 +25,7 @@ from streamscdt.common.lanes import (
     whole,
 )
 from streamscdt.project.affine_hull import RIDGE
-from streamscdt.project.hull import hull_distance
-from streamscdt.project.product_kernel import PANEL, multiply
-from streamscdt.project.scan_kernel import insert
+from streamscdt.project.hull_kernels import PANEL, hull_distance, insert, multiply
 from streamscdt.project.store import Matches
 
 _NO_SKIP = np.zeros((0, 2), np.int64)

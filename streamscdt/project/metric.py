@@ -1,16 +1,20 @@
-"""What the default method learns from all examples together: each feature's scale, and the whitening."""
+"""How the filter bank's features are compared: what the default method learns from all examples together.
 
-from functools import cache
-from typing import NamedTuple
+Each feature is standardised, squashed so that no single one decides, and weighted by its family and by how
+much the classes differ in it. Then the directions in which examples of one class vary are shrunk
+(whitening). This is done in two spaces, since some classes differ in when things happen, and others in how
+much of them there is. benchmarks/ablation.py shows what each step adds.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros, whole
 from streamscdt.common.picking import thinned
-from streamscdt.embed.filter_bank import CHANNEL_FAMILIES
-from streamscdt.project.point_kernels import SPACES, standardise
-from streamscdt.project.product_kernel import PANEL
+from streamscdt.project.hull_kernels import PANEL, SPACES, standardise
 
 WEIGHTS = (
     # When things happen.
@@ -26,17 +30,18 @@ WEIGHTS = (
     # How much of them there is.
     {"mass": 1.3, "peak": 1, "share": 0.8, "bursts": 1, "level": 3, "length": 5},
 )
-SQUASH = 2.5  # standard deviations that no feature passes
-WITHIN_SHARE = 0.9  # of a feature's variance is taken within the classes, once they can tell it
-RELEVANCE = 0.4  # the power of a feature's share of variance between classes, in its weight
-WHITENING_RIDGE = 3.0  # times the mean variance within classes
-POOLED_EXAMPLES = 1.0  # a feature borrows this many examples' worth of its family's variance
-RANK = 96
+SQUASH = 2.5  # a standardised feature approaches this many standard deviations, and never passes it
+WITHIN_SHARE = 0.9  # with many examples, this share of a feature's variance is the one within classes
+RELEVANCE = 0.4  # a feature's weight grows with its share of variance between classes, to this power
+WHITENING_RIDGE = 3.0  # a direction is shrunk once its variance within classes passes this times the mean
+POOLED_EXAMPLES = 1.0  # a feature's variance is drawn toward its family's, as if by this many more examples
+RANK = 96  # main axes that are whitened; twice as many from three channels on
 
-_SAMPLE = 1024
+_SAMPLE = 1024  # examples from which the statistics are taken
 _BLOCK = 64  # examples that are held in double precision at a time, so that they stay in the cache
-_GUESSED_SPREAD, _LEAST_SPREAD = 0.6, 0.005  # of a feature's size: for one example, and for any number
-_SPARE_AXES = 8
+# A feature's standard deviation is at least these shares of its size: for one example, and for any number.
+_GUESSED_SPREAD, _LEAST_SPREAD = 0.6, 0.005
+_SPARE_AXES = 8  # are kept free for examples that come later, and are unlike all of these
 
 
 class Metric(NamedTuple):
@@ -49,18 +54,19 @@ class Metric(NamedTuple):
     gains: Singles
 
 
-def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metric:
-    """The order of the examples does not matter."""
+def fit_metric(features: Singles, classes: Ints, families: Sequence[str], extra_weights: Floats) -> Metric:
+    """`families` names each column of one channel. The order of the examples does not matter."""
     order = np.argsort(features[:, ::37].sum(axis=1, dtype=np.float64), kind="stable")
     order = thinned(order, _SAMPLE)
     sample, class_ids = features[order], np.unique(classes[order], return_inverse=True)[1]
     members = np.arange(class_ids.max() + 1)[:, None] == class_ids
     averaging = members / members.sum(axis=1, keepdims=True)
 
-    channels = (features.shape[1] - len(extra_weights)) // len(CHANNEL_FAMILIES)
+    channels = (features.shape[1] - len(extra_weights)) // len(families)
+    named = np.unique(families, return_inverse=True)
     rank = min(RANK if channels < 3 else 2 * RANK, -(-(len(sample) + _SPARE_AXES) // PANEL) * PANEL)
-    columns, weights, bounds = _layout(channels, extra_weights, rank)
-    centre, spread = _spreads(sample, averaging, class_ids, channels)
+    columns, weights, bounds = _layout(channels, named, extra_weights, rank)
+    centre, spread = _spreads(sample, averaging, class_ids, channels, named)
     scale = np.divide(1, SQUASH * spread, out=np.zeros_like(spread), where=spread > 1e-30)
     scaling = aligned(np.array([centre[columns], scale[columns], SQUASH * weights], np.float32))
     points = aligned_zeros(len(sample), len(columns))
@@ -79,15 +85,11 @@ def fit_metric(features: Singles, classes: Ints, extra_weights: Floats) -> Metri
     return Metric(columns, scaling, bounds, aligned(np.concatenate(axes)), np.array(gains, np.float32))
 
 
-@cache
-def _families() -> tuple[list[str], Ints]:
-    names, numbers = np.unique(CHANNEL_FAMILIES, return_inverse=True)
-    return names.tolist(), numbers
-
-
-def _layout(channels: int, extra_weights: Floats, rank: int) -> tuple[Ints, Floats, Ints]:
+def _layout(
+    channels: int, named: tuple[Any, Ints], extra_weights: Floats, rank: int
+) -> tuple[Ints, Floats, Ints]:
     """For each column of a point, its feature and weight; and the bounds of the spaces."""
-    names, families = _families()
+    names, families = named
     columns, weights, bounds, start = [], [], [], 0
     for table in WEIGHTS[:SPACES]:
         of_channel = np.array([table.get(name, 0) for name in names])[families]
@@ -102,7 +104,9 @@ def _layout(channels: int, extra_weights: Floats, rank: int) -> tuple[Ints, Floa
     return np.concatenate(columns), np.concatenate(weights), np.array(bounds, np.int64)
 
 
-def _spreads(sample: Singles, averaging: Floats, class_ids: Ints, channels: int) -> tuple[Floats, Floats]:
+def _spreads(
+    sample: Singles, averaging: Floats, class_ids: Ints, channels: int, named: tuple[Any, Ints]
+) -> tuple[Floats, Floats]:
     """Each feature's mean, and a standard deviation that is sound from one example on."""
     count, freedom = len(sample), len(sample) - len(averaging)
     centre = sample.mean(axis=0, dtype=np.float64)
@@ -115,7 +119,7 @@ def _spreads(sample: Singles, averaging: Floats, class_ids: Ints, channels: int)
     within = np.maximum(count * variance - between, 0) / max(freedom, 1)
     variance += WITHIN_SHARE * freedom / (freedom + 10) * (within - variance)
 
-    names, families = _families()
+    names, families = named[0].tolist(), named[1]
     members = families[:, None] == np.arange(len(names))
     pooling, end = members / members.sum(axis=0), channels * len(families)
     pooled = variance[:end].reshape(channels, -1) @ pooling

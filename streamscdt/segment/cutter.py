@@ -11,8 +11,7 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segments
 from streamscdt.condition.stage import Chain, Filter
 from streamscdt.segment.history import History
-from streamscdt.segment.hole_kernel import DONE, LEVEL_ROWS, admit
-from streamscdt.segment.holes import LEVEL_SECONDS, HoleWatch
+from streamscdt.segment.holes import DONE, LEVEL_ROWS, LEVEL_SECONDS, HoleWatch, admit
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
 

@@ -10,6 +10,8 @@ from streamscdt.embed import beats
 from streamscdt.embed import filter_bank as views
 from streamscdt.embed import filter_bank_kernels as embed
 
+BAND_COLUMNS = len(views.SCALES) * embed.PER_BAND * LANES
+
 
 def quantile_means(part):
     """The mean of the quantile function over each quarter of the mass, in samples, by dense search."""
@@ -29,7 +31,7 @@ def test_each_view_has_the_plain_scdt(seed, quarter, gain):
     length = 4 * quarter  # too short to be thinned
     signal = gain * (np.random.default_rng(seed).normal(size=length).cumsum() + 100)
     features = views.features_of(signal[None, None])[0]
-    bands = features[: views.BAND_COLUMNS].reshape(len(views.SCALES), embed.PER_BAND, LANES)
+    bands = features[:BAND_COLUMNS].reshape(len(views.SCALES), embed.PER_BAND, LANES)
     for band, scales in zip(bands, views.SCALES, strict=True):
         for lane, part in zip(band.T, plain_parts(signal, scales), strict=True):
             if part.mean() < 1e-3:
@@ -43,7 +45,7 @@ def test_each_view_has_the_plain_scdt(seed, quarter, gain):
             np.testing.assert_allclose(peaks, part.reshape(4, -1).max(axis=1), atol=1e-4)
     outline = signal.repeat(embed.OUTLINE).reshape(embed.OUTLINE, -1).mean(axis=1)
     expected = [*outline, signal.mean(), signal[0], signal[-1], np.log(length)]
-    np.testing.assert_allclose(features[views.BAND_COLUMNS :], expected, rtol=1e-5)
+    np.testing.assert_allclose(features[BAND_COLUMNS:], expected, rtol=1e-5)
 
 
 @given(st.integers(0, 999), st.lists(st.integers(1, 1500), min_size=1, max_size=4))
@@ -72,3 +74,11 @@ def test_a_beat_has_the_plain_scdt(seed):
             share = np.sqrt(part.sum() / size)
             expected = share * np.r_[weight, place_weight * (quantile_means(part) - middle)]
             np.testing.assert_allclose(found, expected, atol=2e-3)
+
+
+def test_fewer_bands_leave_the_other_features_as_they_are():
+    cases = np.random.default_rng(0).normal(size=(2, 12, 30))
+    assert (views.bands_for(12, 30), views.bands_for(12, 300), views.bands_for(3, 30)) == (1, 3, 3)
+    every, finest = (views.features_of(cases, bands)[:, :-1].reshape(2, 12, -1) for bands in (3, 1))
+    assert finest.shape[2] == len(views.channel_families(1))
+    np.testing.assert_array_equal(finest, np.delete(every, np.s_[BAND_COLUMNS // 3 : BAND_COLUMNS], axis=2))

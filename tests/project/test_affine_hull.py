@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamscdt.embed.filter_bank import features_of
+from streamscdt.embed.filter_bank import channel_families, features_of
 from streamscdt.project.affine_hull import RIDGE, FilterBankHulls
 from streamscdt.project.exact_hull import ExactHulls
-from streamscdt.project.product_kernel import PANEL
+from streamscdt.project.hull_kernels import PANEL
 
 
 def hull_distance(point, neighbours, ridge_share):
@@ -37,7 +37,7 @@ def plain_spaces(metric, features):
 def test_residuals_are_distances_to_whitened_hulls(seed, count, k):
     rng = np.random.default_rng(seed)
     features, classes = features_of(rng.normal(size=(count + 5, 1, 40)).cumsum(2)), np.arange(count) % 3
-    bases = FilterBankHulls(neighbours=k)
+    bases = FilterBankHulls(channel_families(), neighbours=k)
     bases.fit(features[: count // 2 + 1], classes[: count // 2 + 1])
     bases.append(features[count // 2 + 1 : count], classes[count // 2 + 1 :])
     logs = np.zeros((5, 3))
@@ -56,7 +56,7 @@ def test_ranks_are_lower_bounds_that_keep_the_winner(seed, count, kinds):
     signals = rng.normal(size=(kinds, 1, 40)).cumsum(2)[classes] + rng.normal(
         0, seed / 300, (count + 40, 1, 40)
     )
-    features, bases = features_of(signals), FilterBankHulls()
+    features, bases = features_of(signals), FilterBankHulls(channel_families())
     bases.fit(features[:count], classes[:count])
     residuals, ranks = bases.match(features).residuals, bases.ranks(features)
     np.testing.assert_array_equal(ranks.argmin(axis=1), residuals.argmin(axis=1))
@@ -65,7 +65,7 @@ def test_ranks_are_lower_bounds_that_keep_the_winner(seed, count, kinds):
 
 def test_skipped_examples_and_empty_classes_are_not_used():
     features = features_of(np.random.default_rng(0).normal(size=(4, 1, 30)))
-    bases = FilterBankHulls()
+    bases = FilterBankHulls(channel_families())
     bases.fit(features, np.array([0, 0, 2, 3]))
     assert bases.match(features).closest[[0, 1, 2], [0, 0, 2]].tolist() == [0, 1, 2]
     residuals, closest = bases.match(features[:1], np.array([[0, 1]]))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt.condition.stage import Chain
-from streamscdt.segment import hole_kernel as cells
+from streamscdt.segment import holes as cells
 from streamscdt.segment.cutter import Cutter
 from streamscdt.segment.stage import Search
 from streamscdt.stages import BandPass, Envelope, Windows

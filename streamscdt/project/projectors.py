@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from streamscdt.common.stage import Stage, check_count
+from streamscdt.embed.filter_bank import channel_families
 from streamscdt.embed.plain import PlainEmbedding
 from streamscdt.embed.stage import Embedding
 from streamscdt.project.affine_hull import NEIGHBOURS, FilterBankHulls
@@ -40,7 +41,7 @@ class AffineHull(Projector):
     def start(self, embedding: Embedding) -> tuple[Embedding, ExampleStore]:
         by_metric: dict[str, Subspaces] = {
             "euclidean": ExactHulls(self.neighbours),
-            "filter bank": FilterBankHulls(embedding.extra_weights, self.neighbours),
+            "filter bank": FilterBankHulls(channel_families(), embedding.extra_weights, self.neighbours),
         }
         return embedding, ExampleStore(by_metric[embedding.metric], embedding.scorer)
 
