@@ -9,7 +9,7 @@ from streamscdt.common.lanes import aligned
 
 
 class Growing:
-    """`rows` is replaced whole, and the rows in it never change, so a reader needs no lock."""
+    """Appending replaces `rows` by a longer view and changes no earlier row, so a reader needs no lock."""
 
     def __init__(self, dtype: DTypeLike, *shape: int) -> None:
         """`shape` is that of one row."""

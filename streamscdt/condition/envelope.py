@@ -10,8 +10,8 @@ from streamscdt.common.jit import kernel
 from streamscdt.common.stage import check_positive
 from streamscdt.condition.stage import Condition, Filter
 
-_LEAST_RATE = 100.0  # of the output, in Hz: enough to place an event to 10 ms
-_ROWS_A_WINDOW = 10  # of the output, for a shorter window
+_LEAST_RATE = 100.0  # the output keeps at least this rate, in Hz, so that an event is placed to 10 ms
+_ROWS_A_WINDOW = 10  # and at least this many rows in each window
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from streamscdt.common.stage import check_positive
 from streamscdt.condition.band_pass import biquad_filter
 from streamscdt.condition.stage import Condition, Filter
 
-_WIDTH = 3.0  # in Hz, at half power: the mains stray by a tenth of a hertz, and their harmonics by more
-_HARMONICS = 7  # higher ones are faint
-_PASSES = 2  # of a narrower notch: as wide in all, and a hum 0.1 Hz off is left six times fainter
-_SETTLING = 9.0  # time constants, after which a thousandth of a hum is left
+_WIDTH = 3.0  # in Hz, at half power; the mains drift by a tenth of a hertz, and their harmonics by more
+_HARMONICS = 7  # multiples of the tone that are removed; higher ones are faint
+# Two passes of a narrower notch are as wide as one, and leave a hum that is 0.1 Hz off six times fainter.
+_PASSES = 2
+_SETTLING = 9.0  # time constants after which a thousandth of a hum is left
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Notch(Condition):
 
     @property
     def _width(self) -> float:
-        """Of one pass."""
+        """The width of one pass, in Hz."""
         return min(_WIDTH, self.hertz / 10) * math.sqrt(2 ** (1 / _PASSES) - 1)
 
     def start(self, rate: float, channels: int) -> Filter:

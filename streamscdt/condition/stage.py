@@ -69,7 +69,7 @@ class Chain:
                 raise InputError(f"condition {number} ({type(stage).__name__}): {cause}") from error
             rate, self.step = rate / step, self.step * step
         self.rate, self.channels = rate, channels
-        """Those of the output."""
+        """The rate and the number of channels of the output."""
         self.lead_rows = math.ceil(sum(stage.lead_in for stage in stages) * rate)
         """Output rows until every filter has settled."""
 

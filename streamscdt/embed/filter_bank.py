@@ -1,4 +1,9 @@
-"""The default method's features: the bank of views, and which column holds what."""
+"""The default method's features: the SCDT of a bank of filtered views of each channel.
+
+A view is the channel smoothed by a Gaussian, or one of the first three derivatives of that. Each view's
+positive and negative parts are described by their mass, by the quantiles of where that mass lies in time,
+and by a few plain statistics. This file builds the filters, and says which column holds what.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -10,8 +15,8 @@ from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.lanes import HALF, LANES, aligned_zeros
 from streamscdt.embed import filter_bank_kernels as kernel
 
-SCALES = ((0.5, 1.0), (2.0, 4.0), (8.0, 16.0))  # in samples, by band
-STRETCHED_FROM = 512  # samples: in a longer case the scales spread out, and the widest grow with it
+SCALES = ((0.5, 1.0), (2.0, 4.0), (8.0, 16.0))  # the Gaussians' widths in samples, two for each band
+STRETCHED_FROM = 512  # a case of more samples is shortened for the coarser bands, so they span more of it
 _MANY_CHANNELS = 8
 _SHORT = 4 * kernel.OUTLINE  # samples: in such a case, each mean of the outline spans four or fewer
 
@@ -21,7 +26,7 @@ FAMILIES = (
     *["quarter mass"] * 4,
     *["quarter peak"] * 4,
 )
-"""What each vector of a band holds."""
+"""What each of a band's vectors holds. A vector has one value for each of the band's sixteen parts."""
 
 
 def channel_families(bands: int = len(SCALES)) -> list[str]:

@@ -30,10 +30,10 @@ QUARTER_MASSES, QUARTER_PEAKS, PER_BAND = 9, 13, 17
 OUTLINE = 16  # after a channel's bands: the means of this many equal spans
 LEVELS = 3  # then its mean, first and last value
 
-LOW, HIGH = 0.1, 0.5  # of a part's peak
-DEAD_ZONE = 1e-5  # of the signal's amplitude: keeps rounding errors from having a transform
-FEWEST_POINTS = 48  # that a band is thinned to
-LARGEST = 1e30
+LOW, HIGH = 0.1, 0.5  # shares of a part's peak; the time that it spends above each is a feature
+DEAD_ZONE = 1e-5  # values below this share of the signal's amplitude are rounding errors, and count as zero
+FEWEST_POINTS = 48  # a coarse band is computed at every few samples, but at no fewer points than this
+LARGEST = 1e30  # a signal whose amplitude is below the inverse of this is flat
 
 
 @kernel
@@ -74,6 +74,7 @@ def _filter(signal: Singles, first: int, stride: int, points: int, taps: Singles
 
 @inline
 def _describe(parts: Singles, points: int, amplitude: float, out: Singles) -> None:
+    """Fill `out` with the features of a band, from its sixteen parts at each of `points` times."""
     zero, one, step, unit = splat(0), splat(1), splat(1 / points), splat(math.sqrt(amplitude))
     mass = peak = zero
     for quarter in range(4):

@@ -15,8 +15,8 @@ from streamscdt.project.store import is_stale
 
 # While examples are few, copies with these shifts and stretches show how a class may vary.
 DEFORMATIONS = ((-0.08, 1.0), (0.08, 1.0), (0.0, 0.89), (0.0, 1.12))
-RESIZINGS = ((0.0, 1.0, 0.8), (0.0, 1.0, 1.25))  # and these, where lengths differ
-FEW_A_CLASS, FEW_IN_ALL = 10, 200
+RESIZINGS = ((0.0, 1.0, 0.8), (0.0, 1.0, 1.25))  # where cases differ in length, copies of these sizes too
+FEW_A_CLASS, FEW_IN_ALL = 10, 200  # examples count as few up to both of these
 
 _MOST_NEIGHBOURS = 1000
 

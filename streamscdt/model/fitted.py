@@ -55,7 +55,10 @@ def examples_of(pipeline: Pipeline, records: Sequence[Record], classes: Ints) ->
 
 
 class FittedModel:
-    """Only ever grows, so that streams may read it while it does. Any other change builds a new one."""
+    """A classifier with its labels and ids. It only grows, so streams may read it meanwhile.
+
+    Any change but an added example builds a new one. Its `pipeline` has the stages as the examples set them.
+    """
 
     def __init__(self, pipeline: Pipeline, records: Sequence[Record], revision: tuple[int, int]) -> None:
         self.pipeline = pipeline

@@ -13,10 +13,10 @@ from streamscdt.model.fitted import adapted, conditioned, examples_of
 from streamscdt.model.schema import Record
 from streamscdt.presets import Pipeline
 
-# Misfit is an example's residual in its own class over that in the best other class.
-_DOUBTFUL_MISFIT = 0.5
-_SUSPECT_MISFIT = 1.5
-_ESTABLISHED = 3  # examples from which a class's fit means something
+# Here an example's misfit is its score in its own class, divided by that in the best other class.
+_DOUBTFUL_MISFIT = 0.5  # above this, an example is judged again by a classifier that never saw it
+_SUSPECT_MISFIT = 1.5  # above this in that second judgement, it is reported
+_ESTABLISHED = 3  # examples that a class needs before another's example is said to look like it
 
 
 class Suspect(NamedTuple):

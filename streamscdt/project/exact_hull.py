@@ -1,6 +1,7 @@
-"""Local affine hulls of short vectors that are whitened already, found by comparing with every one.
+"""Local affine hulls of vectors that are compared as they are. Each case is compared with every example.
 
-Beats need this in place of the filter bank's learnt metric, which took F1 for early beats from 79 to 52.
+This serves embeddings that scale their own vectors. For heartbeats, the metric that is learnt for the filter
+bank lowered F1 on early beats from 79 to 52.
 """
 
 import math
@@ -29,7 +30,7 @@ from streamscdt.project.hull_kernels import PANEL, hull_distance, insert, multip
 from streamscdt.project.store import Matches
 
 _NO_SKIP = np.zeros((0, 2), np.int64)
-_FAR = 3e38  # beyond every example, but short of an empty column
+_FAR = 3e38  # farther than any example, but nearer than an empty column, which is infinitely far
 _TILE = 32  # cases whose products stay in the cache together
 
 
@@ -41,7 +42,7 @@ class ExactHulls:
 
     def fit(self, features: Singles, classes: Ints) -> None:
         width = whole(features.shape[1])
-        self._centre = features.mean(axis=0)  # products of small vectors lose fewer digits
+        self._centre = features.mean(axis=0)  # centred vectors lose fewer digits in their products
         self._vectors, self._panels = Growing(np.float32, width), Growing(np.float32, width * PANEL)
         self._norms, self._rows = Growing(np.float32, PANEL), Growing(np.int64, PANEL)
         self._classes, self._class_count = Growing(np.int64), 0

@@ -31,7 +31,7 @@ class Detections(NamedTuple):
 
 
 class Cutter:
-    """One stream's way through mending, conditioning and segmenting."""
+    """Takes one stream through the bridging of gaps, the filters and the segmenter."""
 
     def __init__(
         self,

@@ -1,7 +1,9 @@
 """Numba's compiler, without the work that kernels do not need.
 
 Numba optimises, wraps and assembles each function by itself, and then again inside each of its callers.
-Here only a kernel that Python calls is optimised and assembled, once, with all that it calls.
+Here only a kernel that Python calls is optimised and assembled, once, with all that it calls. Typing,
+lowering and reference counting are Numba's own. This file and cache.py use Numba's private modules, so
+jit.py imports them only for the versions that they were tested with.
 """
 
 import gc
@@ -21,7 +23,8 @@ from numba.core.registry import CPUDispatcher, cpu_target
 from streamscdt.common.compiler import progress
 from streamscdt.common.compiler.cache import KernelCache, NoCache
 
-# For `with`, `literally`, `literal_unroll`, Numba's own inlining, and fusing whole-array arithmetic.
+# Kernels use none of what these passes are for:
+# `with`, `literally`, `literal_unroll`, Numba's own inlining, and fusing whole-array arithmetic.
 _UNUSED_PASSES = {
     "WithLifting",
     "FindLiterallyCalls",
@@ -29,7 +32,7 @@ _UNUSED_PASSES = {
     "InlineInlinables",
     "NopythonRewrites",
 }
-_LEVEL = 2  # of optimisation: at 3, kernels take a sixth longer to build and run no faster
+_LEVEL = 2  # LLVM's level of optimisation; at 3, kernels take a sixth longer to build and run no faster
 
 
 def cached_kernel(function: Any, options: Any) -> Any:
