@@ -136,7 +136,7 @@ def test_label_studio_times_that_fit_both_rows_and_the_clock(name, times, first,
     recording = read(write_timed(tmp_path, 10 * np.arange(400), signal(), "time_ms"))
     path = write(tmp_path, [json.dumps([task(regions(times), "recording.csv")])], name)
     if first is None:
-        with pytest.raises(InputError, match="'rows' or 'clock'"):
+        with pytest.raises(InputError, match=r"NAME.clock.json .* NAME.rows.json"):
             read_labels(path, recording)
     else:
         assert read_labels(path, recording)[0][:2] == pytest.approx(first)

@@ -207,6 +207,7 @@ def test_times_that_fit_only_the_files_clock_are_on_it(labels_in, origin, times)
 def test_times_that_fit_both_clocks_count_from_the_first_sample(labels_in):
     with pytest.warns(StreamSCDTWarning, match="starts at 1 s"):
         assert labels_in("time,label\n1.5,N\n61,V\n", recording(1.0)) == MOMENTS
+    assert labels_in("time,label\n2.5,N\n62,V\n", recording(1.0), "l.clock.csv") == MOMENTS
 
 
 def test_rows_of_other_recordings_are_passed_over(labels_in, tmp_path):

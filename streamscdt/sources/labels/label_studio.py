@@ -12,11 +12,11 @@ from streamscdt.errors import InputError, warn
 from streamscdt.sources.labels.finding import sources_for
 from streamscdt.sources.labels.placing import Entry, Scale, strays, usual_scales
 from streamscdt.sources.source import Timebase
-from streamscdt.sources.text.names import words
 from streamscdt.sources.text.numbers import parse_number
 from streamscdt.sources.text.stamps import day_order, parse_stamp
 
 _FEWEST_ROWS = 10
+"""A reading that makes every region shorter than this many samples is taken to be the wrong one."""
 _FILE = re.compile(r"[^\n]{1,1000}\.[a-z][a-z0-9]{1,6}", re.IGNORECASE)
 _UPLOAD_PREFIX = re.compile(r"(?<![^/])[0-9a-f]{8}-(?=[^/]*$)")
 """Label Studio puts eight hex digits before the name of an uploaded file."""
@@ -60,8 +60,8 @@ def _series_scales(entries: list[Entry], file: str, timebase: Timebase) -> list[
         clocks.insert(0, Scale(1 / timebase.ticks, timebase.origin))
     times = [time for entry in entries for time in (entry.start, entry.end)]
     rows = [Scale(1 / timebase.rate)] if all(time % 1 == 0 for time in times) else []
-    if {"rows", "clock"} & set(words(file)):
-        return rows if "rows" in words(file) else clocks
+    if ".rows." in file or ".clock." in file:
+        return rows if ".rows." in file else clocks
     fitting = [scale for scale in clocks + rows if not strays(entries, scale, timebase)]
     # Label Studio moves each end of a region onto a sample, and nobody marks only regions of a few samples.
     longest = max(entry.end - entry.start for entry in entries) * timebase.rate
@@ -74,8 +74,8 @@ def _series_scales(entries: list[Entry], file: str, timebase: Timebase) -> list[
     if starts and (max(starts) - min(starts)) * timebase.rate > 2:
         raise InputError(
             f"{file} does not say whether its times count the rows of {timebase.name} or read its clock, and "
-            f"both fit: {times[-1]:g} may mean {starts[-1]:.6g} s or {starts[0]:.6g} s. Put the word 'rows' "
-            "or 'clock' into its name, as in export.rows.json. It is 'clock' if the project has a timeColumn."
+            f"both fit: {times[-1]:g} may mean {starts[-1]:.6g} s or {starts[0]:.6g} s. Rename it to "
+            "NAME.clock.json if its project has a timeColumn, and otherwise to NAME.rows.json."
         )
     return likely + clocks + rows
 

@@ -63,6 +63,8 @@ def place(
                 f"({entry.start:.12g} s). If that column holds lengths, name it 'duration'."
             )
 
+    if ".clock." in file and not scales:  # the user has settled what the times count from
+        scales = usual_scales(timebase)[1:] or None
     scale = min(scales or usual_scales(timebase), key=lambda scale: len(strays(entries, scale, timebase)))
     stray = strays(entries, scale, timebase)
     outside = {e for e in stray if scale.seconds(e.end) <= 0 or scale.seconds(e.start) >= duration}
@@ -75,7 +77,7 @@ def place(
     if origin and doubtful and not strays(entries, Scale(1.0, origin), timebase):
         warn(
             f"The clock of {timebase.name} starts at {origin:g} s, and the times in {file} are taken from "
-            f"its first sample. If they are on that clock, subtract {origin:g} from them."
+            f"its first sample. If they are on that clock, rename the file to NAME.clock.csv."
         )
     return {entry: _clipped(entry, scale, timebase, slack) for entry in entries if entry not in outside}
 

@@ -49,11 +49,11 @@ def read_entries(lines: list[str], file: str, recording: Timebase) -> list[Entry
     clock = _Clock(file, layout, rows, recording.rate)
     is_output = "anchor" in layout.columns
     is_audacity = layout.separator == "\t" and not layout.header
-    is_bids = "onset" in layout.header and "duration" in layout.header
+    is_bids = {"onset", "duration"} <= {cell.strip().lower() for cell in layout.header}
     in_sequence = len({row.source for row in rows}) > 1
     entries, anchors = [], []
     for row in _paired(_rows_of(recording, rows, file), file):
-        if is_bids and row.cells["start"] == "n/a":
+        if is_bids and row.cells["start"].strip() == "n/a":
             continue
         anchor = clock.seconds(row, "anchor")
         start = clock.seconds(row, "start", required=anchor is None)

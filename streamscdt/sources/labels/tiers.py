@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from streamscdt.errors import InputError, warn
-from streamscdt.sources.channels import listed, one_line
+from streamscdt.sources.channels import listed
 from streamscdt.sources.labels.layout import is_remark
 from streamscdt.sources.labels.placing import Entry
 from streamscdt.sources.text.cells import split
@@ -29,14 +29,16 @@ def read_tiers(lines: list[str], file: str) -> list[Entry] | None:
             annotations = list(_textgrid("\n".join(lines)))
         elif "<ANNOTATION_DOCUMENT" in head:
             annotations = list(_eaf("\n".join(lines)))
-        elif not (annotations := _elan_export(lines)):
+        elif not (annotations := _elan_export(lines, file)):
             return None
+    except InputError:
+        raise
     except (ValueError, LookupError, OverflowError, ElementTree.ParseError):
         raise InputError(f"{file} is a damaged or cut file of Praat or ELAN. Save it again.") from None
     tiers = defaultdict(list)
     for tier, entry in annotations:
         if entry.name.strip():  # an interval without text is a gap between labels
-            tiers[tier].append(entry._replace(name=one_line(entry.name)))
+            tiers[tier].append(entry._replace(name=" ".join(entry.name.split())))
     entries: list[Entry] = []
     passed = []
     for tier, own in tiers.items():
@@ -89,17 +91,21 @@ def _eaf(text: str) -> Iterator[Annotation]:
                 yield tier.get("TIER_ID", ""), Entry(start, end, name, place)
 
 
-def _elan_export(lines: list[str]) -> list[Annotation]:
+def _elan_export(lines: list[str], file: str) -> list[Annotation]:
     """Rows of tier, participant, start, end, duration and annotation, without a header.
 
     The participant or the duration may be left out. Each time comes in one to three spellings side by side,
     of which whole numbers are milliseconds.
     """
     rows = {number: split(line, "\t") for number, line in enumerate(lines, 1) if not is_remark(line)}
+    rows = {number: cells for number, cells in rows.items() if len(cells) > 1}
     times = [list(map(_time, cells)) for cells in rows.values()]
-    first = next((at for at in (0, 1, 2) if all(len(row) > 4 and row[at] >= 0 for row in times)), 0)
-    if not first:
+    timed = [[len(row) > 4 and min(row[at : at + 2]) >= 0 for row in times] for at in (0, 1, 2)]
+    first = next((at for at in (0, 1, 2) if 2 * sum(timed[at]) > len(rows)), 0)
+    if not first or not timed[first][0]:  # a table with a header is read by its names
         return []
+    if not all(timed[first]):
+        raise InputError(f"{file}, line {list(rows)[timed[first].index(False)]} lacks its start or its end.")
     alike = [all(_same(row[first], row[first + step]) for row in times) for step in (1, 2)]
     spellings = 1 + [*alike, False].index(False)
     end, after = first + spellings, first + 2 * spellings

@@ -215,8 +215,12 @@ def _cells_of(line: bytes) -> Cells | None:
     kinds = "".join(map(_kind, cells))
     if not any(kind == NUMBER and "1" in cell for kind, cell in zip(kinds, cells, strict=True)):
         return None
-    keys = (parts[0] if (parts := affixed(cell)) else cell * cell.endswith((":", "=")) for cell in cells)
-    return Cells(dialect, kinds, trailing, tuple(keys))
+    return Cells(dialect, kinds, trailing, tuple(map(_key, cells)))
+
+
+def _key(cell: str) -> str:
+    name = parts[0] if (parts := affixed(cell)) else cell
+    return name if name.endswith((":", "=")) else ""
 
 
 def _kind(cell: str) -> str:
