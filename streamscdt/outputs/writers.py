@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
-from streamscdt.common.dated import dated, is_dated
+from streamscdt.common.dated import dated, fixed_part, is_dated
 from streamscdt.errors import InputError
 from streamscdt.event import Event
 from streamscdt.outputs.formats import Audacity, Csv, Format, JsonLines, Table
@@ -113,8 +113,14 @@ class Log(ExitStack):
         self._recent: deque[Path] = deque(maxlen=1024)  # a late event may belong in a file that was left
 
     def begin(self) -> None:
-        """Open today's file, so that a mistake shows before the first event."""
-        self._writer_at(datetime.now())
+        """Let a mistake show at once. A new file with a date is made only for an event of that date."""
+        now, folder = datetime.now(), fixed_part(self._pattern).parent
+        if (
+            not is_dated(self._pattern)
+            or dated(self._pattern, now).exists()
+            or not os.access(folder, os.W_OK)
+        ):
+            self._writer_at(now)
 
     def write(self, events: Sequence[Event], rate: float) -> None:
         for event in events:

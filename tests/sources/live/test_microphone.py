@@ -37,6 +37,7 @@ def records():
     with Heard("mic://") as heard:
         heard.until(lambda: heard.chunks)
     assert heard.chunks["mic://"][0][1:3] in [(44_100, ["ch0"]), (48_000, ["ch0"])]
+    heard.listener._transport._find_again()  # what follows shows that PortAudio survives the restart
 
     class Taught:
         rate, channels = RATE, ("near", "far")
