@@ -29,10 +29,10 @@ def _families(wanted: Callable[[str], bool]) -> Any:
 def _views(lanes: Collection[int], bands: Collection[int]) -> Any:
     """The other views become flat, and so count for nothing."""
     taps, layout = views._bank()
-    band_of_row = np.repeat(np.arange(len(layout)), 2 * layout[:, 0].astype(int) + 1)
+    band_of_row = np.repeat(np.arange(len(layout)), 2 * layout[:, 0].astype(int) // taps.shape[2] + 1)
     kept = np.isin(band_of_row, list(bands))[:, None] & np.isin(np.arange(taps.shape[1]), list(lanes))
     masked = aligned_zeros(*taps.shape)
-    np.multiply(taps, kept, out=masked)
+    np.multiply(taps, kept[:, :, None], out=masked)
     return patch.object(views, "_bank", lambda: (masked, layout))
 
 

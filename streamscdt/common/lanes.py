@@ -10,7 +10,7 @@ import math
 import operator
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ def _has_avx512() -> bool:
 
 
 REGISTER = LANES if _has_avx512() else HALF
+GROUP = REGISTER // HALF  # a register holds HALF groups of this many lanes
 
 
 class LanesType(types.Type):
@@ -97,13 +98,14 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
 
+def _spread(builder: Any, value: Any, width: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, width)(None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * width)
+
+
 def _makers(width: int) -> tuple[Callable[..., Any], ...]:
     """`load`, `load_one` and `splat`, for vectors of this width."""
     lanes, vector = LanesType(width), ir.VectorType(ir.FloatType(), width)
-
-    def spread(builder: Any, value: Any) -> Any:
-        first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
     def load(_: Any, array: Any, at: Any) -> Any:
         """A vector from position `at` of the flattened array. Nothing checks the bounds."""
@@ -118,13 +120,13 @@ def _makers(width: int) -> tuple[Callable[..., Any], ...]:
         """The value at position `at` of the flattened array, in every lane."""
 
         def build(context: Any, builder: Any, *call: Any) -> Any:
-            return spread(builder, builder.load(_address(context, builder, *call)))
+            return _spread(builder, builder.load(_address(context, builder, *call)), width)
 
         return (lanes(array, types.intp), build) if _is_singles(array) else None
 
     def splat(_: Any, value: Any) -> Any:
         """`value` in every lane."""
-        return lanes(types.float32), lambda _, builder, __, arguments: spread(builder, arguments[0])
+        return lanes(types.float32), lambda _, builder, __, arguments: _spread(builder, arguments[0], width)
 
     made = _intrinsic(load), _intrinsic(load_one), _intrinsic(splat)
     return tuple(made if COMPILED else (partial(function, width=width) for function in made))
@@ -158,14 +160,31 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @_intrinsic
-def with_negatives(_: Any, half: Any) -> Any:
-    """A whole vector: these HALF lanes, and then their negatives."""
+def load_groups(_: Any, array: Any, at: Any, like: Any) -> Any:
+    """A register like `like`, each of whose groups holds the values from position `at`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        group = ir.IntType(32 * like.width // HALF)
+        address = builder.bitcast(_address(context, builder, signature, arguments), group.as_pointer())
+        return builder.bitcast(_spread(builder, builder.load(address, align=4), HALF), arguments[2].type)
+
+    return (like(array, types.intp, like), build) if _is_singles(array) else None
+
+
+@_intrinsic
+def with_negatives(_: Any, register: Any) -> Any:
+    """A whole vector: the sum of each of a register's HALF groups, and then their negatives."""
 
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        lanes = ir.VectorType(ir.IntType(32), LANES)(list(range(LANES)))
-        return builder.shuffle_vector(arguments[0], builder.fneg(arguments[0]), lanes)
+        group, lanes = register.width // HALF, list(range(register.width))
+        sums = reduce(
+            builder.fadd, [_shuffle(builder, arguments[0], lanes[at::group]) for at in range(group)]
+        )
+        return builder.shuffle_vector(
+            sums, builder.fneg(sums), ir.VectorType(ir.IntType(32), LANES)(list(range(LANES)))
+        )
 
-    return LanesType(LANES)(LanesType(HALF)), build
+    return LanesType(LANES)(register), build
 
 
 @_intrinsic

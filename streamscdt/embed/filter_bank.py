@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
-from streamscdt.common.lanes import HALF, LANES, aligned_zeros
+from streamscdt.common.lanes import GROUP, HALF, LANES, aligned_zeros
 from streamscdt.embed import filter_bank_kernels as kernel
 
 SCALES = ((0.5, 1.0), (2.0, 4.0), (8.0, 16.0))  # the Gaussians' widths in samples, two for each band
@@ -59,9 +59,10 @@ def _bank() -> tuple[Singles, Floats]:
     for band, scales in enumerate(SCALES):
         reach = int(3.5 * max(scales)) + 2
         views = np.concatenate([filters(scale, reach) for scale in scales])
-        rows.append(views.T)
+        groups = np.pad(views, ((0, 0), (0, -views.shape[1] % GROUP))).reshape(HALF, -1, GROUP)
+        rows.append(groups.swapaxes(0, 1))
         bands.append((reach, min(scales) // 2, STRETCHED_FROM, band / (len(SCALES) - 1)))
-    taps = aligned_zeros(sum(map(len, rows)), HALF)
+    taps = aligned_zeros(sum(map(len, rows)), HALF, GROUP)
     np.concatenate(rows, out=taps)
     return taps, np.array(bands, np.float64)
 

@@ -10,16 +10,17 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import inline, kernel
 from streamscdt.common.lanes import (
-    HALF,
+    GROUP,
     LANES,
+    REGISTER,
     fma,
     if_above,
     load,
-    load_half,
-    load_one_half,
+    load_groups,
+    load_register,
     root,
     splat,
-    splat_half,
+    splat_register,
     store,
     with_negatives,
 )
@@ -53,20 +54,23 @@ def _span_means(sums: Floats, length: int, out: Singles, at: int, spans: int) ->
 
 @inline
 def _filter(signal: Singles, first: int, stride: int, points: int, taps: Singles, parts: Singles) -> None:
-    """Fill `parts` (points, lanes), and up to seven rows more. A view's two signs share one sum."""
+    """Fill `parts` (points, lanes), and up to seven rows more. A view's two signs share one sum.
+
+    A row of `taps` holds GROUP successive taps of each view, so that it fills a register.
+    """
     zero, dead = splat(0), splat(DEAD_ZONE)
     for point in range(0, points, 8):
-        a = b = c = d = e = f = g = h = splat_half(0)
+        a = b = c = d = e = f = g = h = splat_register(0)
         for k in range(len(taps)):
-            tap, at = load_half(taps, k * HALF), first + point * stride + k
-            a = fma(tap, load_one_half(signal, at), a)
-            b = fma(tap, load_one_half(signal, at + stride), b)
-            c = fma(tap, load_one_half(signal, at + 2 * stride), c)
-            d = fma(tap, load_one_half(signal, at + 3 * stride), d)
-            e = fma(tap, load_one_half(signal, at + 4 * stride), e)
-            f = fma(tap, load_one_half(signal, at + 5 * stride), f)
-            g = fma(tap, load_one_half(signal, at + 6 * stride), g)
-            h = fma(tap, load_one_half(signal, at + 7 * stride), h)
+            tap, at = load_register(taps, k * REGISTER), first + point * stride + k * GROUP
+            a = fma(tap, load_groups(signal, at, tap), a)
+            b = fma(tap, load_groups(signal, at + stride, tap), b)
+            c = fma(tap, load_groups(signal, at + 2 * stride, tap), c)
+            d = fma(tap, load_groups(signal, at + 3 * stride, tap), d)
+            e = fma(tap, load_groups(signal, at + 4 * stride, tap), e)
+            f = fma(tap, load_groups(signal, at + 5 * stride, tap), f)
+            g = fma(tap, load_groups(signal, at + 6 * stride, tap), g)
+            h = fma(tap, load_groups(signal, at + 7 * stride, tap), h)
         views = (a, b, c, d, e, f, g, h)
         for row in range(8):
             store(parts, (point + row) * LANES, max(with_negatives(views[row]) - dead, zero))
@@ -170,7 +174,7 @@ def embed(samples: Floats, lengths: Ints, channels: int, taps: Singles, bands: F
                 stride = max(min(size // FEWEST_POINTS, int(bands[band, 1])), 1)
                 points = (size + stride - 1) // stride
                 first = margin - reach + (size - 1 - (points - 1) * stride) // 2
-                own = taps[first_tap : first_tap + 2 * reach + 1]
+                own = taps[first_tap : first_tap + 2 * reach // GROUP + 1]
                 _filter(signal, first, stride, points, own, parts)
                 _describe(parts, points, amplitude, row[at:])
                 first_tap, at = first_tap + len(own), at + PER_BAND * LANES

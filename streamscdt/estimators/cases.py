@@ -22,7 +22,7 @@ Cases = Floats | list[Floats]
 """Each item is (channels, time): one 3-D array when all lengths agree, and a list when they differ."""
 
 _FORMS = "Give (cases, time), (cases, channels, time), or a list of (channels, time) arrays."
-_BLOCK_CASES = 128
+_BLOCK_CASES = 64  # whose features stay in the processor's cache, and are worth a thread
 _SHORTEST_STRETCHABLE = 4  # fewer values are a row of a table, whose width must not change
 
 

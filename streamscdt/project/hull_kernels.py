@@ -247,19 +247,22 @@ def _gaps(points: Singles, starts: Any, at: int, value: Any) -> Any:
     )
 
 
-@kernel
-def add_products(
-    point: Singles, points: Singles, rows: Ints, start: int, stop: int, sign: float, gram: Floats
+@inline
+def _add_products(
+    cases: Singles, case: int, points: Singles, rows: Ints, count: int, part: Any, gram: Floats
 ) -> None:
-    """Add to `gram` the dot products of the gaps from `point` to these rows, three by three."""
-    width, last = points.shape[1], len(rows) - 1
-    for i in range(0, len(rows), 3):
+    """Add to `gram` the dot products of the gaps from a case to `count` rows of `points`, three by three.
+
+    `part` is the first column, one past the last, and the sign with which the products count.
+    """
+    (start, stop, sign), width, last = part, points.shape[1], count - 1
+    for i in range(0, count, 3):
         lefts = (rows[i] * width, rows[min(i + 1, last)] * width, rows[min(i + 2, last)] * width)
         for j in range(0, i + 1, 3):
             rights = (rows[j] * width, rows[min(j + 1, last)] * width, rows[min(j + 2, last)] * width)
             ax = ay = az = bx = by = bz = cx = cy = cz = splat_register(0)
             for at in range(start, stop, REGISTER):
-                value = load_register(point, at)
+                value = load_register(cases, case * width + at)
                 a, b, c = _gaps(points, lefts, at, value)
                 x, y, z = _gaps(points, rights, at, value)
                 ax, ay, az = fma(a, x, ax), fma(a, y, ay), fma(a, z, az)
@@ -267,7 +270,7 @@ def add_products(
                 cx, cy, cz = fma(c, x, cx), fma(c, y, cy), fma(c, z, cz)
             sums = (ax, ay, az, bx, by, bz, cx, cy, cz)
             for pair in range(9):
-                gram[i + pair // 3, j + pair % 3] += sign * total(sums[pair])
+                gram[np.uint64(i + pair // 3), np.uint64(j + pair % 3)] += sign * total(sums[pair])
 
 
 @inline
@@ -294,22 +297,30 @@ def hull_distance(gram: Floats, count: int, ridge: float) -> float:
     return 1 / inverse
 
 
-@kernel
+@inline
 def _distance(
-    point: Singles, points: Singles, rows: Ints, bounds: Ints, by_heads: bool, ridge: float, gram: Floats
+    cases: Singles,
+    case: int,
+    points: Singles,
+    rows: Ints,
+    count: int,
+    bounds: Ints,
+    space: int,
+    by_heads: bool,
+    ridge: float,
+    gram: Floats,
 ) -> tuple[float, int]:
     """In one space: the squared distance to the hull of these rows, and the nearest of them.
 
     Heads are a projection of the whitened points, so the distance by heads is a lower bound.
     """
-    count, mean, nearest = len(rows), 0.0, 0
+    mean, nearest = 0.0, 0
     for i in range(count):
         for j in range(i + 1):
             gram[i, j] = 0.0
     for part in range(HEAD if by_heads else FEATURES, END if by_heads else HEAD):
-        add_products(
-            point, points, rows, bounds[part], bounds[part + 1], -1.0 if part == EXCESS else 1.0, gram
-        )
+        columns = bounds[space, part], bounds[space, part + 1], -1.0 if part == EXCESS else 1.0
+        _add_products(cases, case, points, rows, count, columns, gram)
     for i in range(count):
         mean += max(gram[i, i], 0.0) / count
         nearest = i if gram[i, i] < gram[nearest, nearest] else nearest
@@ -343,6 +354,7 @@ def match(
     cases = np.empty((most, len(columns)), np.float32)
     rows = np.empty((most * SPACES * classes, neighbours), np.int64)
     gram = np.empty((neighbours + 3, neighbours + 3), np.float64)
+    near = np.empty(neighbours, np.int64)
     leaders = np.empty(most, np.int64)  # each case's class with the least bound
     for tile in range(0, len(features), TILE_CASES):
         size = min(TILE_CASES, len(features) - tile)
@@ -358,29 +370,29 @@ def match(
             rows[: size * SPACES * classes],
         )
         for turn in range(_BOUNDS if least_only else _REST, _REST + 1):
+            by_heads = turn == _BOUNDS
             for class_id in range(classes):  # outside, since the cases share neighbours
                 for case in range(size):
-                    own, leader = residuals[tile + case], leaders[case]
+                    at, leader = tile + case, leaders[case]
                     if turn == _LEADER and class_id != leader:
                         continue
-                    if (
-                        turn == _REST
-                        and least_only
-                        and (class_id == leader or own[class_id] > _ROUNDING * own[leader])
-                    ):
-                        continue
+                    if turn == _REST and least_only:
+                        ruled_out = residuals[at, class_id] > _ROUNDING * residuals[at, leader]
+                        if ruled_out or class_id == leader:
+                            continue
                     product, nearest = 1.0, -1
                     for space in range(SPACES):
-                        near, count = rows[(case * SPACES + space) * classes + class_id], 0
-                        while count < neighbours and near[count] >= 0:
+                        which, count = (case * SPACES + space) * classes + class_id, 0
+                        while count < neighbours and rows[which, count] >= 0:
+                            near[count] = rows[which, count]  # a view would be counted as a reference
                             count += 1
                         if not count:
                             product = math.inf
                             break
                         distance, row = _distance(
-                            cases[case], points, near[:count], bounds[space], turn == _BOUNDS, ridge, gram
+                            cases, case, points, near, count, bounds, space, by_heads, ridge, gram
                         )
                         product, nearest = product * distance, nearest if space else row
-                    own[class_id], closest[tile + case, class_id] = math.sqrt(product), nearest
-                    if turn == _BOUNDS and (class_id == 0 or own[class_id] < own[leader]):
+                    residuals[at, class_id], closest[at, class_id] = math.sqrt(product), nearest
+                    if by_heads and (class_id == 0 or residuals[at, class_id] < residuals[at, leader]):
                         leaders[case] = class_id

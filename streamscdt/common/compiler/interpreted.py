@@ -76,8 +76,13 @@ def total(vector: Singles) -> np.float32:
     return vector[0]
 
 
-def with_negatives(half: Singles) -> Singles:
-    return np.concatenate([half, -half]).view(_Value)
+def load_groups(array: Singles, at: int, like: Singles) -> Singles:
+    return np.tile(_window(array, at, 2 * len(like) // LANES), LANES // 2).view(_Value)
+
+
+def with_negatives(register: Singles) -> Singles:
+    sums = register.reshape(LANES // 2, -1).sum(axis=1)
+    return np.concatenate([sums, -sums]).view(_Value)
 
 
 def shifted(before: Singles, vector: Singles) -> Singles:
