@@ -19,6 +19,7 @@ from streamscdt.errors import InputError
 from streamscdt.project.projectors import AffineHull, EnrichedSubspace, Projector
 from streamscdt.recipes.toml import arguments_of, build_stage, closest_of, table_text, value_text
 from streamscdt.segment.stage import Segmenter
+from streamscdt.segment.symmetry import Symmetry
 from streamscdt.smooth.stage import Smoother
 from streamscdt.smooth.voting import Pace
 
@@ -29,6 +30,7 @@ _PARTS: dict[str, type[Stage]] = {
     "condition": Condition,
     "segment": Segmenter,
     "embed": Embedder,
+    "symmetry": Symmetry,
     "project": Projector,
     "decide": Threshold,
     "smooth": Smoother,
@@ -51,6 +53,7 @@ class Preset:
         condition: Causal filters, in order.
         segment: Finds the events.
         embed: Turns each into a vector. By default, the stage that suits `segment`.
+        symmetry: How else the sensor may be worn: on the other side (`Mirror`), or turned (`Ring`).
         project: Measures the vector's distance to each class.
         decide: Turns the distances into a label and a confidence.
         smooth: Keeps labels from flickering (`Steady`), or joins like events (`Bouts`). By default none.
@@ -64,6 +67,7 @@ class Preset:
     condition: Sequence[Condition] = ()
     segment: Segmenter
     embed: Embedder = None  # type: ignore[assignment]
+    symmetry: Symmetry | None = None
     project: Projector = field(default_factory=AffineHull)
     decide: Threshold = field(default_factory=Threshold)
     smooth: Smoother | None = None
@@ -130,7 +134,7 @@ class Preset:
             (part, stage)
             for part in _PARTS
             for stage in (self.condition if part == "condition" else [getattr(self, part)])
-            if part != "smooth" or stage is not None
+            if part not in ("symmetry", "smooth") or stage is not None
         ]
 
 

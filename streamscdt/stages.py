@@ -34,6 +34,7 @@ from streamscdt.segment.peaks.stage import Peaks
 from streamscdt.segment.qrs.stage import Heartbeats
 from streamscdt.segment.spans.stage import Spans
 from streamscdt.segment.stage import Segmenter
+from streamscdt.segment.symmetry import Mirror, Ring
 from streamscdt.segment.windows import Windows
 from streamscdt.smooth.stage import Bouts, Steady
 from streamscdt.stage_checks import check_stage
@@ -54,10 +55,12 @@ __all__ = [
     "Heartbeats",
     "Holds",
     "MelBands",
+    "Mirror",
     "Notch",
     "PeakShape",
     "Peaks",
     "PoseFree",
+    "Ring",
     "Segmenter",
     "Shape",
     "Spans",

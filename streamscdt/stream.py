@@ -19,6 +19,7 @@ from streamscdt.event import Event, Naming, StreamLog, segment_of
 from streamscdt.presets import Pipeline
 from streamscdt.segment.cutter import Cutter, Detections
 from streamscdt.segment.stage import Search
+from streamscdt.segment.symmetry import Wearing
 
 _FLOAT = np.dtype(np.float64)
 
@@ -84,6 +85,9 @@ class Stream:
         self._cutter.push(np.empty((0, self._width)))  # any compiling happens now, and not on live samples
         self._scale_check = scale.check(preset, chain.rate) if scale else None
         self._gravity_check: GravityCheck | None = GravityCheck()
+        self._wearing = preset.symmetry and Wearing(preset.symmetry, channels, self._notify)
+        if self._wearing and not preset.condition:  # a finder sees conditioned samples alone
+            self._search.changes = [change.undo for change in self._wearing.changes[1:]]
         pace = pipeline.pace(rate)._replace(start=self._start)
         self._smoothing = preset.smooth.start(pace) if preset.smooth else None
         self._row = -1  # the last that was pushed; counted only for the smoothing
@@ -221,6 +225,9 @@ class Stream:
             event.label = event.nearest = event.example = event.time_of_day = None
             event.confidence, event.source = 0.0, source
             event._segments, event._index = raw, index
+        if self._wearing and fitted.classifier:
+            chain = fitted.pipeline.chain(self._rate)
+            found = found._replace(segments=self._wearing.as_taught(found, chain, fitted.classifier))
         name_events(events, fitted, found.segments, self._search.sensitivity, self._log)
         if self._gravity_check and fitted.gravity is not None:
             named = [event.label not in (None, BACKGROUND) for event in events]

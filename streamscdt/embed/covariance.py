@@ -1,6 +1,7 @@
 """For noise-like signals, such as a muscle's: how strong each channel is, and what it shares with others.
 
-Such a signal has no shape in time to transform, so a frame is the logarithm of its covariance matrix.
+Such a signal has no shape in time to transform, so a frame is described by the logarithm of its covariance
+matrix, between which Euclidean distances make sense (the log-Euclidean metric).
 """
 
 import math
@@ -20,19 +21,20 @@ from streamscdt.errors import InputError
 FRAME_SECONDS = 0.2  # the usual window in the control of prostheses
 
 _FEWEST_ROWS = 8  # in a frame
-_RIDGE = 1e-3  # of a frame's mean power, so that a dead channel has a logarithm
-_MOST_FRAMES, _MOST_AXES = 1024, 36  # from which the whitening is measured, and that it keeps
+_RIDGE = 1e-3  # the share of a frame's mean power that is added to each channel, so that none is zero
+_MOST_FRAMES = 1024  # from which the whitening is measured
+_MOST_AXES = 36  # directions that it shrinks: all that eight channels have
 _CHANCE = 0.05**2  # the least variance of a feature between frames
-# These were chosen on two public sets of armband recordings.
-_SHRINKAGE = 0.6  # of the mean variance, added to that of every direction
-_EFFORT = 0.3  # by which the logarithm of the strength varies between tries of one pose
-_REST_FRAMES = 3  # the quietest run of these before an example shows the rest
-_LIKE_A_POSE = 0.55  # a rest that is closer than this to an example is that pose
+# The rest were chosen on two public sets of armband recordings.
+_SHRINKAGE = 0.6  # the share of the mean variance that is added in every direction
+_EFFORT = 0.3  # the standard deviation of the logarithm of the strength, between tries of one pose
+_REST_FRAMES = 3  # the quietest run of this many frames before an example shows what rest looks like
+_LIKE_A_POSE = 0.55  # a rest within this squared distance of an example is that pose, and is left out
 
 
 @dataclass(frozen=True)
 class Covariance(Embedder):
-    """The strength of each channel, and what each pair shares, as the median over frames of 0.2 s.
+    """The strength of each channel, and what each pair shares, as the mean over frames of 0.2 s.
 
     It does not depend on how long an event lasts. What varies inside the examples counts least.
 
@@ -84,7 +86,7 @@ class _CovarianceEmbedding(Embedding):
 
     def embed(self, segments: Segments) -> Embedded:
         events = [_event_frames(segments.one(at)) for at in range(len(segments.bounds))]
-        points = np.array([np.median(self._place(frames), axis=0) for frames in events])
+        points = np.array([self._place(frames).mean(axis=0) for frames in events])
         strengths = np.array([np.median(frames.std(axis=2), axis=0) for frames in events])
         return Embedded(points.astype(np.float32), strengths[:, None], {"points": points})
 
@@ -156,7 +158,7 @@ def _whitening(segments: Segments) -> tuple[Floats, Floats, float]:
     """The axes along which frames of one event differ, the share that is cut from each, and a gain."""
     count = len(segments.bounds)
     events = [log_covariances(_event_frames(segments.one(at))) for at in range(0, count, count // 128 + 1)]
-    spread = np.concatenate([frames - np.median(frames, axis=0) for frames in events])
+    spread = np.concatenate([frames - frames.mean(axis=0) for frames in events])
     spread = spread[:: len(spread) // _MOST_FRAMES + 1]
     rows, columns = np.triu_indices(segments.samples.shape[1])
     even = _SHRINKAGE * np.square(spread).mean() + _CHANCE

@@ -22,18 +22,19 @@ from streamscdt.segment.history import History
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
 _REST, _UNKNOWN = BACKGROUND_CLASS, -1  # the states, beside the taught classes
-_KEPT_SECONDS = 10.0  # of a longer hold, the last are named and stored
-_BEFORE_SECONDS = 2.0  # kept before a hold, where the rest shows even if a label starts late
-_BRIDGE_SECONDS = 0.05  # a few lost packets of an armband
-_FLOOR_FRAMES, _QUIET_SHARE = 300, 0.1  # the floor is the level of the quietest tenth of a minute
-_LONGEST_DOUBT = 25  # frames: a change is dated no further back
-# These were chosen on two public sets of armband recordings. Leads are sums of logarithms of distances.
+_KEPT_SECONDS = 10.0  # of a longer hold, only this many are named and stored
+_BEFORE_SECONDS = 2.0  # kept before a hold, so that the rest shows even if a label starts late
+_BRIDGE_SECONDS = 0.05  # a gap up to this long is filled in: a few lost packets of an armband
+_FLOOR_FRAMES, _QUIET_SHARE = 300, 0.1  # the noise floor is the level of the quietest tenth of a minute
+_LONGEST_DOUBT = 25  # frames by which a change of state may be dated back
+# The rest were chosen on two public sets of armband recordings. A *level* is the logarithm of a frame's root
+# mean square. A state's *lead* sums, over frames, the logarithm of how much closer it is than the present.
 _MOST_A_FRAME = 1.0  # that one frame adds to a lead
-_LEAD, _LEAD_OVER_A_POSE = 1.0, 4.0  # that a change needs, and one from pose to pose
-_SETTLING_FRAMES = 8  # a pose that gives way to another sooner was the movement into it
-_UNLIKE = 6.0  # the distance from everything known, at which a frame is an unknown pose
-_RISE_COST = 8.0  # times the squared rise in level over the floor: 2.2 times the floor is unlike rest
-_FAINTER = 0.7  # than the faintest example, in level: half its strength may be rest
+_LEAD, _LEAD_OVER_A_POSE = 1.0, 4.0  # the lead that a change to or from rest needs, and one between poses
+_SETTLING_FRAMES = 8  # a pose that gives way to another sooner than this was only the movement into it
+_UNLIKE = 6.0  # a frame that is farther than this from every state is an unknown pose
+_RISE_COST = 8.0  # times the squared rise in level over the floor is the distance from rest
+_FAINTER = 0.7  # a frame may be rest if its level is this far below the faintest example's (half as strong)
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class Holds(Segmenter):
     """Finds poses that are held, such as a fist in EMG. A hold of any length is one event, when it ends.
 
     It learns what rest looks like from the seconds before each example, and from the quietest part of
-    the stream. Activity that is like neither rest nor an example is reported as unknown.
+    the stream. Activity that is like neither rest nor an example is reported as unknown. A hold has neither a
+    shape nor a usual length, so `Spans` finds far fewer of them.
 
     >>> Holds(shortest=1)
     Holds(shortest=1)
@@ -105,7 +107,7 @@ def _kept_rows(rate: float) -> int:
 
 
 class _HoldFinder:
-    """A cumulative sum test for each rival of the present state. Positions count frames."""
+    """Page's cumulative sum test (CUSUM) for each rival of the present state. Positions count frames."""
 
     def __init__(self, history: History, search: Search, shortest: float) -> None:
         self._history, self._search, self._shortest = history, search, shortest

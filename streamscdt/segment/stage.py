@@ -3,7 +3,7 @@
 import math
 import operator
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
@@ -22,6 +22,9 @@ from streamscdt.segment.history import History
 Find = Callable[[Floats], Iterable[tuple[int, int]]]
 
 _BRIDGE_SECONDS = 0.05  # about a lost packet of a wireless sensor
+
+Undo = Callable[[Floats], Floats]
+"""Turns samples of a sensor that is worn another way into those of one that is worn as taught."""
 
 
 class Marks(NamedTuple):
@@ -50,6 +53,7 @@ class Search:
     sensitivity: float = 0.5
     notify: Callable[[str], None] = lambda _: None
     start: float = 0.0  # the time of the first row, for notices
+    changes: Sequence[Undo] = ()  # the other ways in which the recipe allows the sensor to be worn
     poor_stretches: int = 0  # that the finder could not trust
     poor_seconds: float = 0.0
     untrusted: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=10_000))

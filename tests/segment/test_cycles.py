@@ -142,3 +142,11 @@ def test_bad_arguments_and_rates_are_refused():
         Cycles(longest=1)
     with pytest.raises(InputError, match="at least 10 Hz"):
         new(rate=5)
+
+
+def test_getting_into_position_is_no_repetition():
+    """These curls pause longest at the top, where cutting them would give one cycle too many."""
+    model, folder = new(rate=25, channels=["ax", "ay", "az", "gx", "gy", "gz"]), data("trials/gym")
+    model.learn(streamscdt.read(folder / "PREC_2024-11-24_08-16-33.csv"), partial_labels=True)
+    events = play(model, streamscdt.read(folder / "PREC_2024-11-24_08-22-36.csv").samples)
+    assert sum(event.label == "PREC" and event.confidence > 0.7 for event in events) == 14

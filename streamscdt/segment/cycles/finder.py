@@ -1,27 +1,31 @@
 """Finding repetitions: wait until the signal repeats, and follow that run until it ends.
 
-Positions count ticks, unless they are called rows.
+Positions count ticks, unless they are called rows. A cycle is given by its length and its centre.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats
-from streamscdt.segment.cycles.period import Period, latest_period, weights_of
-from streamscdt.segment.cycles.phase import calmest_start, nudged, onset_shift, taught_cycle
+from streamscdt.segment.cycles.period import Period, Ticks, latest_period, weights_of
 from streamscdt.segment.cycles.run import Run
-from streamscdt.segment.cycles.ticks import Ticks
 from streamscdt.segment.history import History
-from streamscdt.segment.stage import Marks, Search
+from streamscdt.segment.stage import Marks, Search, Undo
 
 LOOK_BACK = 5  # longest repetitions, over which the first of a run may be found late
 
 _TICKS = 5  # to the shortest repetition
-# Chosen on barbell lifts at the wrist, and on walks with a phone.
-_SURE, _LIKELY = 0.8, 0.4  # the likeness at which a run opens at once, or if nothing better comes
-_LEAST_SEEN = 10  # shortest repetitions; over less, noise repeats by chance
+# The rest were chosen on barbell lifts at the wrist and on walks with a phone, and the last two in a gym.
+_SURE, _LIKELY = 0.8, 0.4  # the likeness at which a run opens at once, and at which it does after a wait
+_LEAST_SEEN = 10  # shortest repetitions that must have been seen, since less noise repeats by chance
+_PHASES = 12  # evenly spaced starts at which the model is shown a cycle
+_KNOWN = 0.3  # the confidence from which the model decides a cycle's start and length
+_OTHER_LENGTH = 0.8  # the share of the period's score that half or twice the period must beat
+_OTHER_WAY = 0.7  # the same for a sensor that is worn another way than it was taught
+_LOPSIDED = 0.3  # by this much less must a run's first cycle be lopsided, for all to move by half a period
 
 
 class _Sighting(NamedTuple):
@@ -45,6 +49,7 @@ class CycleFinder:
         self._due = self._lengths[0]
         self._best: _Sighting | None = None
         self._run: Run | None = None
+        self._undo: Undo | None = None  # how the sensor seems to be worn in this run
         self._decided: list[tuple[float, ...]] = []
 
     def advance(self) -> Marks | None:
@@ -110,24 +115,58 @@ class CycleFinder:
     def _opened(self, sighting: _Sighting) -> Run:
         (_, period, halves), end, weights = sighting
         ticks = self._ticks
-        if classifier := self._search.classifier():
-            # A stride is two steps, and only what was taught tells which is meant.
-            lengths = [one for one in (period, 2 * period, period // 2 * halves) if one in self._lengths]
-            if cycle := taught_cycle(classifier, ticks, lengths, self._free_from, end):
-                return Run(ticks, weights, self._lengths, *cycle)
+        # A stride is two steps, and only what was taught tells which is meant.
+        cycles = [
+            (length, start + length // 2)
+            for length in (period, 2 * period, period // 2 * halves)
+            if length in self._lengths
+            for start in range(
+                end - length, max(self._free_from - 1, end - 3 * length), -max(1, length // _PHASES)
+            )
+        ]
+        cycle, self._undo = self._best_known(cycles, [None, *self._search.changes])
+        if cycle:
+            return Run(ticks, weights, self._lengths, *cycle)
+
+        def run_at(centre: int) -> Run:
+            return Run(ticks, weights, self._lengths, period, centre - period * (centre + period // 2 > end))
+
+        # A lift pauses at both ends of its path, so the calmest moment may lie in its middle.
         start = end - 2 * period
-        centre = start + calmest_start(ticks.between(start, end) * weights) + period // 2
-        first = Run(ticks, weights, self._lengths, period, centre).look_back(self._earliest())[0]
-        if first - period >= ticks.whole_from:  # where the signal begins tells nothing of the movement
-            centre += onset_shift(ticks.between(first - 2 * period, first + 3 * period) * weights, period)
-        return Run(ticks, weights, self._lengths, period, centre - period * (centre + period // 2 > end))
+        calm = start + _calmest_start(ticks.between(start, end) * weights) + period // 2
+        here, there = (run_at(one).lopsidedness(self._earliest()) for one in (calm, calm + period // 2))
+        return run_at(calm + period // 2 if here > abs(there) + _LOPSIDED else calm)
+
+    def _best_known(
+        self, cycles: list[tuple[int, int]], ways: Sequence[Undo | None]
+    ) -> tuple[tuple[int, int] | None, Undo | None]:
+        """The cycle that the model knows best, if any, and how the sensor is worn. The first is preferred."""
+        best: tuple[tuple[int, int] | None, Undo | None] = None, None
+        if not cycles or not (classifier := self._search.classifier()):
+            return best
+        segments, least = self._ticks.view(cycles), math.inf
+        for undo in ways:
+            found = classifier.predict(
+                segments._replace(samples=undo(segments.samples)) if undo else segments
+            )
+            scores = found.scores[np.arange(len(cycles)), found.nearest] / (_OTHER_WAY if undo else 1)
+            scores[[length != cycles[0][0] for length, _ in cycles]] /= _OTHER_LENGTH
+            if found.confidence[at := int(scores.argmin())] >= _KNOWN and scores[at] < least:
+                least, best = scores[at], (cycles[at], undo)
+        return best
 
     def _earliest(self) -> int:
         return max(self._free_from, self._ticks.now - LOOK_BACK * self._lengths[-1])
 
     def _accept(self, run: Run, centre: int, emitted: int) -> None:
-        if classifier := self._search.classifier():
-            centre = nudged(classifier, self._ticks, run.period, centre)
+        # A tick earlier or later may fit the model better. That keeps a long run from drifting.
+        near = [
+            one
+            for one in (centre, centre - 1, centre + 1)
+            if self._ticks.whole_from < one < self._ticks.now - 1
+        ]
+        if cycle := self._best_known([(run.period, one) for one in near], [self._undo])[0]:
+            centre = cycle[1]
         start, end = self._ticks.span(run.period, centre)
         if end - (start := max(start, self._free_from)) >= 2:
             first, last = start * self._step, end * self._step - 1
@@ -135,3 +174,11 @@ class CycleFinder:
             self._decided.append((first, last, (first + last) / 2, emitted, *lacking))
             self._free_from = end
         run.add(centre)
+
+
+def _calmest_start(two_cycles: Floats) -> int:
+    """The tick in the first cycle about which the signal changes least."""
+    period = len(two_cycles) // 2
+    cycle, turns = two_cycles[:period] + two_cycles[period:], 2 * np.pi * np.arange(period) / period
+    change = np.square(np.roll(cycle, 1, axis=0) - np.roll(cycle, -1, axis=0)).sum(axis=1)
+    return int((np.maximum(np.cos(turns[:, None] - turns), 0) @ change).argmin())

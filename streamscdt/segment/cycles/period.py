@@ -1,18 +1,20 @@
-"""How alike a signal is to itself a little earlier. The arrays are (ticks, channels).
+"""Finding the period of a signal, by its normalised autocorrelation.
 
-They are a few hundred ticks long, so NumPy is quick enough, and nothing need be compiled.
+The search works on a coarse copy of the signal. A *tick* is the mean of `step` rows, and the arrays are
+(ticks, channels). They are a few hundred ticks long, so NumPy is quick enough.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.segments import Segments
+from streamscdt.segment.history import History
 
-_NEARLY_AS_GOOD = 0.85  # of the best likeness: every multiple of a period is one too, so the first is taken
-_ABOVE_NOISE = 3.0  # in variance; a few seconds of noise hardly ever reach it
-_SMOOTHING_GAIN = 3 / 8  # of `ticks_of`, on the variance of white noise
+_NEARLY_AS_GOOD = 0.85  # a multiple of a period is one too, so the first with this share of the best is taken
+_ABOVE_NOISE = 3.0  # times the variance that white noise gives the ticks; chance hardly ever reaches it
+_SMOOTHING_GAIN = 3 / 8  # the factor by which the smoothing of ticks lowers the variance of white noise
 _SENSOR = 3  # channels
 
 
@@ -36,12 +38,6 @@ def weights_of(ticks: Floats) -> Floats:
     for first in range(0, len(variances), _SENSOR):
         variances[first : first + _SENSOR] = variances[first : first + _SENSOR].mean()
     return np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
-
-
-def is_noise(rows: Floats, step: int) -> bool:
-    """Whether every channel's ticks vary little more than the white noise in its rows would make them."""
-    noise = np.square(np.diff(rows, 2, axis=0)).mean(axis=0) / 6  # its variance in a row
-    return bool((ticks_of(rows, step).var(axis=0) <= _ABOVE_NOISE * _SMOOTHING_GAIN * noise / step).all())
 
 
 def latest_period(ticks: Floats, lengths: range, least_seen: int) -> Period:
@@ -77,22 +73,43 @@ def local_maxima(values: Floats) -> Ints:
     return 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
 
 
-def likeness_to(cycles: Floats, ticks: Floats) -> Floats:
-    """Of each window of `ticks` to the mean of (cycles, ticks, channels), in shape and in size."""
-    template = _centred(cycles.transpose(0, 2, 1)).mean(axis=0)
-    windows = _centred(sliding_window_view(ticks, cycles.shape[1], axis=0))
-    energies = np.square(windows).sum(axis=(1, 2)) + np.square(template).sum()
-    return 2 * (windows * template).sum(axis=(1, 2)) / (energies + 1e-300)
+class Ticks:
+    """A stream's history as ticks, from `whole_from`, the first since the last hole, up to `now`."""
 
+    def __init__(self, history: History, step: int) -> None:
+        self._history, self.step = history, step
+        self.whole_from = self.now = 0
 
-def energies_of(ticks: Floats, length: int) -> Floats:
-    """Of each window, about its mean."""
-    return np.square(_centred(sliding_window_view(ticks, length, axis=0))).sum(axis=(1, 2))
+    def between(self, first: int, stop: int) -> Floats:
+        """NaN where there is no signal."""
+        low, high = max(first, self.whole_from), min(stop, self.now)
+        ticks = np.full((stop - first, self._history.rows.shape[1]), np.nan)
+        if low < high:
+            rows = self._history.between(low * self.step, high * self.step)
+            ticks[low - first : high - first] = ticks_of(rows, self.step)
+        return ticks
 
+    def is_still(self, count: int) -> bool:
+        """Whether the last ticks, which are whole, hold nothing but the sensor's noise."""
+        rows = self._history.between((self.now - count) * self.step, self.now * self.step)
+        noise = np.square(np.diff(rows, 2, axis=0)).mean(axis=0) / 6  # its variance in one row
+        most = _ABOVE_NOISE * _SMOOTHING_GAIN * noise / self.step
+        return bool((ticks_of(rows, self.step).var(axis=0) <= most).all())
 
-def _centred(windows: Floats) -> Floats:
-    """(windows, channels, ticks) less their means. A tick that is NaN counts as the mean."""
-    known = ~np.isnan(windows)
-    windows = np.where(known, windows, 0.0)
-    means = windows.sum(axis=2, keepdims=True) / np.maximum(known.sum(axis=2, keepdims=True), 1)
-    return (windows - means) * known
+    def span(self, length: int, centre: int) -> tuple[int, int]:
+        """The first tick of a cycle and one past its last, as far as there is signal."""
+        start = centre - length // 2
+        return max(start, self.whole_from), min(start + length, self.now)
+
+    def lacking(self, length: int, centre: int, start: int, end: int) -> tuple[float, float]:
+        """The seconds of a cycle that lie before `start` and after `end`."""
+        first, seconds = centre - length // 2, self.step / self._history.rate
+        return (start - first) * seconds, (first + length - end) * seconds
+
+    def view(self, cycles: list[tuple[int, int]]) -> Segments:
+        """The cycles of these lengths and centres, as segments that share the history's rows."""
+        history = self._history
+        bounds = np.array([(self.whole_from, *self.span(*cycle), self.now) for cycle in cycles])
+        bounds = np.maximum(bounds * self.step - history.base, 0)
+        contexts = np.array([self.lacking(*cycle, *self.span(*cycle)) for cycle in cycles])
+        return Segments(history.rows[: bounds.max()], bounds, np.full(len(cycles), history.rate), contexts)
