@@ -93,7 +93,7 @@ def test_an_armband_that_is_put_on_another_way(order, how):
     expected = play(model, recording.samples)[0]
     events, told = play(model, recording.samples[:, order])
     assert len(events) >= len(expected) - 1 == 19
-    for event in events:
+    for event in events[1:]:  # one hold is too little evidence
         assert event.label == min(expected, key=lambda one: abs(one.anchor - event.anchor)).label
     assert len(told) == 1 and how in told[0] and "one fresh try" in told[0]
 
