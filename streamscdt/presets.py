@@ -204,6 +204,16 @@ class Pipeline:
         pipeline._recipe = self._recipe
         return pipeline
 
+    def for_lengths(self, seconds: Sequence[float]) -> "Pipeline":
+        """The pipeline that cuts out labelled spans of these lengths."""
+        recipe = self._recipe
+        if not seconds or (segment := recipe.segment.for_lengths(seconds)) is recipe.segment:
+            return self
+        filters = [stage.for_lengths(seconds) for stage in recipe.condition]
+        pipeline = Pipeline(replace(recipe, condition=filters, segment=segment), self._rate, self._channels)
+        pipeline._recipe = recipe
+        return pipeline
+
     def chain(self, rate: float) -> Chain:
         """The conditioning of samples at this rate. Raises InputError if a stage cannot work at it."""
         if chain := self._chains.get(rate):

@@ -27,12 +27,11 @@ from streamscdt.embed.stage import Embedder
 from streamscdt.embed.texture import Texture
 from streamscdt.errors import InputError
 from streamscdt.project.projectors import AffineHull, EnrichedSubspace
-from streamscdt.segment.bursts import Bursts
 from streamscdt.segment.cycles.stage import Cycles
 from streamscdt.segment.holds import Holds
 from streamscdt.segment.peaks.stage import Peaks
 from streamscdt.segment.qrs.stage import Heartbeats
-from streamscdt.segment.spans.stage import Spans
+from streamscdt.segment.spans.stages import Bursts, Spans
 from streamscdt.segment.stage import Segmenter
 from streamscdt.segment.symmetry import Mirror, Ring
 from streamscdt.segment.windows import Windows

@@ -29,6 +29,7 @@ class Fitted(Protocol):
 
     pipeline: Pipeline
     classifier: Classifier | None  # None while there is no example
+    detector: Any  # what the segmenter made of the examples
     labels: list[str]  # by class id
     ids: list[int]  # of the examples, in the order of adding
     scale: Scale | None
@@ -79,6 +80,7 @@ class Stream:
         self._search = Search(
             pipeline.model_rate, lambda: fitted().classifier, 0.5, self._notify, self._start
         )
+        self._search.detector = lambda: fitted().detector
         self.sensitivity = sensitivity
         self._log = StreamLog(preset.segment.events, preset.signal, self._search.untrusted)
         self._cutter = Cutter(chain, preset.segment, self._search)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
+from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.segments import Segment
 from streamscdt.errors import InputError
 
@@ -22,6 +23,12 @@ class Lesson(NamedTuple):
     before: Sequence["Stage"]  # the stages that come earlier, already adapted
     conditioned: Callable[[Segment], Segment]  # runs a segment through the filters among those
 
+    @property
+    def seconds(self) -> list[float]:
+        """The lengths of the examples that are not background."""
+        events = (one for one, label in zip(self.segments, self.labels, strict=True) if label != BACKGROUND)
+        return [(event.end - event.start) / event.rate for event in events]
+
 
 class Stage:
     """A step of a preset. It holds arguments alone; each stream or model gets its own state from it."""
@@ -32,6 +39,10 @@ class Stage:
         It is asked of the recipe's own stage at every refit. Running streams restart their search whenever
         a filter or the segmenter changes, so round such settings coarsely.
         """
+        return self
+
+    def for_lengths(self, seconds: Sequence[float]) -> Self:
+        """This stage as it must be to cut out labelled spans of these lengths, before they are examples."""
         return self
 
 

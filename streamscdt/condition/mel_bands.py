@@ -1,19 +1,25 @@
 """Sound as its strength in bands of pitch. The bands are fixed in Hz, so every rate gives the same rows."""
 
+import copy
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import kernel
 from streamscdt.common.lanes import LANES, load, load_one, splat, store
-from streamscdt.common.stage import check_count, check_positive
+from streamscdt.common.stage import Lesson, check_count, check_positive
 from streamscdt.condition.stage import Condition, Filter
 from streamscdt.errors import InputError
 
 _FRAME_SECONDS, _STEP_SECONDS = 0.025, 0.01  # the usual ones in speech recognition
+_FRAMES_AN_EVENT = 20  # at least, in the median example
+_MOST_HALVINGS = 5  # of the frames, which gives a step of 0.3 ms
+_COARSEST_HERTZ = 125.0  # between the bins of a short frame, which is padded so that no band is empty
 _MOST_BANDS = 128
 _FEWEST_SHOWN = 4  # bands below half the rate
 
@@ -22,6 +28,7 @@ _FEWEST_SHOWN = 4  # bands below half the rate
 class MelBands(Condition):
     """The amplitude of a sound in bands on the mel scale, over 25 ms, every 10 ms.
 
+    For short examples, such as the notes of a bird, both times are halved until an example has 20 frames.
     The channels of a stereo signal are merged by their power. A band above half the rate gives zeros.
 
     >>> MelBands(high=16000)
@@ -36,6 +43,7 @@ class MelBands(Condition):
     low: float = 50
     high: float = 7600
     bands: int = 32
+    _halvings: int = field(default=0, init=False, repr=False)
 
     def __post_init__(self) -> None:
         check_positive(self, "low", "high")
@@ -43,12 +51,21 @@ class MelBands(Condition):
         if self.low >= self.high:
             raise InputError(f"low ({self.low:g} Hz) must be below high ({self.high:g} Hz).")
 
+    def adapted(self, lesson: Lesson) -> Self:
+        return self.for_lengths(lesson.seconds) if lesson.seconds else self
+
+    def for_lengths(self, seconds: Sequence[float]) -> Self:
+        halvings = math.ceil(math.log2(_FRAMES_AN_EVENT * _STEP_SECONDS / np.median(seconds)))
+        stage = copy.copy(self)
+        object.__setattr__(stage, "_halvings", min(max(halvings, 0), _MOST_HALVINGS))
+        return stage
+
     @property
     def lead_in(self) -> float:
-        return _FRAME_SECONDS
+        return _FRAME_SECONDS / 2**self._halvings
 
     def step(self, rate: float) -> int:
-        return max(1, round(_STEP_SECONDS * rate))
+        return max(1, round(_STEP_SECONDS / 2**self._halvings * rate))
 
     def start(self, rate: float, channels: int) -> Filter:
         plan, step = _plan(self, rate), self.step(rate)
@@ -86,8 +103,8 @@ def _plan(stage: MelBands, rate: float) -> tuple[Floats, Ints, Singles, Ints, Si
         raise InputError(
             f"a rate of {rate:g} Hz holds too few bands, so record at {math.ceil(2 * needed)} Hz or more."
         )
-    length = 2 * max(2, round(_FRAME_SECONDS * rate / 2))
-    half = 1 << (length // 2 - 1).bit_length()
+    length = 2 * max(2, round(stage.lead_in * rate / 2))
+    half = 1 << (max(length, int(rate / _COARSEST_HERTZ)) // 2 - 1).bit_length()
     window = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
     window /= 2 * math.sqrt(half * np.square(window).sum())  # the bins' powers sum to the mean square
     order = np.zeros(1, np.int64)

@@ -48,8 +48,9 @@ class Classifier:
         self._named = partial(Segments.with_contexts, held=measured, wanted=embed.needs)
         self._embedding, self._store = project.start(embed.fit(self._named(segments), classes, model_rate))
         self.append(segments, classes)
-        misfits, tried = self._own_misfits(examples)
-        self.thresholds = rule.thresholds(misfits, classes[tried], LIMITS[self.scorer.name])
+        misfits, rivals, tried = self._own_misfits(examples)
+        self._limits = LIMITS[self.scorer.name]
+        self.thresholds = rule.thresholds(misfits, rivals, classes[tried], self._limits)
         """For each class the misfit at which confidence is a half, and last that of any class added later."""
         self.predict(segments.some([0]))  # any compiling happens now, and not on a live event
 
@@ -71,11 +72,13 @@ class Classifier:
         left_out = LEAVE_NONE_OUT if without is None else np.stack([without, without + 1], axis=1)
         (scores, misfits), rows = self._store.weigh(self._embedding.embed(self._named(segments)), left_out)
         confidence, found = np.empty(len(scores)), np.empty((3, len(scores)), np.int64)
-        decide(scores, misfits, rows, self.thresholds, confidence, found)
+        decide(scores, misfits, rows, self.thresholds, self._limits.wariness, confidence, found)
         return Predictions(found[0], confidence, self._store.examples_of(found[1]), found[2], scores)
 
-    def _own_misfits(self, examples: Examples) -> tuple[Floats, Ints]:
-        """For a sample of examples, the misfit to the rest of their class, and which they are.
+    def _own_misfits(self, examples: Examples) -> tuple[Floats, Floats, Ints]:
+        """For a sample of examples, the misfit to the rest of their class and to its closest rival.
+
+        The third result says which examples they are.
 
         Examples from one recording are near twins, so each is held against the other recordings if its
         class has any.
@@ -93,4 +96,6 @@ class Classifier:
         )
         evidence, _ = self._store.weigh(self._embedding.embed(self._named(segments.some(tried))), left_out)
         misfits = evidence.misfits[np.arange(len(tried)), classes[tried]].astype(np.float64)
-        return np.where(np.isfinite(misfits), misfits, np.nan), tried
+        others = np.arange(evidence.misfits.shape[1]) != classes[tried, None]
+        rivals = evidence.misfits[:, 1:].min(axis=1, where=others[:, 1:], initial=np.inf)
+        return np.where(np.isfinite(misfits), misfits, np.nan), rivals, tried

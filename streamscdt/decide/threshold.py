@@ -18,13 +18,15 @@ class Limits(NamedTuple):
 
     least: float  # a minimum, so that a few almost identical examples do not make it too strict
     margin: float  # its multiple of the median misfit among the examples of a class
+    toward_rivals: bool = False  # whether it also widens as far as the other classes leave room
+    wariness: float = 2.5  # the power by which it narrows near background: to about a third at a tie
 
 
 LIMITS = {
     "residual": Limits(0.0, 60.0),  # has no scale that is known beforehand, and so no minimum
     "standardised residual": Limits(2.0, 6.0),
-    "movement dtw": Limits(0.27, 2.7),
-    "sound dtw": Limits(0.23, 1.5),
+    "movement dtw": Limits(0.27, 2.2, toward_rivals=True, wariness=0.7),
+    "sound dtw": Limits(0.3, 2.0, wariness=0.7),
     "beat contrast": Limits(0.6, 6.0),
     "nearest pose": Limits(1.7, 1.5),
     "spectral outline": Limits(1.45, 1.5),
@@ -33,10 +35,10 @@ LIMITS = {
 """By the name of the scorer."""
 
 # These were chosen on public recordings of gestures, falls and changes of posture.
+_SHORT_OF_RIVALS = 0.38  # of the way from the other classes to a class's own misfit, on a log scale
 _USUAL_LEAD = 0.6  # the winner's score over the second's, at which a rival neither helps nor harms
 _LEAST_DOUBT = 0.6  # a far rival counts as no farther than this share of the usual lead
 _CLEAR_OF_BACKGROUND = 0.66  # the winner's score over background's, from which the threshold narrows
-_NARROWING = 2.5  # the power by which it does: to about a third at a tie
 _BACKGROUND_REACH = 2.0  # in thresholds: an event that is farther from background is reported
 
 
@@ -58,18 +60,23 @@ class Threshold(Stage):
     def __post_init__(self) -> None:
         check_positive(self, "tolerance")
 
-    def thresholds(self, misfits: Floats, classes: Ints, limits: Limits) -> Floats:
+    def thresholds(self, misfits: Floats, rivals: Floats, classes: Ints, limits: Limits) -> Floats:
         """A threshold for each class, and last one for the classes that are added later.
 
         `misfits` are those of examples to the others of their class, and NaN where there is no other.
+        `rivals` are their misfits to the closest other class.
         """
-        least, margin = limits
+        least, margin, toward_rivals, _ = limits
         known = ~np.isnan(misfits)
         overall = _median(misfits[known & (classes != BACKGROUND_CLASS)], 0.0)
         spreads = [_median(misfits[known & (classes == one)], overall) for one in range(classes.max() + 2)]
         # A few examples tell little of their class's spread, so it is drawn toward that of all classes.
         pooled = np.sqrt(np.array(spreads) * overall) if overall else np.array(spreads)
-        thresholds = self.tolerance * np.maximum(least, margin * pooled)
+        widest = margin * pooled
+        if toward_rivals and np.isfinite(rival := _median(rivals[classes != BACKGROUND_CLASS], np.inf)):
+            # An untaught event is about as far away as another class, so stop well short of that.
+            widest = np.maximum(widest, pooled**_SHORT_OF_RIVALS * rival ** (1 - _SHORT_OF_RIVALS))
+        thresholds = self.tolerance * np.maximum(least, widest)
         return np.where(thresholds > 0, thresholds, np.inf)
 
 
@@ -79,7 +86,13 @@ def _median(values: Floats, otherwise: float) -> float:
 
 @kernel
 def decide(
-    scores: Singles, misfits: Singles, closest: Ints, thresholds: Floats, confidence: Floats, found: Ints
+    scores: Singles,
+    misfits: Singles,
+    closest: Ints,
+    thresholds: Floats,
+    wariness: float,
+    confidence: Floats,
+    found: Ints,
 ) -> None:
     """Fill `confidence`, and `found` (3, cases): the nearest class, its closest row, 1 for background."""
     for case in range(len(scores)):
@@ -100,7 +113,7 @@ def decide(
         # A clear winner may fit less well than one with a close rival, or one that is like background.
         misfit = misfits[case, nearest] / thresholds[min(nearest, len(thresholds) - 1)]
         misfit *= math.sqrt(max(best / second / _USUAL_LEAD, _LEAST_DOUBT))
-        misfit *= max(best / background / _CLEAR_OF_BACKGROUND, 1.0) ** _NARROWING
+        misfit *= max(best / background / _CLEAR_OF_BACKGROUND, 1.0) ** wariness
         fit = 1 / (1 + misfit * misfit)
         # A tie between two classes that both fit is still named, but with the least confidence.
         clearness = max(1 - (best / min(second, background)) ** 2, -1.0)

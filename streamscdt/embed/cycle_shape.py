@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
-from streamscdt.common.labels import BACKGROUND_CLASS
 from streamscdt.common.segments import Segments
-from streamscdt.embed.dtw_kernels import LOG_SECONDS
+from streamscdt.embed.dtw import LOG_SECONDS, trait
 from streamscdt.embed.shape import Shape, ShapeEmbedding
 from streamscdt.embed.stage import Embedded, Embedding
-from streamscdt.embed.templates import trait
 
 _POSTURE = 0.3  # of its weight in `Shape`; chosen on barbell lifts, where it still tells a squat from a press
 _PACE = 0.6  # of the logarithm of the duration: a heavy set may take twice as long as a light one
@@ -55,7 +53,3 @@ class _CycleEmbedding(ShapeEmbedding):
         sketches[:, -segments.samples.shape[1] :] *= _POSTURE  # the channels' levels
         trait(sketches, LOG_SECONDS)[:] *= _PACE
         return sketches
-
-    def _openings(self, segments: Segments, classes: Ints) -> Singles:
-        """A repetition is named once it is whole, so its first parts are not needed."""
-        return super()._openings(segments, np.full_like(classes, BACKGROUND_CLASS))

@@ -68,7 +68,6 @@ class Scorer:
     """The projection alone: its residuals both choose the class and say how well the event fits."""
 
     name: ClassVar[str] = "residual"  # under which decide/threshold.py lists its limits
-    movements: Any = None  # the templates that `Spans` looks for; without them it finds only bursts
 
     def __init__(self, taught: Taught) -> None:
         self.taught = taught

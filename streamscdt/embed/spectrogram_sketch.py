@@ -12,12 +12,13 @@ FRAMES = 64
 # For each band: the power of its noise, its share of the loudness, and 1 if the rate shows it.
 NOISE, SHARE, SHOWN, ROWS = range(FRAMES, FRAMES + 4)
 
-_FRAME_SECONDS = 0.02  # longer in a sound that would not fit otherwise
-_LEAST_MARGIN_SECONDS = 0.05  # from which noise is measured
+# Lengths are in rows of `MelBands`, which are 10 ms apart for words and closer for shorter sounds.
+_FRAME_ROWS = 2  # more in a sound that would not fit otherwise
+_LEAST_MARGIN, _MOST_MARGIN = 5, 25  # from which noise is measured
 # These were chosen on three speakers' digits, clean and in noise.
 RANGE = 10**-4.8  # of the loudness: what is fainter is silence
 _HEARD, _HEARD_BANDS = 4.0, 1 / 8  # times the noise, in more than this share of the bands
-_PAD_SECONDS = 0.08  # kept around what is plainly heard, since a faint consonant may lie there
+_PAD_ROWS = 8  # kept around what is plainly heard, since a faint consonant may lie there
 _SUBTRACTED = 1.3  # times the noise
 _NEIGHBOUR = 8.0  # times the power beside a sound: what is louder in its margin is another sound
 _NOISE_IN_A_CLIP = 0.01  # of its peak, at most: with no margins, its ends may be all sound
@@ -91,10 +92,12 @@ def sketch(
         start, end, rate, peak = bounds[case, 1], bounds[case, 2], rates[case], 1e-300
         for row in range(start, end):
             peak = max(peak, _mean_power(samples, row, row + 1, power))
-        least = max(1, int(_LEAST_MARGIN_SECONDS * rate + 0.5))
-        own[0] = start - _quiet_rows(samples, start - 1, -1, start - bounds[case, 0], least, power)
+        least = _LEAST_MARGIN
+        own[0] = start - _quiet_rows(
+            samples, start - 1, -1, min(start - bounds[case, 0], _MOST_MARGIN), least, power
+        )
         own[1], own[2] = start, end
-        own[3] = end + _quiet_rows(samples, end, 1, bounds[case, 3] - end, least, power)
+        own[3] = end + _quiet_rows(samples, end, 1, min(bounds[case, 3] - end, _MOST_MARGIN), least, power)
         _measure_noise(samples, own, least, peak, noise, power)
         # A label may be loose, so the sound is cut to what is heard.
         first = start
@@ -102,10 +105,9 @@ def sketch(
             first += 1
         while first < end and not _is_heard(samples, end - 1, noise, peak):
             end -= 1
-        pad = int(_PAD_SECONDS * rate + 0.5)
-        start = max((first if first < end else start) - pad, own[0])
-        rows = min(end + pad, own[3]) - start
-        count = min(max(1, rows // max(1, int(_FRAME_SECONDS * rate + 0.5))), FRAMES - 2)
+        start = max((first if first < end else start) - _PAD_ROWS, own[0])
+        rows = min(end + _PAD_ROWS, own[3]) - start
+        count = min(max(1, rows // _FRAME_ROWS), FRAMES - 2)
         lengths[case], seconds[case] = count + 2, rows / rate
         _mean_power(samples, start, start + rows, power)
         for band in range(bands):

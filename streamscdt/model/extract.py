@@ -4,14 +4,18 @@ import heapq
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, compress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from streamscdt.advice import Size, are_tries
 from streamscdt.common.labels import BACKGROUND, Label, clipped
+from streamscdt.common.picking import thinned
+from streamscdt.common.segments import Segment
+from streamscdt.decide.classifier import Classifier
 from streamscdt.errors import InputError, warn
-from streamscdt.model.fitted import examples_of
+from streamscdt.model.fitted import FittedModel, adapted
+from streamscdt.model.moments import extent_around
 from streamscdt.model.schema import Record
 from streamscdt.presets import Pipeline
 from streamscdt.segment.cutter import Cutter, Detections
@@ -27,7 +31,8 @@ _NEARLY_NAMED = 0.15  # the confidence from which a stretch of background is wor
 _STILL_NEARLY_NAMED = 0.4  # the same in a second search, which knows the background that the first kept
 _EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
 _TOLD_NOTICES = 2  # of those that the search gave, as the likely cause of a bad result
-_MOMENT_SECONDS = 1.0  # either side of a labelled moment, which is no background
+_MOST_EAGER = 96  # examples in the model that searches, so that the search's cost is that of one replay
+_OWN_EVENT_SHARE = 0.8  # of labelled moments, that must each lie near a burst of their own
 _OVERLAP = 0.1  # of a background example, that may lie in a label at either end
 
 
@@ -85,7 +90,11 @@ class Extractor:
         if not (named := [label for label in labels if label.name]):
             raise InputError(f"No label lies in the part of {self._name} that was read.")
         records, met = self._found([label for label in named if self._segmenter.finds(label)])
-        given, failures = self._given([label for label in named if label not in met])
+        if self._segmenter.measures == ("anchor",):
+            records, met = self._around_moments(
+                [label for label in named if label.start == label.end], records, met
+            )
+        given, failures = self._cut([label for label in named if label not in met])
         records += given
         self._warn_if_poor()
         label, cause = next(iter(failures.items()), (named[0], "Is the signal flat or missing there?"))
@@ -97,13 +106,46 @@ class Extractor:
         records.sort(key=lambda record: record.time or 0.0)
         events = [record for record in records if record.label != BACKGROUND]
         if events and self._segmenter.learns_background and not partial:
-            records += self._background(labels, events)
+            records += self._background([*labels, *map(self._span_of, events)], events)
         return records
 
     def _warn_if_poor(self) -> None:
         """A few faults spoil no model, but a signal that is mostly not to be trusted does."""
         if self._search.poor_seconds > self._recording.duration / 2:
             warn(" ".join([f"{self._name}:", *list(dict.fromkeys(self._notices))[:_TOLD_NOTICES]]))
+
+    def _cut(self, labels: Sequence[Label]) -> tuple[list[Record], dict[Label, str]]:
+        """As `_given`, with the frames and the memory that suit the lengths of these labels."""
+        pipeline = self._pipeline.for_lengths([end - start for start, end, _ in labels if start < end])
+        if pipeline is self._pipeline:
+            return self._given(labels)
+        records, failures = Extractor(pipeline, self._recording)._given(labels)
+        # Only the examples can tell whether rows of zeros are a meter at rest, or lost samples.
+        taught = adapted(pipeline, records)
+        wary = taught.preset.segment.zero_seconds < pipeline.preset.segment.zero_seconds
+        if wary and not all(record.segment.samples.any(axis=1).all() for record in records):
+            return Extractor(taught, self._recording)._given(labels)
+        return records, failures
+
+    def _around_moments(
+        self, moments: Sequence[Label], bursts: list[Record], met: set[Label]
+    ) -> tuple[list[Record], set[Label]]:
+        """Examples for moments in a signal whose events have a length, and the labels that gave one.
+
+        A key that is pressed near each movement names its burst. But where the moments are exact, or bursts
+        hold several of them, each example is the stretch in which the signal is active around all of them.
+        """
+        if not moments:
+            return bursts, met
+        before, after = extent_around(self._recording, self._chain, [label.start for label in moments])
+        lengths = [(record.segment.end - record.segment.start) / record.segment.rate for record in bursts]
+        if len(met) >= _OWN_EVENT_SHARE * len(moments) and before + after >= np.median(lengths) / 2:
+            return bursts, met
+        spans = [Label(max(time - before, 0), time + after, name) for time, _, name in moments]
+        records, failures = self._cut(spans)
+        anchored = (record.segment._replace(context=(before / (before + after),)) for record in records)
+        records = [record._replace(segment=one) for record, one in zip(records, anchored, strict=True)]
+        return records, {label for label, span in zip(moments, spans, strict=True) if span not in failures}
 
     def _found(self, labels: Sequence[Label]) -> tuple[list[Record], set[Label]]:
         """A moment names the closest event that is found; a span, each whose anchor it holds."""
@@ -158,11 +200,14 @@ class Extractor:
 
     def _background(self, labels: Sequence[Label], events: Sequence[Record]) -> list[Record]:
         """Background is most of a recording, so keep only what comes closest to being named."""
+        names = {record.label for record in events}
+        by_class = ([record for record in events if record.label == name] for name in sorted(names))
+        events = [record for own in by_class for record in thinned(own, max(_MOST_EAGER // len(names), 4))]
         ranked = self._false_alarms(labels, events)
         kept = [record for confidence, record in ranked if confidence >= _NEARLY_NAMED]
         if ranked and ranked[0][0] >= 1 - self._search.sensitivity:
             # Each stretch was kept in one window, and another window on it may still be named.
-            again = self._false_alarms(labels, [*events, *kept])
+            again = self._false_alarms(labels, [*events, *kept[:_MOST_EAGER]])
             kept += [record for confidence, record in again if confidence >= _STILL_NEARLY_NAMED]
         if len(kept) < _LEAST_BACKGROUND:
             kept += [
@@ -174,28 +219,37 @@ class Extractor:
         self, labels: Sequence[Label], examples: Sequence[Record]
     ) -> list[tuple[float, Record]]:
         """What an eager model of these examples finds between the labels, the most confident first."""
-        names = [BACKGROUND, *sorted({record.label for record in examples} - {BACKGROUND})]
-        classes = np.array([names.index(record.label) for record in examples])
-        eager = self._pipeline.classifier(examples_of(self._pipeline, examples, classes))
-        search = Search(self._pipeline.model_rate, lambda: eager, _EAGER_SENSITIVITY)
-        taken = sorted(
-            (one.start, one.end)
-            if one.start < one.end
-            else (one.start - _MOMENT_SECONDS, one.end + _MOMENT_SECONDS)
-            for one in labels
-        )
+        eager = FittedModel(self._pipeline, examples, (0, 0))
+        classifier, searcher = cast(Classifier, eager.classifier), Extractor(eager.pipeline, self._recording)
+        search = Search(eager.pipeline.model_rate, lambda: classifier, _EAGER_SENSITIVITY)
+        search.detector = lambda: eager.detector
+        taken = sorted(label[:2] for label in labels)
         starts, reach = [start for start, _ in taken], list(accumulate((end for _, end in taken), max))
 
         def between_labels() -> Iterator[tuple[float, Record]]:
-            for found in self._detections(search):
-                confidences = eager.predict(found.segments).confidence.tolist()
+            for found in searcher._detections(search):
+                confidences = classifier.predict(found.segments).confidence.tolist()
                 for at, (start, end) in enumerate((found.marks[:, :2] / self._recording.rate).tolist()):
                     slack = _OVERLAP * (end - start)
                     earlier = bisect_left(starts, end - slack)
                     if earlier == 0 or reach[earlier - 1] <= start + slack:
-                        yield confidences[at], self._record(found, at, BACKGROUND)
+                        yield confidences[at], searcher._trimmed(self._record(found, at, BACKGROUND))
 
         return heapq.nlargest(_MOST_BACKGROUND, between_labels(), key=lambda pair: pair[0])
+
+    def _span_of(self, record: Record) -> Label:
+        start, segment = cast(float, record.time) - self._recording.start, record.segment
+        return Label(start, start + (segment.end - segment.start) / segment.rate, record.label)
+
+    def _trimmed(self, record: Record) -> Record:
+        """Background has no near misses, so it keeps less of the signal before it than an event does."""
+        (samples, rate, start, end, context), step = record.segment, self._chain.step
+        lead = ((end - start) * 3 // 4 // step + self._chain.lead_rows) * step
+        first = max(start - lead, 0) if self._segmenter.measures == ("anchor",) else 0
+        stop = end + (end - start) // 2 if first else len(samples)
+        return record._replace(
+            segment=Segment(samples[first:stop].copy(), rate, start - first, end - first, context)
+        )
 
     def _detections(
         self, search: Search, finder: Callable[[History], Finder] | None = None

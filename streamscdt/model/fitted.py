@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class FittedModel:
         self.ids: list[int] = []
         self.labels = [BACKGROUND]  # by class id
         self.classifier: Classifier | None = None
+        self.detector: Any = None
         self.scale: Scale | None = None
         self.gravity: Floats | None = None
         self._class_ids = {BACKGROUND: 0}
@@ -73,6 +74,8 @@ class FittedModel:
             self.pipeline = pipeline = adapted(pipeline, fitted)
             examples = examples_of(pipeline, fitted, self._enrol(fitted))
             self.classifier = pipeline.classifier(examples)
+            times = np.array([record.time for record in fitted], np.float64)
+            self.detector = pipeline.preset.segment.detector(examples, times)
             self.scale = Scale.of(examples.segments, examples.classes)
             self.gravity = measure_gravity(pipeline.preset, examples.segments)
         self.extend(records[self._fitted :], revision)
@@ -86,7 +89,9 @@ class FittedModel:
         for first in range(0, len(records), _APPEND_BLOCK):
             block = records[first : first + _APPEND_BLOCK]
             segments = conditioned(self.pipeline, [record.segment for record in block])
-            cast(Classifier, self.classifier).append(segments, self._enrol(block))
+            cast(Classifier, self.classifier).append(segments, classes := self._enrol(block))
+            if self.detector:
+                self.detector.append(segments, classes)
         self.revision = revision
 
     def _enrol(self, records: Sequence[Record]) -> Ints:

@@ -18,6 +18,8 @@ DONE = -1
 
 # Whether the signal has a steady level is judged from this many rows, spread over longer than a movement.
 LEVEL_ROWS, LEVEL_SECONDS = 16, 2.0
+METER_RATE = 5.0  # in Hz; a slower sensor, such as a meter, may well repeat a reading or rest at zero
+_NO_LIMIT = 2**52  # rows
 _TOLD_SINGLY = {"hole": 100, "flat": 10}  # after this many notices, only one in this many is given
 
 
@@ -29,8 +31,10 @@ class HoleWatch:
         self._counts: Counter[str] = Counter()
         rate = history.rate
         self.state = np.zeros(LAST_ROW + history.rows.shape[1])
-        self.state[FLAT_LIMIT] = max(16, round(segmenter.flat_seconds * rate))
-        self.state[ZERO_LIMIT] = max(8, round(segmenter.zero_seconds * rate))
+        self.state[FLAT_LIMIT] = max(16, np.rint(segmenter.flat_seconds * rate))
+        self.state[ZERO_LIMIT] = max(8, np.rint(segmenter.zero_seconds * rate))
+        if rate < METER_RATE or segmenter.zero_seconds == math.inf:
+            self.state[[FLAT_LIMIT, ZERO_LIMIT]] = _NO_LIMIT
         self.state[BRIDGE] = segmenter.bridge(rate)
         self.state[LEVEL_STRIDE] = max(1, int(LEVEL_SECONDS * rate / LEVEL_ROWS))
 
@@ -131,6 +135,7 @@ def admit(chunk: Floats, first: int, rows: Floats, at: int, state: Floats) -> in
             found, hole = -flat if flat == (zero_limit if zero else flat_limit) else hole, 0
         else:
             hole, flat = hole + 1, 0
+        zero &= zero_limit < _NO_LIMIT
         was_nan = lost > 0 and math.isnan(rows[here - 1, 0])
         if not finite or (zero and (lost > 0 if same else _has_level(rows, here, int(state[LEVEL_STRIDE])))):
             lost += 1

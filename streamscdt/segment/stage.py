@@ -13,7 +13,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import Stage
-from streamscdt.decide.classifier import Classifier
+from streamscdt.decide.classifier import Classifier, Examples
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -56,6 +56,7 @@ class Search:
     changes: Sequence[Undo] = ()  # the other ways in which the recipe allows the sensor to be worn
     poor_stretches: int = 0  # that the finder could not trust
     poor_seconds: float = 0.0
+    detector: Callable[[], Any] = lambda: None  # what `Segmenter.detector` made of the examples
     untrusted: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=10_000))
     """The start and end, in seconds, of the latest holes and poor stretches. No pause is counted in them."""
 
@@ -112,6 +113,14 @@ class Segmenter(Stage):
     def tolerance(self) -> float:
         """The most seconds from a labelled moment to the anchor of its event."""
         return self.longest / 2 if self.events == "spans" else 0.0
+
+    def detector(self, examples: Examples, times: Floats) -> Any:
+        """What its finders need of the examples beyond the classifier, or None.
+
+        `times` are the examples' starts in their recordings. The result has a method `append`, as a
+        classifier has.
+        """
+        return None
 
     def embedder(self) -> Embedder:
         """The embedding stage for a recipe that names none."""

@@ -15,13 +15,13 @@ from streamscdt.embed.spectrum import Spectrum, frame_rows
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.history import History
+from streamscdt.segment.holes import METER_RATE
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
 _FEWEST_ROWS = 8  # in a window or an example
 _SLOW_ROWS = 16  # in an adaptive window of a slow sensor, unless the states are too short for that
 _LONGEST_BRIDGE = 2  # lost rows that are filled in; a longer step would show in the spectrum
 _STUCK_SHARE = 0.25  # a sensor that repeats one row for this share of a window has stopped
-_METER_RATE = 5.0  # in Hz; a slower sensor, such as a meter, may well repeat a reading
 _MOST_A_LABEL = 256  # windows, so that an hour of one state does not swamp the model
 _ENOUGH_A_LABEL = 16  # windows; a label that holds fewer end to end gives overlapping ones
 _FEWEST_TO_SHORTEN = 3  # examples of a class, so that one brief label does not shorten every window
@@ -145,7 +145,7 @@ class Windows(Segmenter):
 def _is_stuck(samples: Floats, window: int, rate: float) -> bool:
     """Whether one row repeats for so long that less than three quarters of a window of signal are left."""
     changes = np.flatnonzero((samples[1:] != samples[:-1]).any(axis=1))
-    if rate < _METER_RATE or len(samples) - 1 - len(changes) < _STUCK_SHARE * window:
+    if rate < METER_RATE or len(samples) - 1 - len(changes) < _STUCK_SHARE * window:
         return False
     longest = np.diff(changes, prepend=-1, append=len(samples) - 1).max() - 1
     return bool(longest >= len(samples) - (1 - _STUCK_SHARE) * window)

@@ -14,12 +14,18 @@ def decided(scores, misfit=0.5):
     closest = np.where(np.isfinite(scores), 0, -1)
     misfits = np.where(np.isfinite(scores), misfit, np.inf).astype(np.float32)
     confidence, found = np.empty(1), np.empty((3, 1), np.int64)
-    decide(scores, misfits, closest, np.ones(scores.shape[1]), confidence, found)
+    decide(scores, misfits, closest, np.ones(scores.shape[1]), 2.5, confidence, found)
     return found[0, 0], confidence[0], found[2, 0]
 
 
-def thresholds(misfits, classes, **arguments):
-    return Threshold(**arguments).thresholds(np.array(misfits), np.array(classes), Limits(0.3, 2.0))
+def thresholds(misfits, classes, rival=FAR, **arguments):
+    rivals, limits = np.full(len(classes), rival), Limits(0.3, 2.0, toward_rivals=True)
+    return Threshold(**arguments).thresholds(np.array(misfits), rivals, np.array(classes), limits)
+
+
+def test_a_threshold_widens_toward_far_classes_and_never_narrows_for_close_ones():
+    close, far = (thresholds([0.2] * 4, [1, 1, 2, 2], rival)[1] for rival in (0.25, 3.0))
+    assert close == pytest.approx(0.4) and 0.8 < far < 1.5
 
 
 def test_near_twins_and_lone_examples_get_the_least_threshold():

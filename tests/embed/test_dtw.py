@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt.common.segments import Segment, pack
+from streamscdt.embed.dtw import Templates, sketch
 from streamscdt.embed.scorer import Taught
-from streamscdt.embed.shape_kernels import class_distances
-from streamscdt.embed.templates import Templates, sketch
+from streamscdt.embed.shape import class_distances
 
 RATE = 50.0
 
@@ -22,7 +22,7 @@ def walks(seed, channels, count):
 def plain_sketch(cut, units):
     """Means and spreads (channels, 16), levels, energy and seconds."""
     lead = 0.12 * (cut.end - cut.start)
-    edges = np.floor(np.linspace(cut.start - lead, cut.end + min(lead, 0.2 * RATE), 17) + 0.5001).astype(int)
+    edges = np.floor(np.linspace(cut.start - lead, cut.end + lead, 17) + 0.5001).astype(int)
     scaled = (cut.samples - units[:, 1]) * units[:, 0]
     parts = [scaled[left : max(right, left + 1)] for left, right in pairwise(edges)]
     means, spreads = np.array([p.mean(0) for p in parts]).T, np.array([p.std(0) for p in parts]).T
@@ -51,21 +51,10 @@ def plain_distance(one, other):
 @given(st.integers(0, 999), st.integers(1, 6), st.integers(2, 20))
 def test_distances_are_those_of_plain_time_warping(seed, channels, count):
     cuts, units = walks(seed, channels, count)
-    sketches, templates = sketch(pack(cuts), units), Templates(units)
-    for part in np.array_split(sketches, 2):
-        templates.append(part)
+    templates = Templates(sketches := sketch(pack(cuts), units))
     plain = [plain_sketch(cut, units) for cut in cuts]
     expected = [plain_distance(plain[0], other) for other in plain]
     np.testing.assert_allclose(templates.distances(sketches[:1])[0], expected, rtol=1e-3, atol=1e-4)
-
-
-@given(st.integers(0, 999), st.floats(0.1, 3))
-def test_giving_up_early_changes_no_distance_within_the_limit(seed, limit):
-    cuts, units = walks(seed, 3, 40)
-    sketches, templates = sketch(pack(cuts), units), Templates(units)
-    templates.append(sketches[:33])
-    exact, quick = templates.distances(sketches[33:]), templates.distances(sketches[33:], limit)
-    np.testing.assert_allclose(np.minimum(quick, limit), np.minimum(exact, limit), rtol=1e-6)
 
 
 def test_a_class_is_as_far_as_its_three_closest_but_never_its_farthest():

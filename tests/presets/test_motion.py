@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from streamscdt import BACKGROUND, Model, Recording, StreamSCDTError, StreamSCDTWarning, read, simulate
+from streamscdt import BACKGROUND, Model, Recording, StreamSCDTWarning, read, simulate
 from streamscdt.sources.labels import read_labels
 from tests.helpers import data
 
@@ -266,8 +266,52 @@ def test_any_number_of_channels_in_any_units(channels):
     assert names(play(model, sensor(simulate.session(["knock", "wave"], seed=2)[0]))) == ["knock", "wave"]
 
 
-def test_a_rate_too_low_and_an_example_too_long_are_refused():
-    with pytest.raises(StreamSCDTError, match="at least 10 Hz, because"):
-        Model.create(None, "motion", 5, 3)
-    with pytest.raises(StreamSCDTError, match="at most 20 s"):
-        taught().add(np.random.default_rng(0).normal(size=(1100, 3)), "walk")
+@pytest.mark.parametrize("factor", [1 / 3000, 200])
+def test_the_time_scale_comes_from_the_examples(factor):
+    """The same samples, read as events of an hour at a sample a minute, or of 5 ms at 10 kHz."""
+    samples, labels = simulate.session(simulate.GESTURES * 2, seed=1)
+    model = Model.create(None, "motion", RATE * factor, 3)
+    model.learn(Recording(samples, RATE * factor), [(a / factor, b / factor, name) for a, b, name in labels])
+    assert names(play(model, simulate.session(PERFORMED, seed=5)[0])) == PERFORMED
+
+
+def test_movements_with_no_pause_between_them_are_parted():
+    rng = np.random.default_rng(2)
+    tries = [simulate.gesture(name, rng) for name in PERFORMED]
+    samples = np.concatenate([simulate.rest(3, rng), *tries, simulate.rest(3, rng)])
+    assert names(play(taught(), samples)) == PERFORMED
+
+
+def meter(rng, kinds):
+    """A simulated water meter at 1 Hz: exact zeros, and draws of a steady flow."""
+    rows, labels = [np.zeros(300)], []
+    for kind in kinds:
+        seconds, flow = {"tap": (12, 40), "bath": (400, 90)}[kind]
+        start, length = sum(map(len, rows)), round(seconds * rng.uniform(0.85, 1.15))
+        rows += [np.full(length, round(flow * rng.uniform(0.9, 1.1))), np.zeros(900)]
+        labels.append((start, start + length - 1, kind))
+    return np.concatenate(rows)[:, None], labels
+
+
+def test_a_meter_that_rests_at_zero_has_no_holes_and_classes_of_any_length():
+    rng, model, notices = np.random.default_rng(0), Model.create(None, "motion", 1, 1), []
+    samples, labels = meter(rng, ["tap", "bath"] * 3)
+    model.learn(Recording(samples, 1), labels)
+    kinds = ["bath", "tap", "tap", "bath"]
+    assert names(play(model, meter(rng, kinds)[0], notices)) == kinds and not notices
+
+
+def test_moments_put_the_anchors_of_spikes():
+    def spikes(seed):
+        rng = np.random.default_rng(seed)
+        samples, rows = rng.normal(0, 0.05, 20_000), np.cumsum(rng.integers(150, 400, 40))
+        for row, sign in zip(rows, np.resize([1, -1], 40), strict=True):
+            samples[row : row + 40] += sign * np.exp(-np.arange(40) / 10)
+        return samples[:, None], list(zip(rows / 2000, np.resize(["up", "down"], 40).tolist(), strict=True))
+
+    (samples, labels), (later, truth) = spikes(0), spikes(1)
+    model = Model.create(None, "motion", 2000, 1)
+    model.learn(Recording(samples, 2000), labels)
+    events = [event for event in play(model, later) if event.label]
+    assert names(events) == [name for _, name in truth]
+    assert [event.anchor for event in events] == pytest.approx([time for time, _ in truth], abs=0.003)

@@ -71,12 +71,17 @@ def test_clips_teach_whether_tight_or_loose(slack):
     assert labels_of(model, room(2)[0]) == ["knock", "clap", None]
 
 
-@pytest.mark.parametrize(
-    ("clip", "message"), [(np.zeros(RATE), "silent"), (np.ones(5 * RATE), "at most 4 s")]
-)
-def test_a_clip_that_is_no_sound_is_refused(clip, message):
-    with pytest.raises(StreamSCDTError, match=message):
-        Model.create(None, "sound", RATE, 1).add(clip, "hush")
+def test_a_silent_clip_is_refused():
+    with pytest.raises(StreamSCDTError, match="silent"):
+        Model.create(None, "sound", RATE, 1).add(np.zeros(RATE), "hush")
+
+
+@pytest.mark.parametrize("seconds", [0.5, 3, 12])
+@pytest.mark.parametrize("is_taught", [False, True])
+def test_no_sound_is_lost_after_digital_silence(seconds, is_taught):
+    model = taught() if is_taught else Model.create(None, "sound", RATE, 1)
+    samples = np.r_[np.zeros((round(seconds * RATE), 1)), room(2)[0]]
+    assert labels_of(model, samples) == (NAMES if is_taught else [None] * 3)
 
 
 def test_mono_and_stereo_samples_stand_for_each_other():
@@ -110,7 +115,8 @@ def test_mono_and_stereo_files_stand_for_each_other(first, second, tmp_path):
     lines = call("replay", tmp_path / "m.scdt", tmp_path / "b.wav", "--format", "jsonl").stdout.splitlines()
     assert [json.loads(line)["label"] for line in lines] == NAMES
     with Model.open(tmp_path / "m.scdt") as model:
-        assert len(model.learn(streamscdt.read(tmp_path / "b.wav"))) == 3
+        model.learn(streamscdt.read(tmp_path / "b.wav"))
+        assert len(model) == 6
 
 
 @pytest.mark.parametrize(("decibels", "least"), [(60, 0.95), (10, 0.85)])
@@ -122,9 +128,8 @@ def test_spoken_digits_from_three_takes(decibels, least):
     model = Model.create(None, "sound", recording.rate, 1)
     model.learn(recording, first, partial_labels=True)
     speech = np.concatenate([recording.part(start, end).samples for start, end, _ in labels])
-    events = model.stream().push(
-        np.random.default_rng(0).normal(samples, speech.std() / 10 ** (decibels / 20))
-    )
+    stream, noise = model.stream(), speech.std() / 10 ** (decibels / 20)
+    events = stream.push(np.random.default_rng(0).normal(samples, noise)) + stream.flush()
     right = [
         event.label == label.name for event, label in zip(events, labels, strict=True) if label not in first
     ]

@@ -11,7 +11,7 @@ RATE, BLOCK, GAP, LONGEST = 50, 5, 10, 160
 def found(rows, cuts=()):
     stage = Bursts(longest=LONGEST / RATE, gap=GAP / RATE)
     history = History(stage.memory(RATE, RATE), rows.shape[1], RATE)
-    finder, marks = stage.start(history, Search(RATE)), []
+    finder, marks = stage.finder(history, Search(RATE)), []
     for chunk in np.split(rows, cuts):
         history.append(chunk)
         marks.append(finder.advance())

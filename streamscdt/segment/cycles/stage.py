@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import check_positive
 from streamscdt.embed.cycle_shape import CycleShape
@@ -10,14 +11,14 @@ from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.cycles.finder import LOOK_BACK, CycleFinder
 from streamscdt.segment.history import History
-from streamscdt.segment.spans.stage import Spans
-from streamscdt.segment.stage import Finder, Search
+from streamscdt.segment.stage import Finder, Search, Segmenter
 
 _WIDEST_RANGE = 100  # longest over shortest; the search's cost grows with its square
+_MARGIN_SECONDS = 0.5  # kept after a repetition; before it, also a third of its length
 
 
 @dataclass(frozen=True)
-class Cycles(Spans):
+class Cycles(Segmenter):
     """Finds each repetition of a movement that repeats with no rest, with nothing taught.
 
     A run is noticed at about its third repetition, and those before are then reported too. Taught
@@ -35,6 +36,7 @@ class Cycles(Spans):
     shortest: float = 0.4
 
     splits_sets = True
+    tolerance = 1.5  # a key is pressed a moment before or after the repetition
     measures = CycleShape.needs
 
     def __post_init__(self) -> None:
@@ -63,6 +65,15 @@ class Cycles(Spans):
     def memory(self, rate: float, model_rate: float) -> int:
         """A template reaches back over three repetitions and the pauses between them."""
         return math.ceil((LOOK_BACK + 6) * self.longest * rate)
+
+    def margins(self, lengths: Ints, rate: float) -> tuple[Ints | int, Ints | int]:
+        after = math.ceil(_MARGIN_SECONDS * rate)
+        return after + lengths // 3, after
+
+    def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
+        if (seconds := (len(samples) - 2) / rate) > self.longest:  # both ends of a label are rounded
+            raise InputError(f"It lasts {seconds:.1f} s, but a repetition lasts at most {self.longest:g} s.")
+        return ()
 
     def finder(self, history: History, search: Search) -> Finder:
         return CycleFinder(history, search, self.shortest, self.longest)

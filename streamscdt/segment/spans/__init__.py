@@ -1,1 +1,1 @@
-"""Finding events that have a start and an end."""
+"""Finding events that have a start and an end: `detector` scores windows, and `spotter` picks among them."""

@@ -1,8 +1,8 @@
-"""Coarse sketches of movements, and their distance at an elastic pace.
+"""Dynamic time warping (DTW) between coarse sketches of two events, in the band of Sakoe and Chiba (1978).
 
-A window's *sketch* is one row of numbers: for each channel its mean in each of BINS parts, then its
-spread in each, all scaled to unit energy; then the traits named below. Taught sketches are *templates*,
-held as (blocks, numbers, LANES), so that one vector compares a window with sixteen of them.
+An event's *sketch* is one row of numbers: for each channel its mean in each of BINS parts, then its spread
+in each, all scaled to unit energy; then the traits named below. Since the energy is one, the distance has a
+scale of its own: about 0 for the same movement, and about 1 for an unrelated one.
 """
 
 import math
@@ -11,29 +11,68 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import kernel
-from streamscdt.common.lanes import LANES, fma, if_above, load, load_one, root, splat, store, total
+from streamscdt.common.lanes import (
+    LANES,
+    aligned_zeros,
+    fma,
+    if_above,
+    load,
+    load_one,
+    root,
+    splat,
+    store,
+    total,
+)
+from streamscdt.common.segments import Segments
 
 BINS = LANES
 LOG_ENERGY, ENERGY, LOG_SECONDS, LEVELS = range(4)  # the traits; a level follows for each channel
-LEAD = 0.12  # of a window's length, seen before it
-TRAIL_SECONDS = 0.2  # seen after it
-UNLIKE = 9.0  # the distance to a template whose length rules it out
-WORK = (2 * BINS + 2) * LANES  # scratch cells that `compare` needs
+MARGIN = 0.12  # of an event's length, seen before and after it
+UNLIKE = 9.0  # the distance to an example whose length rules it out
 
 _BAND = 3  # bins by which a match may stray from even pace
 _MAX_STRETCH = 0.55  # as a logarithm
-_SPREAD_WEIGHT, _BEND_COST = 1.2, 0.1 / BINS
+_SPREAD_WEIGHT = 1.2  # of a part's spread, beside its mean
+_BEND_COST = 0.1 / BINS  # of a step in one sketch alone
+# The costs of a squared difference in the log energy, the channels' levels and the log length.
 _ENERGY_COST, _LEVEL_COST, _STRETCH_COST = 0.1, 0.7, 0.1
 _FAR = 1e9
 
 
+def sketch(segments: Segments, units: Floats) -> Singles:
+    """A row for each segment. `units` has each channel's weight and centre."""
+    sketches = np.empty((len(segments.bounds), (2 * BINS + 1) * len(units) + LEVELS), np.float32)
+    _sketch_all(segments.samples, segments.bounds, segments.rates, units, sketches)
+    return sketches
+
+
+def trait(sketches: Singles, which: int) -> Singles:
+    channels = (sketches.shape[1] - LEVELS) // (2 * BINS + 1)
+    return sketches[:, 2 * BINS * channels + which]
+
+
+class Templates:
+    """Sketches of examples, held as (blocks, numbers, LANES), so that one vector compares sixteen."""
+
+    def __init__(self, sketches: Singles) -> None:
+        self._count, places = len(sketches), np.arange(len(sketches))
+        self._blocks = aligned_zeros(-(-len(sketches) // LANES), sketches.shape[1], LANES)
+        self._blocks[places // LANES, :, places % LANES] = sketches
+
+    def distances(self, sketches: Singles) -> Singles:
+        """(cases, examples)"""
+        distances = np.empty((len(sketches), len(self._blocks) * LANES), np.float32)
+        _compare_all(sketches, self._blocks, distances)
+        return distances[:, : self._count]
+
+
 @kernel
-def sketch(
+def _sketch(
     samples: Floats, low: int, high: int, start: int, end: int, rate: float, units: Floats, out: Singles
 ) -> None:
-    """Sketch rows start:end, seeing only rows low:high. `units` has each channel's weight and centre."""
-    channels, lead = samples.shape[1], LEAD * (end - start)
-    step = (lead + (end - start) + min(lead, TRAIL_SECONDS * rate)) / BINS
+    """Sketch rows start:end, seeing only rows low:high."""
+    channels, lead = samples.shape[1], MARGIN * (end - start)
+    step = (end - start + 2 * lead) / BINS
     for part in range(BINS):
         # Rounded apart from the window's place, so that a stored copy gives the same sketch.
         left = min(max(start + math.floor(part * step - lead + 0.5001), low), high - 1)
@@ -69,13 +108,11 @@ def sketch(
 
 
 @kernel
-def compare(
-    row: Singles, templates: Singles, block: int, threshold: float, work: Singles, out: Singles
-) -> None:
-    """Fill `out` with the distances to a block of templates. Those past `threshold` may be understated."""
+def _compare(row: Singles, templates: Singles, block: int, work: Singles, out: Singles) -> None:
+    """Fill a block's part of `out` with the distances to its templates."""
     size = templates.shape[1]
     traits, first = (size - LEVELS) // (2 * BINS + 1) * 2 * BINS, block * size
-    moved, zero, bound = splat(0), splat(0), splat(threshold)
+    moved, zero = splat(0), splat(0)
     for at in range(traits + LEVELS, size):
         apart = load_one(row, at) - load(templates, (first + at) * LANES)
         moved = fma(apart, apart, moved)
@@ -90,13 +127,10 @@ def compare(
     # Dynamic time warping in a band. The two halves of `work` take turns as the row before and this one.
     for cell in range(2 * BINS + 2):
         store(work, cell * LANES, splat(_FAR if cell else 0.0))
-    least = path = zero
+    path = zero
     for part in range(BINS):
-        if part % 4 == 0 and total(if_above(fma(least, splat(0.5), cost), bound, zero, splat(1))) == 0:
-            path = least
-            break
         before, now = part % 2 * (BINS + 1), (1 - part % 2) * (BINS + 1)
-        least = path = splat(_FAR)
+        path = splat(_FAR)
         store(work, (now + max(0, part - _BAND)) * LANES, path)
         for other in range(max(0, part - _BAND), min(BINS, part + _BAND + 1)):
             means = spreads = zero
@@ -108,21 +142,19 @@ def compare(
             sideways = min(load(work, (before + other + 1) * LANES), path) + splat(_BEND_COST)
             path = min(load(work, (before + other) * LANES), sideways) + (means + spreads)
             store(work, (now + other + 1) * LANES, path)
-            least = min(least, path)
-    store(out, 0, fma(path, splat(0.5), cost))
+    store(out, block * LANES, fma(path, splat(0.5), cost))
 
 
 @kernel
-def sketch_spans(samples: Floats, bounds: Ints, rates: Floats, units: Floats, sketches: Singles) -> None:
+def _sketch_all(samples: Floats, bounds: Ints, rates: Floats, units: Floats, sketches: Singles) -> None:
     for case in range(len(bounds)):
         low, start, end, high = bounds[case, 0], bounds[case, 1], bounds[case, 2], bounds[case, 3]
-        sketch(samples, low, high, start, end, rates[case], units, sketches[case])
+        _sketch(samples, low, high, start, end, rates[case], units, sketches[case])
 
 
 @kernel
-def compare_all(sketches: Singles, templates: Singles, threshold: float, distances: Singles) -> None:
-    """Fill distances (cases, blocks, LANES)."""
-    work = np.empty(WORK, np.float32)
+def _compare_all(sketches: Singles, templates: Singles, distances: Singles) -> None:
+    work = np.empty((2 * BINS + 2) * LANES, np.float32)
     for case in range(len(sketches)):
-        for block in range(distances.shape[1]):
-            compare(sketches[case], templates, block, threshold, work, distances[case, block])
+        for block in range(len(templates)):
+            _compare(sketches[case], templates, block, work, distances[case])

@@ -1,0 +1,198 @@
+"""The stages for events that have a start and an end. They share one spotter, and differ in their bursts."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+
+from streamscdt.common.arrays import Floats, Ints
+from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.picking import thinned
+from streamscdt.common.segments import Segment
+from streamscdt.common.stage import Lesson, check_positive
+from streamscdt.decide.classifier import Examples
+from streamscdt.errors import InputError
+from streamscdt.segment.history import History
+from streamscdt.segment.spans.detector import Detector
+from streamscdt.segment.spans.loud_bursts import BLOCKS, LoudBursts
+from streamscdt.segment.spans.moving_bursts import MovingBursts
+from streamscdt.segment.spans.spotter import Spotter
+from streamscdt.segment.stage import Finder, Search, Segmenter
+
+_GESTURE_SECONDS = 2.0  # the length of event that the times in `moving_bursts` suit
+_FEWEST_ROWS = 10  # in one of those seconds
+
+
+@dataclass(frozen=True)
+class _Spotting(Segmenter):
+    """The lengths are rounded to powers of two, so that a running stream seldom has to start afresh."""
+
+    _usual: float = field(default=0.0, init=False, repr=False)  # the median example, in seconds
+    _reach: float = field(default=0.0, init=False, repr=False)  # no example is longer
+    _rests_flat: bool = field(default=False, init=False, repr=False)  # as a meter does, between its events
+
+    measures = ("anchor",)  # where a labelled moment lay in its example, from 0 to 1
+    _amplitudes: ClassVar[bool]
+
+    def for_lengths(self, seconds: Sequence[float]) -> Self:
+        stage = copy.copy(self)
+        object.__setattr__(stage, "_usual", 2.0 ** round(math.log2(np.median(seconds))))
+        object.__setattr__(stage, "_reach", 2.0 ** math.ceil(math.log2(max(seconds))))
+        object.__setattr__(stage, "_rests_flat", True)  # the labels say that it is sound
+        return stage
+
+    def adapted(self, lesson: Lesson) -> Self:
+        events = [
+            one for one, label in zip(lesson.segments, lesson.labels, strict=True) if label != BACKGROUND
+        ]
+        if not events:
+            return self
+        stage = self.for_lengths(lesson.seconds)
+        object.__setattr__(
+            stage, "_rests_flat", bool(np.mean(list(map(_is_flat, thinned(events, 32)))) > 0.5)
+        )
+        return stage
+
+    def detector(self, examples: Examples, times: Floats) -> Detector | None:
+        return Detector(examples, times, self._amplitudes) if examples.classes.any() else None
+
+    def memory(self, rate: float, model_rate: float) -> int:
+        """A slow try of the longest example, or the longest burst, with its margin and its wait."""
+        return math.ceil((5 * self._reach + 3 * self._longest_burst(model_rate)) * rate) + BLOCKS
+
+    def margins(self, lengths: Ints, rate: float) -> tuple[Ints | int, Ints | int]:
+        """They hold an example's near misses, and show the noise around a sound."""
+        margin = np.maximum(lengths, math.ceil(max(self._usual, self._least_margin) * rate))
+        return margin + margin // 4, margin
+
+    def finds(self, label: Label) -> bool:
+        return label.start == label.end
+
+    def pieces(self, label: Label, rate: float, model_rate: float) -> list[tuple[int, int]]:
+        if label.start == label.end:
+            raise InputError("No event was found there.")
+        return [(round(label.start * rate), round(label.end * rate) + 1)]
+
+    @property
+    def _least_margin(self) -> float:
+        return 0.0
+
+    def _longest_burst(self, model_rate: float) -> float:
+        return self.longest
+
+
+def _is_flat(example: Segment) -> bool:
+    """Whether the stored signal repeats one row for a fair part of the example's length."""
+    changes = np.flatnonzero(np.diff(example.samples, axis=0).any(axis=1))
+    longest = np.diff(np.r_[-1, changes, len(example.samples) - 1]).max()
+    return bool(longest >= max((example.end - example.start) / 4, 8))
+
+
+@dataclass(frozen=True)
+class Spans(_Spotting):
+    """Finds stretches that look like a taught example, and bursts of activity that look like none.
+
+    The examples set the lengths that it looks for, from a few samples to hours, and how long it waits.
+
+    >>> Spans(longest=3)
+    Spans(longest=3)
+
+    Args:
+        longest: The seconds after which a burst that no class claims is cut, so that it can be taught. It
+            grows and shrinks with the examples, for which it is no limit.
+    """
+
+    longest: float = 20.0
+
+    _amplitudes = False
+
+    def __post_init__(self) -> None:
+        check_positive(self, "longest")
+
+    @property
+    def tolerance(self) -> float:
+        """A key is pressed a moment before or after the movement."""
+        return 1.5
+
+    @property
+    def zero_seconds(self) -> float:  # type: ignore[override]
+        """If it is infinite, neither zeros nor a flat signal count as a hole."""
+        return math.inf if self._rests_flat else Segmenter.zero_seconds
+
+    def bridge(self, rate: float) -> int:
+        return max(1, int(0.1 * self._pace(rate) * rate))
+
+    def finder(self, history: History, search: Search) -> Finder:
+        pace, longest = self._pace(search.model_rate) * history.rate, self._longest_burst(search.model_rate)
+        bursts = MovingBursts(history, pace, longest * history.rate)
+        return Spotter(history, search, bursts, math.ceil(pace / 10))
+
+    def _pace(self, rate: float) -> float:
+        """How many times slower than a hand gesture the events are: a power of four."""
+        pace = 4.0 ** math.ceil(math.log(self._usual / _GESTURE_SECONDS, 4) - 0.51) if self._usual else 1.0
+        return max(pace, _FEWEST_ROWS / rate)
+
+    def _longest_burst(self, model_rate: float) -> float:
+        return min(self.longest, max(self.longest / 2, 10.0)) * self._pace(model_rate)
+
+
+@dataclass(frozen=True)
+class Bursts(_Spotting):
+    """As `Spans`, for amplitudes such as those of `Envelope` or `MelBands`, whatever their gain.
+
+    The arguments describe the bursts that are reported when no class claims them: stretches that are
+    stronger than the steady floor around them. A fifth of the time must be free of bursts.
+
+    >>> Bursts(longest=2, gap=0.5)
+    Bursts(longest=2, gap=0.5, rise=6.0)
+
+    Args:
+        longest: The longest burst, in seconds. What lasts much longer becomes the floor.
+        gap: The seconds of quiet that end a burst. The default outlasts the stops inside a word. It is cut
+            to the usual length of the examples.
+        rise: The decibels above the floor that a burst must reach. It lasts while it is half that far up.
+    """
+
+    longest: float = 4.0
+    gap: float = 0.25
+    rise: float = 6.0
+
+    _amplitudes = True
+    flat_seconds = zero_seconds = 30.0  # a noise gate gives exact zeros between sounds
+
+    def __post_init__(self) -> None:
+        check_positive(self, "longest", "gap", "rise")
+
+    @property
+    def tolerance(self) -> float:
+        """A key is pressed a moment before or after the sound."""
+        return 1.0
+
+    def check(self, rate: float, model_rate: float) -> None:
+        if self.longest * rate < BLOCKS / 2:
+            raise InputError(
+                f"the longest burst needs {BLOCKS // 2} samples or more, so raise longest or the rate."
+            )
+
+    def bridge(self, rate: float) -> int:
+        return max(1, int(0.005 * rate))  # a longer gap would click
+
+    def finder(self, history: History, search: Search) -> Finder:
+        gap = math.ceil(self._least_margin * history.rate)
+        bursts = LoudBursts(history, round(self.longest * history.rate), gap, self.rise)
+        return Spotter(history, search, bursts, math.ceil(gap / 5))
+
+    def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
+        if not samples.any():
+            raise InputError("These samples are silent. Give a piece that holds the event.")
+        return ()
+
+    @property
+    def _least_margin(self) -> float:
+        return min(self.gap, self._usual or self.gap)
+
+    def _longest_burst(self, model_rate: float) -> float:
+        return self.longest + self.gap
