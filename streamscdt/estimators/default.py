@@ -56,9 +56,7 @@ class SCDTClassifier(CaseClassifier):
         return -np.log(on_all_cores(lambda some: bases.match(self._examples.features(some)).residuals, cases))
 
     def _winners(self, cases: Cases) -> Ints:
-        bases = self._examples.bases()
-        ranks = on_all_cores(lambda some: bases.ranks(self._examples.features(some)), cases)
-        return ranks.take(self._columns, 1).argmin(1)
+        return on_all_cores(self._examples.ranks, cases).take(self._columns, 1).argmin(1)
 
 
 class _Examples:
@@ -80,6 +78,9 @@ class _Examples:
 
     def features(self, cases: Cases) -> Singles:
         return features_of(cases, self._bands)
+
+    def ranks(self, cases: Cases) -> Singles:
+        return self.bases().ranks(features_of(cases, self._bands))
 
     def add(self, cases: Cases, classes: Ints) -> None:
         features = on_all_cores(self.features, cases)

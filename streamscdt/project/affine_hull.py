@@ -7,7 +7,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros
-from streamscdt.project.hull_kernels import PANEL, SPACES, match, shelve
+from streamscdt.project.hull_kernels import END, HEAD, PANEL, SPACES, match, place
 from streamscdt.project.metric import Metric, fit_metric
 from streamscdt.project.store import Matches
 
@@ -23,8 +23,8 @@ class _Held(NamedTuple):
 
     metric: Metric
     points: Singles
-    shelves: Singles
-    norms: Singles
+    shelves: Singles  # for each space, the points' heads as panels
+    norms: Singles  # for each space, half of each head's squared length
     class_ids: Ints
     size: int
     classes: int
@@ -63,7 +63,8 @@ class FilterBankHulls:
         shape = len(features), classes
         found = np.empty(shape, np.float32), np.empty(shape, np.int64)
         held, neighbours = (points, shelves, norms, class_ids[:size]), min(self._neighbours, size)
-        match(features, skip, *metric, *held, neighbours, RIDGE, least_only, *found)
+        place(features, *metric, cases := np.empty((len(features), points.shape[1]), np.float32))
+        match(cases, skip, metric.bounds, *held, neighbours, RIDGE, least_only, *found)
         return found
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,6 +102,11 @@ def _appended(held: _Held, features: Singles, classes: Ints) -> _Held:
     size = held.size + len(features)
     if size > len(held.class_ids):
         held = _moved(held, size + size // 2)
-    shelve(features, held.size, *held.metric, held.points, held.shelves, held.norms)
+    place(features, *held.metric, points := held.points[held.size : size])
+    rows = np.arange(held.size, size)
+    for shelf, norms, bounds in zip(held.shelves, held.norms, held.metric.bounds, strict=True):
+        heads = points[:, bounds[HEAD] : bounds[END]]
+        shelf.reshape(-1, heads.shape[1], PANEL)[rows // PANEL, :, rows % PANEL] = heads
+        norms[rows] = np.square(heads, dtype=np.float64).sum(axis=1) / 2
     held.class_ids[held.size : size] = classes
     return _Held(*held[:-2], size, max(held.classes, max(classes.tolist(), default=-1) + 1))

@@ -109,75 +109,41 @@ def multiply(
 
 
 @kernel
-def standardise(features: Singles, columns: Ints, scaling: Singles, bounds: Ints, points: Singles) -> None:
-    """Gather, centre and scale each point's columns, and squash them to between -weight and weight."""
-    width, far = len(columns), splat(_FAR)
-    for case in range(len(features)):
-        source, point = features[case], points[case]
-        for space in range(SPACES):
-            for at in range(bounds[space, FEATURES], bounds[space, EXCESS], LANES):
-                if columns[at + LANES - 1] - columns[at] == LANES - 1:
-                    value = load(source, columns[at])
-                else:
-                    for column in range(at, at + LANES):
-                        point[column] = source[columns[column]]
-                    value = load(point, at)
-                value = (value - load(scaling, CENTRE * width + at)) * load(scaling, SCALE * width + at)
-                value = min(max(value, splat(-_FAR)), far)  # NaN too becomes a number
-                weighted = value * load(scaling, WEIGHT * width + at)
-                store(point, at, weighted / root(fma(value, value, splat(1))))
-
-
-@kernel
-def place(points: Singles, bounds: Ints, axes: Singles, gains: Singles) -> None:
-    """Complete standardised points with their heads and excesses.
-
-    `axes` is flat: each space's panels in turn. `gains` (SPACES, rank) turn a head into an excess.
-    """
-    rank, used = gains.shape[1], 0
-    for space in range(SPACES):
-        start, excess, head = bounds[space, FEATURES], bounds[space, EXCESS], bounds[space, HEAD]
-        multiply(points, start, axes, used, rank // PANEL, excess - start, points, head)
-        for row in range(0, points.size, points.shape[1]):
-            for at in range(0, rank, LANES):
-                store(
-                    points, row + excess + at, load(points, row + head + at) * load(gains, space * rank + at)
-                )
-        used += (excess - start) * rank
-
-
-@kernel
-def shelve(
+def place(
     features: Singles,
-    first: int,
     columns: Ints,
     scaling: Singles,
     bounds: Ints,
     axes: Singles,
     gains: Singles,
     points: Singles,
-    shelves: Singles,
-    norms: Singles,
 ) -> None:
-    """Hold examples from row `first` on: their points, their heads, and half of the heads' squares.
+    """Fill `points` from `features`, with the arrays of a metric.
 
-    `shelves` holds the heads of each space, as panels: (SPACES, panels * rank * PANEL).
+    Each feature is centred, scaled, and squashed to between -weight and weight. `axes` is flat, with each
+    space's panels in turn. `gains` (SPACES, rank) turn a head into an excess; with rank 0, neither is made.
     """
-    rank = gains.shape[1]
-    for tile in range(0, len(features), TILE_CASES):
-        some = features[tile : tile + TILE_CASES]
-        placed = points[first + tile : first + tile + len(some)]
-        standardise(some, columns, scaling, bounds, placed)
-        place(placed, bounds, axes, gains)
-        for case in range(len(some)):
-            row = first + tile + case
-            for space in range(SPACES):
-                square = 0.0
-                for k in range(rank):
-                    value = placed[case, bounds[space, HEAD] + k]
-                    shelves[space, (row // PANEL * rank + k) * PANEL + row % PANEL] = value
-                    square += value * value
-                norms[space, row] = square / 2
+    width, rank, used = len(columns), gains.shape[1], 0
+    for space in range(SPACES):
+        start, excess, head = bounds[space, FEATURES], bounds[space, EXCESS], bounds[space, HEAD]
+        for case in range(len(features)):
+            for at in range(start, excess, LANES):
+                if columns[at + LANES - 1] - columns[at] == LANES - 1:
+                    value = load(features, case * features.shape[1] + columns[at])
+                else:
+                    for column in range(at, at + LANES):
+                        points[case, column] = features[case, columns[column]]
+                    value = load(points, case * width + at)
+                value = (value - load(scaling, CENTRE * width + at)) * load(scaling, SCALE * width + at)
+                value = min(max(value, splat(-_FAR)), splat(_FAR))  # NaN too becomes a number
+                weighted = value * load(scaling, WEIGHT * width + at)
+                store(points, case * width + at, weighted / root(fma(value, value, splat(1))))
+        multiply(points, start, axes, used, rank // PANEL, excess - start, points, head)
+        for row in range(0, len(points) * width, width):
+            for at in range(0, rank, LANES):
+                gain = load(gains, space * rank + at)
+                store(points, row + excess + at, load(points, row + head + at) * gain)
+        used += (excess - start) * rank
 
 
 @inline
@@ -329,13 +295,9 @@ def _distance(
 
 @kernel
 def match(
-    features: Singles,
+    all_cases: Singles,
     skip: Ints,
-    columns: Ints,
-    scaling: Singles,
     bounds: Ints,
-    axes: Singles,
-    gains: Singles,
     points: Singles,
     shelves: Singles,
     norms: Singles,
@@ -346,22 +308,21 @@ def match(
     residuals: Singles,
     closest: Ints,
 ) -> None:
-    """Fill the last two (cases, classes). A residual is the geometric mean over the spaces.
+    """Fill the last two (cases, classes) for cases that are placed as points.
 
-    With `least_only`, a class that cannot have the least residual may get a lower bound that says so.
+    A residual is the geometric mean over the spaces. With `least_only`, a class that cannot have the least
+    residual may get a lower bound that says so.
     """
-    most, classes = min(len(features), TILE_CASES), residuals.shape[1]
-    cases = np.empty((most, len(columns)), np.float32)
+    most, classes = min(len(all_cases), TILE_CASES), residuals.shape[1]
     rows = np.empty((most * SPACES * classes, neighbours), np.int64)
     gram = np.empty((neighbours + 3, neighbours + 3), np.float64)
     near = np.empty(neighbours, np.int64)
     leaders = np.empty(most, np.int64)  # each case's class with the least bound
-    for tile in range(0, len(features), TILE_CASES):
-        size = min(TILE_CASES, len(features) - tile)
-        standardise(features[tile : tile + size], columns, scaling, bounds, cases)
-        place(cases[:size], bounds, axes, gains)
+    for tile in range(0, len(all_cases), TILE_CASES):
+        cases = all_cases[tile : tile + TILE_CASES]
+        size = len(cases)
         scan(
-            cases[:size],
+            cases,
             bounds,
             skip[tile : tile + size],
             shelves,

@@ -14,7 +14,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.lanes import aligned, aligned_zeros, whole
 from streamscdt.common.picking import thinned
-from streamscdt.project.hull_kernels import PANEL, SPACES, standardise
+from streamscdt.project.hull_kernels import PANEL, SPACES, place
 
 WEIGHTS = (
     # When things happen.
@@ -45,7 +45,7 @@ _SPARE_AXES = 8  # are kept free for examples that come later, and are unlike al
 
 
 class Metric(NamedTuple):
-    """The arguments of the kernels `shelve` and `match`."""
+    """The arguments of the kernel `place`."""
 
     columns: Ints
     scaling: Singles
@@ -70,7 +70,7 @@ def fit_metric(features: Singles, classes: Ints, families: Sequence[str], extra_
     scale = np.divide(1, SQUASH * spread, out=np.zeros_like(spread), where=spread > 1e-30)
     scaling = aligned(np.array([centre[columns], scale[columns], SQUASH * weights], np.float32))
     points = aligned_zeros(len(sample), len(columns))
-    standardise(sample, columns, scaling, bounds, points)
+    place(sample, columns, scaling, bounds, aligned_zeros(0), aligned_zeros(SPACES, 0), points)
 
     axes, gains = [], []
     for start, stop, *_ in bounds.tolist():
