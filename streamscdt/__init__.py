@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from streamscdt.model.events import Events
     from streamscdt.model.history import Change
     from streamscdt.model.model import Example, Model
-    from streamscdt.outputs.frame import to_dataframe
+    from streamscdt.outputs.formats import to_dataframe
     from streamscdt.outputs.summary import summarize
     from streamscdt.presets import Preset
     from streamscdt.sources.files.reading import read
@@ -92,7 +92,7 @@ _HOMES = {
     "read": "sources.files.reading",
     "scdt": "embed.transform",
     "summarize": "outputs.summary",
-    "to_dataframe": "outputs.frame",
+    "to_dataframe": "outputs.formats",
 }
 
 if not TYPE_CHECKING:  # a type checker that saw this function would accept any name on the package

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from streamscdt import Model, StreamSCDTError, StreamSCDTWarning, simulate
-from streamscdt.model.warmup import warm_up
+from streamscdt.model.internals import warm_up
 from tests.signals import every_preset, simulated
 from tests.store.support import finish, start
 

@@ -56,7 +56,7 @@ def forget(
     example: ExampleIds = None,
 ) -> None:
     """Remove every example of some labels, or single examples. If one is not found, nothing is removed."""
-    from streamscdt.model.editing import finish_change
+    from streamscdt.model.internals import finish_change
     from streamscdt.model.model import Model
     from streamscdt.run.model_report import chosen_ids, outcome
 
@@ -77,7 +77,7 @@ def rename(
     example: ExampleIds = None,
 ) -> None:
     """Give the label NEW to every example of OLD, or to single examples. If NEW exists, they join it."""
-    from streamscdt.model.editing import finish_change
+    from streamscdt.model.internals import finish_change
     from streamscdt.model.model import Model
     from streamscdt.run.model_report import chosen_ids, outcome
 

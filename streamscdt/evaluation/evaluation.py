@@ -9,8 +9,7 @@ from streamscdt.evaluation.tally import Score
 from streamscdt.event import Event
 from streamscdt.model.model import LabelSource, Model
 from streamscdt.sources.labels import read_labels
-from streamscdt.sources.recording import Recording
-from streamscdt.sources.remix import for_model
+from streamscdt.sources.recording import Recording, for_model
 
 
 class Evaluation:

@@ -6,9 +6,8 @@ from importlib.resources import files
 from streamscdt import __version__
 from streamscdt.common.tables import html_table, html_text
 from streamscdt.common.text import counted
-from streamscdt.evaluation.drawing import draw_mistake
 from streamscdt.evaluation.matching import MIN_OVERLAP, TOLERANCE_SECONDS
-from streamscdt.evaluation.mistakes import Mistake, is_mistake, varied
+from streamscdt.evaluation.mistakes import Mistake, draw_mistake, is_mistake, varied
 from streamscdt.evaluation.summary import Summary, percent, shown
 from streamscdt.evaluation.tally import Name, Nothing, verdict
 

@@ -10,10 +10,10 @@ from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.segments import Segment
 from streamscdt.condition.stage import Chain
 from streamscdt.model import grouping
+from streamscdt.model.checking import Suspect, find_suspects
 from streamscdt.model.fitted import FittedModel, conditioned
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
-from streamscdt.model.suspects import Suspect, find_suspects
 from streamscdt.presets import Preset
 
 _COMPARED = 400  # the newest examples of a class, among which the closest are looked for

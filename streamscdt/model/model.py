@@ -27,7 +27,6 @@ from streamscdt.common.segments import Segment
 from streamscdt.common.tables import html_table, html_text
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
-from streamscdt.model.checking import ClassCheck, cross_validate
 from streamscdt.model.events import Events, live, recorded
 from streamscdt.model.history import Change
 from streamscdt.model.schema import Record, Settings
@@ -38,6 +37,7 @@ from streamscdt.recipes import AUTO
 # Stages bring Numba, which looking at a model does not need, so their modules are imported on use.
 if TYPE_CHECKING:
     from streamscdt.model.auto.takes import LabelledTake
+    from streamscdt.model.checking import ClassCheck
     from streamscdt.presets import Preset
     from streamscdt.sources.recording import Recording
     from streamscdt.stream import Stream
@@ -255,7 +255,7 @@ class Model:
         """
         from streamscdt.advice import found_in_set
         from streamscdt.model.extract import Extractor, as_recording
-        from streamscdt.sources.remix import for_model
+        from streamscdt.sources.recording import for_model
 
         if isinstance(recording, Model):
             if labels is not None or label is not None:
@@ -329,8 +329,10 @@ class Model:
         with self._sync.lock:
             self._store.erase_history()
 
-    def check(self) -> list[ClassCheck]:
+    def check(self) -> "list[ClassCheck]":
         """Cross-validate the stored examples, leaving out whole recordings where a class has several."""
+        from streamscdt.model.checking import cross_validate
+
         with self._sync.lock:
             records = self._store.records()
         return cross_validate(self._sync.pipeline(), records, self.sensitivity)
@@ -425,8 +427,7 @@ class Model:
         """The recording, DataFrame or file, with the model's channels."""
         from streamscdt.sources.files.reading import read
         from streamscdt.sources.frames import is_frame
-        from streamscdt.sources.recording import Recording
-        from streamscdt.sources.remix import for_model
+        from streamscdt.sources.recording import Recording, for_model
 
         if is_frame(source) and rate is None and channels is None:
             from streamscdt.model.extract import as_recording

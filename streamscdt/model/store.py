@@ -20,11 +20,12 @@ from streamscdt.model.schema import (
     digest,
     from_row,
     from_version_1,
+    overlap,
+    share_samples,
     storable,
     to_row,
     to_settings,
 )
-from streamscdt.model.twins import overlap, share_samples
 
 
 class Store:

@@ -10,16 +10,16 @@ import numpy as np
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.text import counted
 from streamscdt.errors import InputError, kept_warnings
-from streamscdt.model import editing
+from streamscdt.model import internals
 from streamscdt.model.insight import Insight
 from streamscdt.model.model import Model
-from streamscdt.monitor import frames, tally
+from streamscdt.monitor import frames
 from streamscdt.monitor.asking import Asked
 from streamscdt.monitor.board import Board, Link, MissingError, Scene, source_key
 from streamscdt.monitor.entries import Entry
 from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.player import Player
-from streamscdt.monitor.reports import Json, Reports, Seen
+from streamscdt.monitor.reports import Json, Reports, Seen, counts, following
 from streamscdt.monitor.sheet import rounded
 from streamscdt.monitor.survey import DETAIL_VALUES, Survey
 from streamscdt.monitor.teacher import Step, Teacher, called
@@ -93,7 +93,7 @@ class Api:
 
     def counts(self, asked: Asked) -> Json:
         scene = self._scene(asked)
-        return tally.counts(self._seen(scene), *scene.searched())
+        return counts(self._seen(scene), *scene.searched())
 
     def next(self, asked: Asked) -> Json:
         scene, label, after = self._scene(asked), asked.text("label"), asked.number("after")
@@ -104,9 +104,7 @@ class Api:
         if asked.flag("named"):
             seen = [one for one in seen if one.label is not None]
         last = [] if after is None else self._reports.seen(self._board.entries([int(after)]))
-        found = tally.following(
-            seen, asked.text("order") or "later", next(iter(last), None), asked.number("time")
-        )
+        found = following(seen, asked.text("order") or "later", next(iter(last), None), asked.number("time"))
         return {"event": found and self._reports.event(found)}
 
     def model(self, _: Asked) -> Json:
@@ -134,7 +132,7 @@ class Api:
         text = f"teach {_what(chosen)} as {called(label)}"
         with kept_warnings() as warnings, self._teacher.step(text) as step:
             if isinstance(chosen, list):
-                taught = [(entry, editing.teach(self._model, entry.record(label))) for entry in chosen]
+                taught = [(entry, internals.teach(self._model, entry.record(label))) for entry in chosen]
                 replaced = [one.verdict.taught for one in before if one.verdict.taught]
             else:
                 taught, replaced = self._teacher.teach_span(*chosen, label)

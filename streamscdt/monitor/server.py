@@ -12,12 +12,11 @@ from streamscdt.common.extras import require
 from streamscdt.common.signals import stopped_by_signals
 from streamscdt.errors import StreamSCDTError, warn
 from streamscdt.event import Event
+from streamscdt.model.internals import warm_up
 from streamscdt.model.model import Model
-from streamscdt.model.warmup import warm_up
 from streamscdt.monitor.address import listen
 from streamscdt.monitor.board import Board
-from streamscdt.monitor.player import Player
-from streamscdt.monitor.reel import Emit, Reel
+from streamscdt.monitor.player import Emit, Player, Reel
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
 

@@ -9,12 +9,11 @@ from dataclasses import dataclass, field
 from streamscdt.common.labels import BACKGROUND, Label
 from streamscdt.errors import InputError
 from streamscdt.event import Event
-from streamscdt.model import editing
+from streamscdt.model import internals
 from streamscdt.model.history import KEPT_CHANGES, Change
 from streamscdt.model.insight import Insight, Revision
 from streamscdt.model.model import Model
-from streamscdt.model.schema import Record
-from streamscdt.model.twins import share_samples
+from streamscdt.model.schema import Record, share_samples
 from streamscdt.monitor.board import Scene
 from streamscdt.monitor.entries import Entry
 from streamscdt.monitor.labelling import Labelling
@@ -64,7 +63,7 @@ class Teacher:
         with self.lock:
             with self._model.transaction() if of_model else nullcontext():
                 yield step
-                step.change = editing.finish_change(self._model) if of_model else None
+                step.change = internals.finish_change(self._model) if of_model else None
                 step.after = max((change.id for change in self._model.history()), default=0)
             for labelling, draft in step.drafts.items():
                 labelling.apply(draft.edit)
@@ -116,7 +115,7 @@ class Teacher:
             start - _SECONDS_BEFORE, end + _SECONDS_AFTER, self._insight.chain(scene.rate).step
         )
         span = Label(max(start, around.start), min(end, last), label)
-        earlier = editing.examples_between(self._model, scene.stream.source, start, end)
+        earlier = internals.examples_between(self._model, scene.stream.source, start, end)
         ids = self._model.learn(around, [span], partial_labels=True)
         records = [one for one in map(self._insight.record, ids) if one and one.label == label]
         replaced = [old for old in earlier if old.id in ids or self._is_recut(old, span, records)]

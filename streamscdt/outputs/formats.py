@@ -1,17 +1,36 @@
-"""Events as text: a table, JSON Lines, CSV and Audacity labels."""
+"""Events as a table, JSON Lines, CSV, Audacity labels, WFDB annotations or a pandas DataFrame."""
 
 import codecs
 import json
-from collections.abc import Sequence
+import struct
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from streamscdt.common.extras import require
 from streamscdt.common.text import guard_cell, pad, printable, width
+from streamscdt.errors import InputError
 from streamscdt.event import Event
 
 FIELDS = tuple(field.name for field in fields(Event))
 UNKNOWN = "(unknown)"
 """Stands for the label of an event that has none."""
+
+_BEAT_CODES = {
+    "N": 1, "L": 2, "R": 3, "a": 4, "V": 5, "F": 6, "J": 7, "A": 8, "S": 9, "E": 10, "j": 11, "/": 12,
+    "Q": 13, "B": 25, "e": 34, "n": 35, "f": 38, "r": 41,
+}  # fmt: skip
+_NOTE, _UNCLASSIFIED, _SKIP, _AUX = 22, 30, 59, 63
+_MAX_STEP = 1023
+_MAX_SKIP = 2**31 - 1
+_MAX_NOTE_BYTES = 255
+
+if TYPE_CHECKING:
+    import pandas
+
+# Stated, so that the types are the same with no events, or with none that has a label.
+_TYPES = dict.fromkeys(("start", "end", "anchor", "emitted", "confidence"), "float64")
+_TYPES |= dict.fromkeys(("label", "nearest", "source"), "string") | {"example": "Int64"}
 
 
 @dataclass
@@ -121,3 +140,69 @@ def csv_cell(text: str | None) -> str:
     if text != text.strip() or any(mark in text for mark in ',;"'):
         return '"' + text.replace('"', '""') + '"'
     return text
+
+
+class Annotations(Format):
+    """WFDB annotations in the MIT format, written here because `wfdb.wrann` cannot stream.
+
+    There is one at each anchor. A label that is no beat symbol becomes the note of a Q.
+    """
+
+    sample: int | None = None
+
+    def body(self, events: Sequence[Event], rate: float) -> bytes:
+        parts = []
+        if self.sample is None:
+            parts.append(_word(_NOTE, 0) + _note(f"## time resolution: {rate:.12g}"))
+            self.sample = 0
+        for event in events:
+            sample = max(0, round(event.anchor * rate))
+            step, self.sample = sample - self.sample, sample
+            while not 0 <= step <= _MAX_STEP:
+                skip = max(-_MAX_SKIP, min(step, _MAX_SKIP))
+                parts.append(_word(_SKIP, 0) + struct.pack("<hH", skip >> 16, skip & 0xFFFF))
+                step -= skip
+            if event.label is None:
+                parts.append(_word(_UNCLASSIFIED, step))
+            elif event.label in _BEAT_CODES:
+                parts.append(_word(_BEAT_CODES[event.label], step))
+            else:
+                parts.append(_word(_BEAT_CODES["Q"], step) + _note(event.label))
+        return b"".join(parts)
+
+    def tail(self) -> bytes:
+        return _word(0, 0)
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)
+
+
+def _note(text: str) -> bytes:
+    try:
+        note = text.encode("latin-1")  # what wfdb.rdann assumes
+    except UnicodeEncodeError:
+        note = text.encode()[:_MAX_NOTE_BYTES].decode(errors="ignore").encode()
+    return _word(_AUX, len(note)) + note + b"\0" * (len(note) % 2)
+
+
+def to_dataframe(events: Iterable[Event]) -> "pandas.DataFrame":
+    """A row for each event, and a column for each field. An unknown event's label is missing (`isna`).
+
+    >>> import streamscdt
+    >>> lesson, labels = streamscdt.simulate.gestures(["wave", "flick"] * 3)
+    >>> model = streamscdt.Model.create(None, "motion", lesson.rate, lesson.channels)
+    >>> ids = model.learn(lesson, labels)
+    >>> session, _ = streamscdt.simulate.gestures(["flick", "wave"], seed=1)
+    >>> streamscdt.to_dataframe(model.stream().push(session.samples))["label"].tolist()
+    ['flick', 'wave']
+    """
+    pandas = require("pandas", "pandas", "A DataFrame")
+    rows = list(events) if isinstance(events, Iterable) else [events]
+    if not all(isinstance(row, Event) for row in rows):
+        raise InputError("to_dataframe takes the events that a stream returned, in one flat list.")
+    frame = pandas.DataFrame({field: [getattr(row, field) for row in rows] for field in FIELDS})
+    # A column has one zone, so events from several, as across a change to summer time, are given in UTC.
+    zones = {row.time_of_day.utcoffset() for row in rows if row.time_of_day}
+    frame["time_of_day"] = pandas.to_datetime(frame["time_of_day"], utc=len(zones) > 1).dt.as_unit("us")
+    return frame.astype(_TYPES)

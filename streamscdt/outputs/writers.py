@@ -15,8 +15,7 @@ from typing import BinaryIO
 from streamscdt.common.dated import dated, fixed_part, is_dated
 from streamscdt.errors import InputError
 from streamscdt.event import Event
-from streamscdt.outputs.formats import Audacity, Csv, Format, JsonLines, Table
-from streamscdt.outputs.wfdb import Annotations
+from streamscdt.outputs.formats import Annotations, Audacity, Csv, Format, JsonLines, Table
 
 FORMATS = {"table": Table, "jsonl": JsonLines, "csv": Csv, "audacity": Audacity, "wfdb": Annotations}
 _BY_SUFFIX = {".csv": "csv", ".txt": "audacity", ".atr": "wfdb", ".qrs": "wfdb", ".ann": "wfdb"}

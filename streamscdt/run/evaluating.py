@@ -16,11 +16,11 @@ from streamscdt.evaluation.report import as_html
 from streamscdt.evaluation.summary import Summary, as_data, as_text, figures, sweep_as_text
 from streamscdt.evaluation.tally import Tally
 from streamscdt.model.model import Model
-from streamscdt.run.batch.many import results
-from streamscdt.run.batch.parts import parts_of
+from streamscdt.run.batch import results
 from streamscdt.run.preparing import check_destination, check_options
 from streamscdt.run.reading import Reading
 from streamscdt.run.terminal import tell
+from streamscdt.sources.files.reading import parts_of
 from streamscdt.sources.labels import check_serves_several, read_labels
 from streamscdt.sources.labels.finding import label_files, without_label_files
 from streamscdt.sources.recording import Recording

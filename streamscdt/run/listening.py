@@ -19,9 +19,8 @@ from streamscdt.common.signals import stopped_by_signals
 from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, StreamSCDTError, warn
 from streamscdt.event import Event
-from streamscdt.model.contents import successor_of
+from streamscdt.model.internals import successor_of, warm_up
 from streamscdt.model.model import Model
-from streamscdt.model.warmup import warm_up
 from streamscdt.outputs.actions import RESUMED, SILENT
 from streamscdt.outputs.doubts import Clipper, Doubts
 from streamscdt.outputs.formats import Alert

@@ -10,9 +10,9 @@ from streamscdt.common.text import counted, printable
 from streamscdt.errors import InputError, warn
 from streamscdt.evaluation.summary import percent
 from streamscdt.model.checking import FEWEST_EXAMPLES, GOOD_RECALL, ClassCheck
-from streamscdt.model.contents import contents_of, ids_of
 from streamscdt.model.history import Change
 from streamscdt.model.insight import Insight
+from streamscdt.model.internals import contents_of, ids_of
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamscdt.errors import InputError
-from streamscdt.model.contents import contents_of
+from streamscdt.model.internals import contents_of
 from streamscdt.model.model import Model
 from streamscdt.recipes import AUTO
-from streamscdt.run.batch.parts import parts_of
 from streamscdt.run.reading import Reading
 from streamscdt.run.terminal import tell
+from streamscdt.sources.files.reading import parts_of
 
 
 def check_options(sensitivity: float, jobs: int, scheduler: str | None) -> None:

@@ -9,8 +9,7 @@ from streamscdt.errors import InputError, warn
 from streamscdt.model.model import Model
 from streamscdt.sources.channels import by_name, listed
 from streamscdt.sources.files.reading import NoRateError, read
-from streamscdt.sources.recording import Recording
-from streamscdt.sources.remix import for_model
+from streamscdt.sources.recording import Recording, for_model
 
 
 class Reading(NamedTuple):

@@ -15,17 +15,17 @@ from streamscdt.event import Event, bare
 from streamscdt.model.model import Model, chosen_sensitivity, stream_for
 from streamscdt.outputs.writers import open_writer
 from streamscdt.recipes import AUTO
-from streamscdt.run.batch.many import results
-from streamscdt.run.batch.parts import parts_of
+from streamscdt.run.batch import results
 from streamscdt.run.batch.task import source_names
 from streamscdt.run.outlet import Outlet, OutletOptions, open_outlet
 from streamscdt.run.preparing import check_address, check_destination, check_options, start_empty
 from streamscdt.run.reading import Reading
+from streamscdt.sources.files.reading import parts_of
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
 
 if TYPE_CHECKING:
-    from streamscdt.outputs.sketch import Sketch
+    from streamscdt.outputs.plot import Sketch
 
 CHUNK_VALUES = 1 << 15  # enough to hide the cost of a push, and few enough to stay in the cache
 PACED_PUSHES_A_SECOND = 50  # a paced event is then at most 20 ms late
@@ -179,7 +179,7 @@ class Replay(NamedTuple):
         recording = self.reading.open(path, model)
         sketch = None
         if self.sketch:
-            from streamscdt.outputs.sketch import Sketch
+            from streamscdt.outputs.plot import Sketch
 
             sketch = Sketch(recording, source)
         stream = stream_for(model, recording, source, self.sensitivity)

@@ -8,8 +8,8 @@ from typer import echo, secho, style
 
 from streamscdt import simulate
 from streamscdt.event import Event
+from streamscdt.model.internals import warm_up
 from streamscdt.model.model import Model
-from streamscdt.model.warmup import warm_up
 from streamscdt.stream import Stream
 
 _KNOWN, _NEW = ("wave", "flick"), "knock"

@@ -8,7 +8,7 @@ import pytest
 import streamscdt
 from streamscdt import Model, Recording, evaluate, simulate
 from streamscdt.evaluation import evaluation
-from streamscdt.outputs import frame
+from streamscdt.outputs import formats
 
 SESSION, LABELS = simulate.gestures(["wave", "flick", "knock", "wave"], seed=2)
 
@@ -21,7 +21,7 @@ def model():
         yield model
 
 
-@pytest.mark.parametrize("module", [evaluation, frame])
+@pytest.mark.parametrize("module", [evaluation, formats])
 def test_the_examples_run(module):
     result = doctest.testmod(module)
     assert result.attempted and not result.failed

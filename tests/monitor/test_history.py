@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from streamscdt.monitor import board as boards
 from streamscdt.monitor.board import Board, MissingError
 from streamscdt.monitor.drawing import envelope
-from streamscdt.monitor.ring import Ring
+from streamscdt.monitor.track import Ring
 from tests.monitor.rig import RATE, hums
 
 

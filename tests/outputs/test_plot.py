@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from streamscdt import Event, Recording
-from streamscdt.outputs.plot import _figure, draw
-from streamscdt.outputs.sketch import Envelope, Sketch
+from streamscdt.outputs.plot import Envelope, Sketch, _figure, draw
 
 
 @pytest.mark.parametrize("size", [1, 73, 5000])

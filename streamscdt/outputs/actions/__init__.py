@@ -12,8 +12,7 @@ from streamscdt.errors import InputError, warn
 from streamscdt.event import Event, bare
 from streamscdt.outputs.actions.command import Command
 from streamscdt.outputs.actions.network import target_at
-from streamscdt.outputs.actions.outbox import Outbox
-from streamscdt.outputs.actions.target import Target
+from streamscdt.outputs.actions.outbox import Outbox, Target
 from streamscdt.outputs.formats import FIELDS, UNKNOWN, Alert
 
 SILENT, RESUMED = "(silent)", "(resumed)"  # the labels of the alerts about a source

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError
 from streamscdt.event import Event
-from streamscdt.outputs.actions.target import RefusedError, Target
+from streamscdt.outputs.actions.outbox import RefusedError, Target
 from streamscdt.outputs.formats import as_dict
 
 LONGEST_SECONDS = 60.0  # a command that hangs must not hold up every later event, and the end of input

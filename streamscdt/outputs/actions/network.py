@@ -17,7 +17,7 @@ from streamscdt.common.extras import require
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError
 from streamscdt.event import Event
-from streamscdt.outputs.actions.target import (
+from streamscdt.outputs.actions.outbox import (
     ANSWER_SECONDS,
     LaterError,
     RefusedError,

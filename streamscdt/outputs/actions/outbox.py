@@ -2,18 +2,53 @@
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from collections import deque
 from time import monotonic
 
 from streamscdt.common.text import printable
 from streamscdt.errors import warn
 from streamscdt.event import Event
-from streamscdt.outputs.actions.target import LaterError, Target, UnansweredError
+
+ANSWER_SECONDS = 5.0  # for a server to connect or answer; far above a slow network's round trip
 
 MAX_WAITING = 10_000  # about two hours of heartbeats, in a few megabytes
 RETRY_SECONDS = 30.0  # outlasts a broker's restart; an action that comes much later would be a surprise
 LAST_RETRY_SECONDS = 3.0  # replaces RETRY_SECONDS after the end of input, when someone is waiting
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.1, 2.0  # between tries; it doubles
+
+
+class RefusedError(Exception):
+    """Trying this event again would not help, or could do harm."""
+
+
+class LaterError(ConnectionError):
+    """The target has not taken the event, and asks to be left alone for some seconds."""
+
+    def __init__(self, message: str, seconds: float) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
+class UnansweredError(ConnectionError):
+    """The target is failing, but it may have the event, which must therefore not be sent again."""
+
+
+class Target(ABC):
+    """Where an outbox delivers. The constructor touches no network, and an OSError means: try again."""
+
+    name: str
+    """For messages, so it holds no secret."""
+
+    def open(self) -> None:  # noqa: B027
+        """Connect ahead of the first event, so that a mistake shows at once."""
+
+    @abstractmethod
+    def deliver(self, event: Event) -> None:
+        """Return when the target has the event. This takes a bounded time."""
+
+    def close(self) -> None:  # noqa: B027
+        """May be called from another thread, during a delivery."""
 
 
 class Outbox:

@@ -8,13 +8,12 @@ from typing import Any
 
 from streamscdt.errors import InputError, warn
 from streamscdt.sources import channels as naming
+from streamscdt.sources.bids import sidecar_files
 from streamscdt.sources.binary import open_bytes
 from streamscdt.sources.files.formats.edf import EdfSource
 from streamscdt.sources.files.formats.npy import NpySource
-from streamscdt.sources.files.formats.sound import FfmpegSource, SoundSource
-from streamscdt.sources.files.formats.wav import CompressedWavError, WavSource
-from streamscdt.sources.files.formats.wfdb_header import header_of
-from streamscdt.sources.files.formats.wfdb_record import WfdbSource
+from streamscdt.sources.files.formats.sound import CompressedWavError, FfmpegSource, SoundSource, WavSource
+from streamscdt.sources.files.formats.wfdb import WfdbSource, files_of, header_of
 from streamscdt.sources.frames import is_frame
 from streamscdt.sources.phones import is_export_folder
 from streamscdt.sources.recording import Recording, checked_rate
@@ -186,3 +185,11 @@ def checked_path(path: str | os.PathLike[str]) -> Path:
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror}.") from None
     return file
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The file itself, with its BIDS sidecars or its WFDB headers and signal files. All of them exist."""
+    header = header_of(path)
+    return list(
+        dict.fromkeys([path] * path.is_file() + (files_of(header) if header else sidecar_files(path)))
+    )

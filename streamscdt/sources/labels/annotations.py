@@ -9,7 +9,7 @@ from pathlib import Path
 from streamscdt.common.extras import require
 from streamscdt.errors import InputError, warn
 from streamscdt.sources.binary import open_bytes
-from streamscdt.sources.edf_header import read_header, read_start
+from streamscdt.sources.files.formats.edf import read_header, read_start
 from streamscdt.sources.frames import as_text
 from streamscdt.sources.labels.placing import Entry
 from streamscdt.sources.source import Timebase

@@ -12,7 +12,7 @@ from streamscdt.errors import InputError, warn
 from streamscdt.sources.labels.finding import sources_for
 from streamscdt.sources.labels.placing import Entry, Scale, strays, usual_scales
 from streamscdt.sources.source import Timebase
-from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.cells import parse_number
 from streamscdt.sources.text.stamps import day_order, parse_stamp
 
 _FEWEST_ROWS = 10

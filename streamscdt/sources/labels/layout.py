@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamscdt.sources.text import names as vocabulary
-from streamscdt.sources.text.cells import split
-from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.cells import parse_number, split
 from streamscdt.sources.text.stamps import parse_stamp
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")

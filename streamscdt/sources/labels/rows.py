@@ -12,7 +12,7 @@ from streamscdt.sources.labels.finding import sources_for
 from streamscdt.sources.labels.layout import SAMPLES, TIME_ROLES, Layout, find_layout, is_remark
 from streamscdt.sources.labels.placing import Entry
 from streamscdt.sources.source import Timebase
-from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
+from streamscdt.sources.text.cells import decimal_mark, is_missing, parse_number
 from streamscdt.sources.text.stamps import day_order, parse_stamp
 
 _COLUMNS = "It needs the columns start,end,label or time,label."

@@ -10,8 +10,7 @@ from streamscdt.errors import InputError, warn
 from streamscdt.sources.channels import listed
 from streamscdt.sources.labels.layout import is_remark
 from streamscdt.sources.labels.placing import Entry
-from streamscdt.sources.text.cells import split
-from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.cells import parse_number, split
 from streamscdt.sources.text.stamps import parse_stamp
 
 # Praat reads only quoted texts and free-standing numbers. All else, and what follows a "!", is a comment.

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.sources.live.layouts import Layout, Table
-from streamscdt.sources.text.numbers import parse_sample
+from streamscdt.sources.text.cells import parse_sample
 from streamscdt.sources.text.stamps import parse_stamp
 
 LONGEST_VECTOR = 9  # a nine-axis motion sensor

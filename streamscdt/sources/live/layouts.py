@@ -15,8 +15,7 @@ from streamscdt.sources.files.table.dialect import Dialect, best_dialect, comma_
 from streamscdt.sources.files.table.fields import affixed, find_fields
 from streamscdt.sources.files.table.header import find_header
 from streamscdt.sources.live import limits
-from streamscdt.sources.text.cells import is_comment
-from streamscdt.sources.text.numbers import is_missing, parse_sample
+from streamscdt.sources.text.cells import is_comment, is_missing, parse_sample
 from streamscdt.sources.text.stamps import parse_stamp
 
 NUMBER, STAMP, TEXT = "n", "s", "t"

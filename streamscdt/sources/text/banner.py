@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from streamscdt.sources.text.cells import split
+from streamscdt.sources.text.cells import is_missing, parse_number, split
 from streamscdt.sources.text.names import TIME_UNITS
-from streamscdt.sources.text.numbers import is_missing, parse_number
 from streamscdt.sources.text.stamps import split_stamp
 
 _HERTZ = r"[km]?hz|hertz|[km]?sps|[km]?sa/s|k?s/s(?:ec)?|(?<=\d)k|samples? ?(?:/|per) ?s[a-z]*|fps|гц"

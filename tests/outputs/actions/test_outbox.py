@@ -7,7 +7,7 @@ import pytest
 from streamscdt import Event, StreamSCDTWarning
 from streamscdt.errors import InputError
 from streamscdt.outputs.actions import Actions, Changes, Choice, outbox
-from streamscdt.outputs.actions.target import Target
+from streamscdt.outputs.actions.outbox import Target
 from tests.outputs.actions.servers import PATIENCE
 
 

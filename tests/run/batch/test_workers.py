@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 
 from streamscdt import Model, StreamSCDTError
-from streamscdt.run.batch import cluster
-from streamscdt.run.batch.many import results
-from streamscdt.run.batch.parts import parts_of
+from streamscdt.run.batch import cluster, results
 from streamscdt.run.evaluating import Evaluate
 from streamscdt.run.reading import Reading
 from streamscdt.run.replaying import Replay
+from streamscdt.sources.files.reading import parts_of
 from tests.cli.hearts import call, heart, taught_model, write_heart, write_signal
 from tests.run.batch.tasks import Fragile
 

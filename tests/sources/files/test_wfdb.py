@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from streamscdt import read
-from streamscdt.sources.files.formats.wfdb_header import files_of
+from streamscdt.sources.files.formats.wfdb import files_of
 from streamscdt.sources.labels import read_labels
 from tests.sources.files.test_binary_formats import assert_parts_agree, small_blocks, write_wfdb  # noqa: F401
 from tests.sources.recordings import read_quietly

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 from streamscdt.sources.files.table.fields import affixed
 from streamscdt.sources.source import check_width
-from streamscdt.sources.text.cells import ONE_COLUMN, PAIRS, SPACES, is_comment, split
-from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.cells import ONE_COLUMN, PAIRS, SPACES, is_comment, parse_number, split
 from streamscdt.sources.text.stamps import split_stamp
 
 SEPARATOR_NAMES = {

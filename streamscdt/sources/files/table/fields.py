@@ -10,7 +10,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.sources.text.banner import Stated
-from streamscdt.sources.text.numbers import decimal_mark, is_missing, parse_number
+from streamscdt.sources.text.cells import decimal_mark, is_missing, parse_number
 from streamscdt.sources.text.stamps import day_order, is_all_digits_stamp, names_a_zone, split_stamp
 
 _AFFIXED = re.compile(

@@ -10,8 +10,7 @@ from streamscdt.sources.channels import one_line
 from streamscdt.sources.files.table.dialect import Dialect, is_value
 from streamscdt.sources.files.table.fields import Field
 from streamscdt.sources.text import names as vocabulary
-from streamscdt.sources.text.cells import ONE_COLUMN, SPACES, is_comment, split
-from streamscdt.sources.text.numbers import parse_number
+from streamscdt.sources.text.cells import ONE_COLUMN, SPACES, is_comment, parse_number, split
 from streamscdt.sources.text.stamps import split_stamp
 
 _NEAR = 6

@@ -13,8 +13,7 @@ from streamscdt.sources.files.table.dialect import Dialect, find_dialect, is_val
 from streamscdt.sources.files.table.fields import Field, Schema, find_fields
 from streamscdt.sources.files.table.header import find_header, rises
 from streamscdt.sources.text.banner import rate_in_rows, stated_rates
-from streamscdt.sources.text.cells import is_comment
-from streamscdt.sources.text.numbers import is_missing, parse_number
+from streamscdt.sources.text.cells import is_comment, is_missing, parse_number
 
 _TRIAL_CHARACTERS = 10_000
 _OWN_FIRST_LINE = re.compile(r"# rate: \S+ Hz")

@@ -11,9 +11,8 @@ from streamscdt.common.arrays import Floats, Ints
 from streamscdt.sources.channels import one_line
 from streamscdt.sources.files.table.dialect import starts_with_number
 from streamscdt.sources.files.table.layout import Layout
-from streamscdt.sources.text.cells import ONE_COLUMN, PAIRS, SPACES, is_comment
+from streamscdt.sources.text.cells import ONE_COLUMN, PAIRS, SPACES, is_comment, is_missing, parse_number
 from streamscdt.sources.text.decode import Block
-from streamscdt.sources.text.numbers import is_missing, parse_number
 
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|avg|min|max|std|stdev)\W*", re.IGNORECASE)
 

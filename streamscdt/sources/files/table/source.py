@@ -10,7 +10,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError
 from streamscdt.sources.channels import listed
-from streamscdt.sources.clock.regrid import bridged, first_row_needed, is_riddled, longest_bridge, regrid
+from streamscdt.sources.clock.grid import bridged, first_row_needed, is_riddled, longest_bridge, regrid
 from streamscdt.sources.files.table.clocks import Clock, Role, find_clock
 from streamscdt.sources.files.table.columns import check_one_sender, describe_columns, refuse_labels
 from streamscdt.sources.files.table.fields import Schema

@@ -17,8 +17,8 @@ from streamscdt.sources.files.table.layout import find_layout
 from streamscdt.sources.files.table.rows import Flaws, RowParser, Rows
 from streamscdt.sources.files.table.scan import Scan
 from streamscdt.sources.text.banner import Stated
+from streamscdt.sources.text.cells import parse_number
 from streamscdt.sources.text.decode import Block, encoding_of, open_blocks
-from streamscdt.sources.text.numbers import parse_number
 
 HEAD_LINES = 3000
 """The layout is judged by these, so the data must begin among them."""
