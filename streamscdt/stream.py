@@ -73,7 +73,7 @@ class Stream:
         pipeline, scale = (model := fitted()).pipeline, model.scale
         self._adapts = pipeline.adapts
         if self._adapts:  # a refit may change the stages, so it takes effect only between pushes
-            self._latest, self._in_use = fitted, model
+            self._latest, self._in_use, self._refused = fitted, model, pipeline
             self._fitted = fitted = lambda: self._in_use
         preset, chain = pipeline.preset, pipeline.chain(rate)
         self._signal = preset.signal
@@ -194,14 +194,18 @@ class Stream:
         if (new := latest.pipeline) is old:
             self._in_use = latest
             return []
-        chain, self._in_use, events = new.chain(self._rate), latest, list[Event]()
-        if self._smoothing and (new.preset.smooth, new.pace(self._rate)) != (
-            old.preset.smooth,
-            old.pace(self._rate),
-        ):
-            assert new.preset.smooth is not None
+        try:
+            chain = new.chain(self._rate)
+        except InputError as error:
+            if new.preset != self._refused.preset:
+                self._refused = new
+                self._notify(f"{error} This stream goes on with the examples that it has.")
+            return []
+        self._in_use, events = latest, list[Event]()
+        smoother, pace = new.preset.smooth, new.pace(self._rate)
+        if self._smoothing and smoother and (smoother, pace) != (old.preset.smooth, old.pace(self._rate)):
             events = self._smoothing.flush(self._row)
-            self._smoothing = new.preset.smooth.start(new.pace(self._rate)._replace(start=self._start))
+            self._smoothing = smoother.start(pace._replace(start=self._start))
         if (new.preset.condition, new.preset.segment) != (old.preset.condition, old.preset.segment):
             self._search.model_rate, self._scale_check = new.model_rate, None
             self._cutter, found = self._cutter.hand_over(chain, new.preset.segment)

@@ -51,6 +51,15 @@ def test_a_running_stream_and_a_reopened_model_take_the_adapted_stages(tmp_path)
         assert {round(event.end - event.start, 2) for event in model.stream().push(noise)} == {2}
 
 
+def test_a_stream_too_slow_for_the_adapted_stages_goes_on_and_says_so_once():
+    noise, notices = np.random.default_rng(0).normal(size=(400, 1)), []
+    model = Model.create(None, Preset(condition=[PerExample()], segment=Fitting(seconds=1)), 1000, 1)
+    stream = model.stream(100, on_notice=notices.append)
+    model.add(noise[:50], "click")
+    assert [len(stream.push(half)) for half in np.split(noise, 2)] == [2, 2]
+    assert len(notices) == 1 and "cannot work at 100 Hz" in notices[0]
+
+
 def test_changing_stages_loses_no_event_and_repeats_none():
     recording, _ = simulate.gestures(["wave", "flick"] * 3, seed=3)
     samples = recording.samples.copy()
