@@ -17,7 +17,7 @@ _LESSON = Label(0, 300, UNJUDGED)  # ANSI/AAMI EC57 gives a detector the first f
 _QUIET_MINUTES = (Label(420, 540, UNJUDGED), Label(660, 780, UNJUDGED))  # of the noisy records
 
 
-def _records(folder: Path, lead: int = 0) -> list[Labelled]:
+def ecg_records(folder: Path, lead: int = 0) -> list[Labelled]:
     """PhysioNet's own annotations are preferred, since they mark ventricular flutter as unjudged."""
     records = []
     for path in files(folder, "*.hea"):
@@ -59,27 +59,29 @@ def _figures(results: Iterable[Evaluation]) -> Figures:
 
 def beats(data: Path) -> Figures:
     """Teach the first five minutes of a record's first lead, and score the rest."""
-    return _figures(_scored(_model([record]), record) for record in _records(data / "beats"))
+    return _figures(_scored(_model([record]), record) for record in ecg_records(data / "beats"))
 
 
 def second_lead(data: Path) -> Figures:
     """The same on the second lead, to which the naming's constants were not fitted."""
-    return _figures(_scored(_model([record]), record) for record in _records(data / "beats", lead=1))
+    return _figures(_scored(_model([record]), record) for record in ecg_records(data / "beats", lead=1))
 
 
 def svdb(data: Path) -> Figures:
     """As beats, on records with many supraventricular beats."""
-    return _figures(_scored(_model([record]), record) for record in _records(data / "svdb"))
+    return _figures(_scored(_model([record]), record) for record in ecg_records(data / "svdb"))
 
 
 def noisy(data: Path) -> Figures:
     """As beats, in the minutes into which noise was mixed."""
-    return _figures(_scored(_model([record]), record, _QUIET_MINUTES) for record in _records(data / "noisy"))
+    return _figures(
+        _scored(_model([record]), record, _QUIET_MINUTES) for record in ecg_records(data / "noisy")
+    )
 
 
 def new_hearts(data: Path) -> Figures:
     """Every second record teaches a model for the other records, and those teach one in return."""
-    records = _records(data / "beats")
+    records = ecg_records(data / "beats")
     models = _model(records[1::2]), _model(records[::2])
     return _figures(_scored(models[place % 2], record) for place, record in enumerate(records))
 
@@ -125,7 +127,7 @@ def detectors(data: Path) -> Figures:
     finders = {"streamscdt": lambda one: _anchors("ecg", one), "sleepecg": _sleepecg, "NeuroKit2": _neurokit}
     figures = {}
     for lead in (0, 1):
-        records = _records(data / "beats", lead)
+        records = ecg_records(data / "beats", lead)
         for name, find in finders.items():
             pairs = (_judged(labels, find(recording)) for recording, labels in records)
             for what, value in _detection(pairs, TOLERANCE_SECONDS).items():

@@ -31,7 +31,7 @@ class Segments(NamedTuple):
 
     def with_contexts(self, held: Sequence[str], wanted: Sequence[str]) -> "Segments":
         """With the context values that are `wanted`, in that order, picked by name from those `held`."""
-        if held == wanted:
+        if held == wanted and self.contexts.shape[1] >= len(wanted):  # an older example may lack the last
             return self
         contexts = np.full((len(self.rates), len(wanted)), np.nan)
         for name, column in zip(held, self.contexts.T, strict=False):

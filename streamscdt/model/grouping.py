@@ -10,7 +10,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segment
-from streamscdt.embed.beat_context import INTERVAL, USUAL_INTERVAL
+from streamscdt.embed.beat_context import NAMES
 from streamscdt.embed.spectrum import band_spectra, outlines
 
 _QUIET_SHARE = 0.3  # of the strongest channel; a weaker one is not amplified further, for it may be noise
@@ -38,9 +38,8 @@ def _between_beats(segments: Sequence[Segment]) -> Floats:
     shapes = _shapes(segments, 48)
     baselines = np.linspace(shapes[:, :6].mean(axis=1), shapes[:, -6:].mean(axis=1), 48, axis=1)
     shapes, _ = _centred(shapes - baselines)
-    early = np.nan_to_num(
-        [np.log(segment.context[INTERVAL] / segment.context[USUAL_INTERVAL]) for segment in segments]
-    )
+    beats = [dict(zip(NAMES, segment.context, strict=False)) for segment in segments]
+    early = np.nan_to_num([np.log(beat["interval"] / beat["usual_interval"]) for beat in beats])
     return warped_gaps(shapes, 1) / _pair_energies(shapes) + 2 * _gaps(early.clip(-1, 0)[:, None])
 
 

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamscdt.common.lanes import LANES
-from streamscdt.embed import beat_kernels as beats_embed
 from streamscdt.embed import beats
 from streamscdt.embed import filter_bank as views
 from streamscdt.embed import filter_bank_kernels as embed
@@ -59,14 +58,14 @@ def test_a_case_is_embedded_alike_in_any_company(seed, lengths):
 
 @given(st.integers(0, 999))
 def test_a_beat_has_the_plain_scdt(seed):
-    window = np.random.default_rng(seed).normal(size=beats_embed.POINTS).cumsum().astype(np.float32)
+    window = np.random.default_rng(seed).normal(size=beats.POINTS).cumsum().astype(np.float32)
     taps, tapers, settings = beats._bank()
-    out = np.empty((1, 1, beats_embed.PER_LEAD), np.float32)
-    beats_embed.embed(window[None, None], taps, tapers, settings, out)
+    out = np.empty((1, 1, beats.PER_LEAD), np.float32)
+    beats._transform(window[None, None], taps, tapers, settings, out)
     padded = np.pad(window.astype(float), len(taps) // 2, "edge")
-    filtered = np.array([np.correlate(padded, lane) for lane in taps.T[: beats_embed.VIEWS]])
+    filtered = np.array([np.correlate(padded, lane) for lane in taps.T[: beats.VIEWS]])
     parts = np.maximum(np.r_[filtered, -filtered], 0) * tapers.T
-    size = parts[:: beats_embed.VIEWS].sum()
+    size = parts[:: beats.VIEWS].sum()
     for found, part, (weight, place_weight, middle) in zip(
         out.reshape(-1, LANES).T, parts, settings.T, strict=True
     ):

@@ -1,5 +1,6 @@
 """The faults that real ECGs have, on real signal, with no option set."""
 
+import json
 import tracemalloc
 from functools import cache
 
@@ -287,3 +288,31 @@ def test_another_scale_draws_a_warning():
     events = play(record("119")[0] * 1000, model=taught(), notices=notices)
     assert len(notices) == 1 and "scale" in notices[0]
     assert share_named(events) >= 0.95
+
+
+@pytest.mark.parametrize("rate", [250, 500, 1000])
+@pytest.mark.parametrize("leads_s", [(0.2,), (0.05,), (0.21, 0.05)], ids=["atrial", "ventricular", "dual"])
+def test_a_pacemakers_spikes_are_no_beats(ecg, rate, leads_s):
+    samples, notices = resample_poly(ecg, rate, RATE, padtype="line"), []
+    clean = beats(samples, rate)
+    for time in np.subtract.outer(clean[1:], leads_s).ravel():
+        samples[int(time * rate) :][: max(1, int(0.002 * rate))] += 20
+    assert_same(beats(samples, rate, notices=notices), clean)
+    assert notices == []
+
+
+@pytest.mark.parametrize("name", ["paced_atrial", "paced_dual"])
+def test_reported_paced_records_give_their_beats(name):
+    right = json.loads(data("field_reports/expected.json").read_text())[f"{name}.csv"]["right"]
+    samples, notices = np.loadtxt(data(f"field_reports/{name}.csv"), skiprows=1), []
+    assert_same(beats(samples, right["rate"], notices=notices), right["beat_times"], 0.1)
+    assert notices == []
+
+
+def test_a_ventricular_tachycardia_stays_a_run_for_a_model_of_several_people():
+    model = streamscdt.Model.create(None, "ecg", RATE, 1)
+    for name in ("106", "119", "208", "223"):
+        samples, labels = record(name, 300)
+        model.learn(streamscdt.Recording(samples, RATE, name=name), labels)
+    names = "".join(event.label or "?" for event in play(record("223", 660)[0], model=model))
+    assert "V" * 40 in names  # the cardiologists marked 97 in a row

@@ -6,7 +6,6 @@ from scipy.signal import lfilter
 
 import streamscdt
 from streamscdt import simulate
-from streamscdt.embed import beat_context as known
 from streamscdt.event import segment_of
 from streamscdt.stages import Heartbeats
 
@@ -126,5 +125,7 @@ def test_a_fast_heart_needs_a_higher_rate():
 
 def test_the_usual_beat_of_a_bigeminy_is_the_one_on_time():
     events = play(heart("VN" * 40)[0])[0][40:]
-    unlikeness = np.array([segment_of(event).context[known.UNLIKENESS] for event in events])
+    unlikeness = np.array(
+        [segment_of(event).context[Heartbeats.measures.index("unlikeness")] for event in events]
+    )
     assert unlikeness[::2].min() > 0.5 > 0.15 > unlikeness[1::2].max()
