@@ -6,13 +6,12 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.segments import Segments
-from streamscdt.embed.peak_context import CONTEXT_SIZE, INTERVAL, NAMES, SIGN, USUAL_HEIGHT, USUAL_INTERVAL
 from streamscdt.embed.shape import Shape, ShapeEmbedding
 from streamscdt.embed.stage import Embedded, Embedding
 
-_OTHER_GAIN = 2.0  # a stream whose peaks lie this far outside the examples' is taken to have another gain
-_USUAL_SHARES = (0.1, 0.5, 0.9)  # the quantiles that stand for the examples' low, middle and high
-_EARLINESS_WEIGHT = 3.0  # in standard deviations; real pulses and breaths did alike from 1 to 12
+_OTHER_GAIN = 2.0  # A stream whose peaks lie this many times outside the examples' range has another gain.
+_USUAL_SHARES = (0.1, 0.5, 0.9)  # These quantiles stand for the examples' low, middle and high peaks.
+_EARLINESS_WEIGHT = 3.0  # This is in standard deviations. Real pulses and breaths did alike from 1 to 12.
 
 
 @dataclass(frozen=True)
@@ -26,24 +25,23 @@ class PeakShape(Shape):
     PeakShape()
     """
 
-    needs, follows = NAMES, "Peaks"
+    needs = ("sign", "usual_height", "interval", "usual_interval")  # 1 or -1, the signal's units, and seconds
+    follows = "Peaks"
     needs_units = False
 
     def fit(self, segments: Segments, classes: Ints, model_rate: float) -> Embedding:
         return _PeakEmbedding(segments, classes)
 
 
-def _context(segments: Segments, value: int) -> Floats:
-    if segments.contexts.shape[1] < CONTEXT_SIZE:
-        return np.full(len(segments.rates), np.nan)
-    return segments.contexts[:, value]
+def _context(segments: Segments, name: str) -> Floats:
+    return segments.contexts[:, PeakShape.needs.index(name)]
 
 
 class _PeakEmbedding(ShapeEmbedding):
     extra_weights = (*ShapeEmbedding.extra_weights, _EARLINESS_WEIGHT)
 
     def __init__(self, segments: Segments, classes: Ints) -> None:
-        heights = _context(segments, USUAL_HEIGHT)
+        heights = _context(segments, "usual_height")
         heights = np.sort(heights[heights > 0])
         self._heights = [
             heights[int(share * len(heights))] if len(heights) else np.nan for share in _USUAL_SHARES
@@ -58,16 +56,18 @@ class _PeakEmbedding(ShapeEmbedding):
 
     def _embed(self, segments: Segments, tries: Floats) -> Embedded:
         shapes = super()._embed(segments, tries)
-        earliness = np.nan_to_num(_context(segments, INTERVAL) / _context(segments, USUAL_INTERVAL), nan=1.0)
+        earliness = np.nan_to_num(
+            _context(segments, "interval") / _context(segments, "usual_interval"), nan=1.0
+        )
         earliness = np.log(earliness.clip(0.25, 2)).repeat(len(tries))  # a longer gap is a missed peak
         return shapes._replace(vectors=np.c_[shapes.vectors, earliness.astype(np.float32)])
 
     def _levelled(self, segments: Segments) -> Segments:
         """Copies that are the right way up, at the examples' gain, and whose events have a mean of zero."""
-        (low, middle, high), heights = self._heights, _context(segments, USUAL_HEIGHT)
+        (low, middle, high), heights = self._heights, _context(segments, "usual_height")
         near = (heights > low / _OTHER_GAIN) & (heights < high * _OTHER_GAIN)
         gains = np.where(near, heights.clip(low, high), middle) / np.where(heights > 0, heights, np.nan)
-        gains = np.nan_to_num(gains, nan=1.0) * np.nan_to_num(_context(segments, SIGN), nan=1.0)
+        gains = np.nan_to_num(gains, nan=1.0) * np.nan_to_num(_context(segments, "sign"), nan=1.0)
         lengths = segments.bounds[:, 3] - segments.bounds[:, 0]
         moves = lengths.cumsum() - segments.bounds[:, 3]
         bounds = segments.bounds + moves[:, None]

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from streamscdt.advice import Size, are_tries
+from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import BACKGROUND, Label, clipped
 from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segment
@@ -21,7 +22,7 @@ from streamscdt.presets import Pipeline
 from streamscdt.segment.cutter import Cutter, Detections
 from streamscdt.segment.given import GivenSpans
 from streamscdt.segment.history import History
-from streamscdt.segment.stage import Finder, Search
+from streamscdt.segment.stage import Finder, Search, Segmenter
 from streamscdt.sources.frames import is_frame
 from streamscdt.sources.labels import read_labels
 from streamscdt.sources.recording import Recording
@@ -89,6 +90,8 @@ class Extractor:
         labels = _inside(self._recording, source)
         if not (named := [label for label in labels if label.name]):
             raise InputError(f"No label lies in the part of {self._name} that was read.")
+        moments = np.array([label.start for label in named if label.start == label.end])
+        self._segmenter = self._segmenter.for_moments(moments, self._anchors)
         records, met = self._found([label for label in named if self._segmenter.finds(label)])
         if self._segmenter.measures == ("anchor",):
             records, met = self._around_moments(
@@ -108,6 +111,13 @@ class Extractor:
         if events and self._segmenter.learns_background and not partial:
             records += self._background([*labels, *map(self._span_of, events)], events)
         return records
+
+    def _anchors(self, segmenter: Segmenter) -> Floats:
+        """The times of the events that another segmenter finds."""
+        trial = Extractor(self._pipeline, self._recording)
+        trial._segmenter = segmenter
+        rows = [found.marks[:, 2] for found in trial._detections(trial._search)]
+        return np.concatenate([[], *rows]) / self._recording.rate
 
     def _warn_if_poor(self) -> None:
         """A few faults spoil no model, but a signal that is mostly not to be trusted does."""

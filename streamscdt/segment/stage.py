@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -151,6 +151,13 @@ class Segmenter(Stage):
     def time_scale(self, model_rate: float) -> float:
         """The factor by which the rate and the examples have stretched the seconds that the recipe gives."""
         return 1.0
+
+    def for_moments(self, times: Floats, anchors_of: Callable[["Segmenter"], Floats]) -> Self:
+        """The variant with which to cut a recording's examples, given the times of its labelled moments.
+
+        `anchors_of` searches the recording with a variant, and gives the times of the anchors that it finds.
+        """
+        return self
 
     def label_context(self, label: Label) -> tuple[float, ...]:
         """What an example that is cut from this label keeps of it, after its other context."""

@@ -1,10 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 
 import streamscdt
 from streamscdt import Model, Preset, Recording
 from streamscdt.errors import InputError
-from streamscdt.segment.peaks.measure import remember
+from streamscdt.segment.peaks.detect import remember
 from streamscdt.stages import BandPass, Envelope, Peaks
 from tests.cli.hearts import call
 from tests.helpers import data
@@ -199,3 +201,35 @@ def test_a_bad_argument_is_named(arguments, cause):
 def test_a_rate_that_is_too_low_is_refused():
     with pytest.raises(InputError, match="at least 8 Hz"):
         Model.create(None, "pulse", 5, 1)
+
+
+@pytest.mark.parametrize("a_minute", [45, 60, 100])
+def test_the_rebound_of_an_ac_coupled_sensor_is_no_pulse(a_minute):
+    times = np.arange(0.5, 120, 60 / a_minute)
+    samples = bumps(times, 0.05) + bumps(times + 0.07, 0.07, 0.6) - bumps(times + 0.27, 0.1, 0.5)
+    samples += bumps(times + 0.4, 0.06, 0.6)
+    assert_one_each(anchors("pulse", samples + noise(0.005)), times - 0.05, 0.06, since=5)
+
+
+@pytest.mark.parametrize("name", ["pulse_sensor.csv", "pulse_ac_coupled.csv"])
+def test_a_reported_hobby_sensor_is_counted_once(name):
+    right = json.loads(data("field_reports/expected.json").read_text())[name]["right"]
+    found = anchors("pulse", np.loadtxt(data(f"field_reports/{name}"), skiprows=1), right["rate"])
+    assert len(found) == pytest.approx(right["events"], abs=right.get("events_tolerance", 0))
+
+
+@pytest.mark.parametrize(
+    ("preset", "period", "phase"),
+    [("breath", 4, 0.0), ("breath", 4, 0.25), ("breath", 4, 0.5), ("breath", 4, 0.8), ("pulse", 1, 0.05)],
+)
+def test_labels_teach_where_in_the_cycle_the_anchor_lies(tmp_path, preset, period, phase):
+    """The tops are at phase 0, and broader than the troughs, as in a capnogram."""
+    samples = -np.exp(-1.5 * np.cos(2 * np.pi * TIME / period))
+    times = (np.arange(2, 120 / period) + phase) * period
+    with Model.create(tmp_path / "m.scdt", preset, RATE, 1) as model:
+        lesson = Recording(samples + noise(0.005), RATE, model.channels)
+        model.learn(lesson, [(time, "usual") for time in times[:12]])
+    with Model.open(model.path) as model:
+        events = play(model, samples + noise(0.005, seed=1))
+    assert_one_each(np.array([event.anchor for event in events]), times, 0.03 * period)
+    assert {event.label for event in events[4:-1]} == {"usual"}

@@ -1,32 +1,32 @@
-"""The stage for events that are one moment each."""
+"""The stage for events that are one peak each, and how it learns from labels where their anchors lie."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from statistics import median
+from typing import Any, Self
 
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
-from streamscdt.common.stage import check_positive
-from streamscdt.embed.peak_context import CONTEXT_SIZE, NAMES, SIGN
+from streamscdt.common.stage import Lesson, check_positive
 from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
 from streamscdt.segment.history import History
-from streamscdt.segment.peaks.detect import SPARE, scan
-from streamscdt.segment.peaks.state import STATE
+from streamscdt.segment.peaks.detect import PEAK, SPARE, STATE, scan
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
 
 _CHOICES = {"direction": ("up", "down", "either"), "mark": ("top", "rise")}
-_TICKS = 10  # to the shortest interval: enough to show a cycle's shape
-_WARM_UP = 10  # shortest intervals, which hold a cycle or more of a resting heart or chest
-_AROUND = {"top": (1.2, 1.5), "rise": (0.5, 1.6)}  # shortest intervals of a usual event, about its anchor
-_BRIDGE = 0.4  # of the shortest interval: too little to hide a peak
-_WIDEST_RANGE = 10_000  # longest over shortest; it bounds the memory
-_ROOM = 256  # events that one call of the kernel may find
-_LONG_AGO = -(2**40)
+_TICKS = 10  # This many ticks to the shortest interval are enough to show a cycle's shape.
+_WARM_UP = 10  # This many shortest intervals hold a cycle or more of a resting heart or chest.
+_AROUND = {"top": (1.2, 1.5), "rise": (0.5, 1.6)}  # A usual event's reach, in shortest intervals.
+_WIDEST_RANGE = 10_000  # Limiting longest / shortest bounds the memory.
+_FEWEST_LABELS = 5  # Fewer labelled moments do not show where in the cycle they lie.
+_ROOM = 256  # One call of the kernel may find this many events.
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Peaks(Segmenter):
 
     It learns the usual height and interval as it runs. A peak of about half that height always counts, and a
     smaller one if it comes when one is due. Of several channels it follows the one that varies most at first.
+    With direction "either", labelled moments teach it the direction, the mark, and how far from the mark the
+    anchor lies.
 
     >>> Peaks(shortest=0.5)
     Peaks(shortest=0.5, longest=10.0, direction='up', mark='top', height=None)
@@ -54,9 +56,10 @@ class Peaks(Segmenter):
     direction: str = "up"
     mark: str = "top"
     height: float | None = None
+    _lag: float | None = field(default=None, init=False, repr=False)  # seconds from mark to anchor, if taught
 
     events = "moments"
-    measures = NAMES
+    measures = (*PeakShape.needs, "direction", "mark", "lag")  # the last three are NaN unless taught
     learns_background = False  # peaks between labels are just unlabelled
 
     def __post_init__(self) -> None:
@@ -96,7 +99,7 @@ class Peaks(Segmenter):
             )
 
     def bridge(self, rate: float) -> int:
-        return max(1, int(_BRIDGE * self.shortest * rate))
+        return max(1, int(0.4 * self.shortest * rate))  # too short to hide a peak
 
     def memory(self, rate: float, model_rate: float) -> int:
         """A rise and a top may each be `longest`, and the margin as long as both."""
@@ -108,24 +111,64 @@ class Peaks(Segmenter):
     def finder(self, history: History, search: Search) -> Finder:
         return _PeakFinder(self, history)
 
-    def finds(self, label: Label) -> bool:
-        return True
+    def for_moments(self, times: Floats, anchors_of: Callable[[Segmenter], Floats]) -> Self:
+        if self.direction != "either" or len(times) < _FEWEST_LABELS:
+            return self
+        # A rise that is quicker than the fall shows the sign reliably, so a model may stay free of it.
+        directions = ("either", "up", "down") if self.mark == "rise" else ("up", "down")
+        marks = sorted(_CHOICES["mark"], key=lambda mark: mark != self.mark)
+        stages = [replace(self, direction=direction, mark=mark) for direction in directions for mark in marks]
+        found = [anchors_of(stage) for stage in stages]
+        usual_count, merits, lags = np.median([len(anchors) for anchors in found]), [], []
+        for anchors in found:
+            anchors = np.r_[-np.inf, anchors, np.inf]
+            after = anchors.searchsorted(times)
+            late, early = times - anchors[after - 1], times - anchors[after]
+            misses = np.where(late < -early, late, early).clip(-self.longest, self.longest) / self.shortest
+            # A good choice lies at a steady and short distance from the labels, and finds no extra peaks.
+            lags.append(float(np.median(misses).clip(-1, 1)))
+            steadiness = np.maximum(1 - np.abs(misses - lags[-1]), 0).mean()
+            merits.append(steadiness * min(usual_count / len(anchors), 1) - 0.3 * abs(lags[-1]))
+        best = int(np.argmax(np.array(merits) >= max(merits) - 0.03))  # a near tie goes to the earlier
+        return stages[best]._with_lag(lags[best] * self.shortest) if merits[best] > 0.5 else self
+
+    def adapted(self, lesson: Lesson) -> Self:
+        """Each example keeps what `for_moments` chose for its recording, and the commonest choice wins."""
+        contexts = [dict(zip(self.measures, one.context, strict=False)) for one in lesson.segments]
+        taught = [one for one in contexts if not math.isnan(one.get("lag", math.nan))]
+        if self.direction != "either" or not taught:
+            return self
+        ((choice, _),) = Counter((one["direction"], one["mark"]) for one in taught).most_common(1)
+        lag = median(one["lag"] for one in taught if (one["direction"], one["mark"]) == choice)
+        direction, mark = (names[int(place)] for names, place in zip(_CHOICES.values(), choice, strict=True))
+        return replace(self, direction=direction, mark=mark)._with_lag(lag)
+
+    def _with_lag(self, seconds: float) -> Self:
+        stage, grain = replace(self), self.shortest / 25
+        object.__setattr__(stage, "_lag", round(seconds / grain) * grain)
+        return stage
+
+    def _taught(self) -> tuple[float, ...]:
+        if self._lag is None:
+            return (math.nan,) * 3
+        return *(names.index(getattr(self, name)) for name, names in _CHOICES.items()), self._lag
 
     def pieces(self, label: Label, rate: float, model_rate: float) -> list[tuple[int, int]]:
         """A peak that was missed is still an example."""
         if label.end - label.start > self.longest:
             return []
-        before, after = np.multiply(_AROUND[self.mark], self.shortest if label.start == label.end else 0)
+        if label.start < label.end:
+            return [(round(label.start * rate), round(label.end * rate) + 1)]
+        before, after = np.multiply(_AROUND[self.mark], self.shortest) + np.multiply((1, -1), self._lag or 0)
         return [(max(0, round((label.start - before) * rate)), round((label.end + after) * rate) + 1)]
 
     def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
         """Its rhythm is not known, and its sign must come from its own samples."""
-        context = [math.nan] * CONTEXT_SIZE
         level = samples[:, np.ptp(samples, axis=0).argmax()]
         # A cycle that is cut out begins and ends near its foot.
         dips = self.direction == "either" and level.mean() < (level[0] + level[-1]) / 2
-        context[SIGN] = -1.0 if dips or self.direction == "down" else 1.0
-        return tuple(context)
+        known = {"sign": -1.0 if dips or self.direction == "down" else 1.0}
+        return tuple(known.get(name, math.nan) for name in self.measures)
 
 
 @lru_cache(maxsize=16)
@@ -139,16 +182,17 @@ def _initial_state(stage: Peaks, rate: float) -> Any:
     now.by_rise, now.either_way = stage.mark == "rise", stage.direction == "either"
     now.sign, now.least_height = -1 if stage.direction == "down" else 1, stage.height or 0
     now.channel = -1
-    now.event_at = now.strong_at = now.anchor = _LONG_AGO
+    now.event_at = now.strong_at = now.anchor = now.foot_at = -(2**40)  # long ago
     return state.view(STATE, np.ndarray)
 
 
 class _PeakFinder:
     def __init__(self, stage: Peaks, history: History) -> None:
         self._history, self._state = history, _initial_state(stage, float(history.rate)).copy()
-        # It holds a whole interval, and the top that follows.
+        self._lag, self._taught = (stage._lag or 0) * history.rate, stage._taught()
+        # The ring holds a whole interval, and the top that follows.
         self._ring = np.empty((1 << int(3 * self._state["longest"][0]).bit_length(), 3))
-        self._found = np.empty((_ROOM, 4 + CONTEXT_SIZE))
+        self._found = np.empty(_ROOM, PEAK)
 
     def advance(self) -> Marks | None:
         return self._scan(False)
@@ -159,10 +203,12 @@ class _PeakFinder:
     def _scan(self, ending: bool) -> Marks | None:
         history, found, parts = self._history, self._found, []
         while count := scan(self._state, self._ring, history.rows, history.base, history.end, ending, found):
-            parts.append(found[:count].copy())
+            parts.append(found[:count].view(np.float64).reshape(count, -1).copy())
             if count + SPARE < _ROOM:
                 break
         if not parts:
             return None
-        found = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return Marks(found[:, :4], np.ascontiguousarray(found[:, 4:]))
+        table = np.concatenate(parts)
+        if self._lag:  # an anchor stays within its event
+            table[:, 2] = (table[:, 2] + self._lag).clip(table[:, 0], table[:, 1])
+        return Marks(table[:, :4], np.concatenate([table[:, 4:], [self._taught] * len(table)], axis=1))

@@ -19,30 +19,9 @@ import numpy as np
 from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
 from streamscdt.embed.beat_context import AFTER_S, BEFORE_S, NAMES
-from streamscdt.segment.qrs.envelope import (
-    REACH_S,
-    TRACE,
-    baseline_shift,
-    extend,
-    floor_of,
-    highest,
-    measure,
-    next_block,
-    summit,
-)
-from streamscdt.segment.qrs.quality import (
-    ALIKE,
-    BELIEVED,
-    FIRST_BELIEF,
-    LOST_S,
-    PLAIN_CLEARANCE,
-    SAME,
-    note_beat,
-    note_odds,
-    ramp,
-    review,
-)
-from streamscdt.segment.qrs.usual import describe, learn_rhythm, learn_shape, match
+from streamscdt.segment.qrs import envelope, quality, usual
+from streamscdt.segment.qrs.envelope import REACH_S, TRACE, highest
+from streamscdt.segment.qrs.quality import BELIEVED, LOST_S, ramp
 
 BEAT = np.dtype([(name, "f8") for name in ("first", "last", "anchor", "emitted", *NAMES)])
 MOST_A_BLOCK = 32  # No block of ticks decides more beats than this.
@@ -108,7 +87,7 @@ FIELDS = [
 def prepare(heart: Any) -> None:
     """Set the fields for a stream's start."""
     heart.wait, heart.weights = int(_DELAY_S * heart.tick_rate), list(ODDS_WEIGHTS.values())
-    heart.last_dropout, heart.pace, heart.belief = -TRACE, 0.8, FIRST_BELIEF
+    heart.last_dropout, heart.pace, heart.belief = -TRACE, 0.8, quality.FIRST_BELIEF
 
 
 @inline
@@ -138,7 +117,7 @@ def _starts_afresh(heart: Any, leads: Any, at: int, now: int, top: float) -> int
     p_wave = _LEAST_HEIGHT * heart.belief * heart.level * 0.5 ** max(0.0, heart.silence - _PAUSE_S)
     if height < _CLEARANCE * heart.floor or height < 0.45 * top:
         return _NO_BEAT
-    if height < p_wave and not (is_plain and heart.likeness[heart.closest] > ALIKE):
+    if height < p_wave and not (is_plain and heart.likeness[heart.closest] > quality.ALIKE):
         return _NO_BEAT
     if _seconds_seen(heart, leads, now) >= _FIRST_SEEN_S * (0.4 if is_plain else 1.0):
         return _IS_BEAT
@@ -188,7 +167,7 @@ def _has_gap(heart: Any, leads: Any, first: int, stop: int) -> bool:
 @inline
 def _comes_of_a_gap(heart: Any, leads: Any, history: Floats, at: int) -> bool:
     """Whether the peak is the edge of a dropout, or a low and blunt wave of a beat that a gap hides."""
-    for channel in range(len(leads) if heart.likeness[heart.usual] < SAME else 0):
+    for channel in range(len(leads) if heart.likeness[heart.usual] < quality.SAME else 0):
         if leads[channel].weight > 0 and _is_dropout(heart, history, channel, at):
             heart.last_dropout = heart.base + at
             return True
@@ -216,7 +195,7 @@ def _log_odds(heart: Any, leads: Any, at: int, rival: float) -> float:
         max(math.log(heart.level / height), 0.0),  # low
         min(beside / height, 1.5),  # the peaks beside it
         max(rival / height - 0.8, 0.0),  # outdone by a rival
-        baseline_shift(heart, leads, at),
+        envelope.baseline_shift(heart, leads, at),
         max(min(sharpness, math.log(heart.frequency / 15)), 0.0),  # sharper than any QRS, as muscle noise is
         max(-sharpness, 0.0),  # blunter, as where an electrode moves
         math.log(1.02 - like),  # unlike every template
@@ -229,7 +208,7 @@ def _log_odds(heart: Any, leads: Any, at: int, rival: float) -> float:
         heart.terms[i] = terms[i]
         odds += heart.weights[i] * terms[i]
     # A clear peak in step with the last two is a beat. A run of a new shape could not be learnt otherwise.
-    if height > PLAIN_CLEARANCE * heart.floor and abs(heart.silence / heart.last_silence - 1) < 0.1:
+    if height > quality.PLAIN_CLEARANCE * heart.floor and abs(heart.silence / heart.last_silence - 1) < 0.1:
         return max(odds, 0.7 * _SURE_ODDS)
     return odds
 
@@ -250,19 +229,22 @@ def _judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
 
     first = max(0, at - int(LOST_S * rate))
     # The filters smear a stream's first samples into the zeros before them, which are no floor.
-    heart.height, heart.floor = height, floor_of(heart, max(first, heart.reach - heart.base), now - delay)
+    heart.height, heart.floor = (
+        height,
+        envelope.floor_of(heart, max(first, heart.reach - heart.base), now - delay),
+    )
     unproven = heart.level == 0 or (heart.belief < BELIEVED and not heart.proven)
     if unproven and height < _CLEARANCE * heart.floor:
         return _NO_BEAT
-    measure(heart, leads, at)
-    match(heart, leads, at)
+    envelope.measure(heart, leads, at)
+    usual.match(heart, leads, at)
     if rival > height and (heart.likeness[heart.usual] < 0.6 or heart.silence < 0.85 * heart.pace):
         return _NO_BEAT  # only a peak that is due and like the usual beat can win against a higher one
 
     # A far higher peak among the first few shows that those were no beats.
     mistaken = heart.intervals < _FIRST_INTERVALS and height > 8 * heart.level
-    usual = heart.usual_frequency
-    bluntness = ramp(heart.frequency, min(10.5, 0.9 * usual), min(7.0, 0.6 * usual))
+    hertz = heart.usual_frequency
+    bluntness = ramp(heart.frequency, min(10.5, 0.9 * hertz), min(7.0, 0.6 * hertz))
     afresh = mistaken or height < _least_height(heart, bluntness)
     if afresh:
         if not (lost or mistaken):
@@ -277,7 +259,7 @@ def _judge(heart: Any, leads: Any, history: Floats, at: int, now: int) -> int:
     heart.odds = math.nan
     if not afresh:
         heart.odds = _log_odds(heart, leads, at, rival)
-        note_odds(heart)
+        quality.note_odds(heart)
     return _NO_BEAT if heart.odds < _LEAST_ODDS else _IS_BEAT
 
 
@@ -297,7 +279,7 @@ def _follow(heart: Any, at: int) -> None:
         heart.clutter += (min(between, 2 * heart.level) - heart.clutter) / 4
     # The level falls faster than it rises, since a level that is too high loses beats. It falls fastest for
     # a beat of exactly the usual shape, which shows that the gain has changed.
-    ratio, fall = min(height / heart.level, 2.0), 0.6 if heart.likeness[heart.usual] > SAME else 0.25
+    ratio, fall = min(height / heart.level, 2.0), 0.6 if heart.likeness[heart.usual] > quality.SAME else 0.25
     heart.level *= ratio ** (sure * 0.15 if ratio > 1 else fall)
     heart.last_height = heart.level + sure * (min(height, 3 * heart.level) - heart.level)
     heart.usual_frequency += sure * (heart.frequency - heart.usual_frequency) / 10
@@ -308,7 +290,7 @@ def _follow(heart: Any, at: int) -> None:
 def _report(heart: Any, leads: Any, at: int, now: int, beat: Any) -> None:
     """Fill in the beat's rows, which stop short of any hole, and its context. Then learn from it."""
     _follow(heart, at)
-    note_beat(heart)
+    quality.note_beat(heart)
     step, origin = heart.step, heart.base * heart.step - 2 * heart.spike  # the sample at position 0
     centre = origin + heart.centre * step - 0.5  # a slope lies between its tick and the one before
     first, stop = (0, now) if heart.last_missing < heart.base else (at, at + 1)
@@ -318,25 +300,25 @@ def _report(heart: Any, leads: Any, at: int, now: int, beat: Any) -> None:
         stop += 1
     beat.first = max(origin + first * step, int(centre - BEFORE_S * heart.rate), 0)
     beat.last = min(origin + stop * step, int(centre + AFTER_S * heart.rate)) - 1
-    beat.anchor = min(max(int(origin + summit(heart, leads, at) * step), beat.first), beat.last)
+    beat.anchor = min(max(int(origin + envelope.summit(heart, leads, at) * step), beat.first), beat.last)
     beat.emitted = (heart.base + now) * step - 1
     beat.centre, beat.odds = (centre - beat.first) / (heart.rate * heart.speed), heart.odds
-    describe(heart, leads, at, centre, beat)
+    usual.describe(heart, leads, at, centre, beat)
     if heart.sure > 0.5:
-        learn_shape(heart, leads, at, beat)
+        usual.learn_shape(heart, leads, at, beat)
     # A false beat would make the next one seem early, where a lost beat only makes it seem late.
     if not heart.odds < _COUNTED_ODDS:
-        learn_rhythm(heart, centre, beat, heart.belief >= BELIEVED)
+        usual.learn_rhythm(heart, centre, beat, heart.belief >= BELIEVED)
 
 
 @inline
 def _decide(heart: Any, leads: Any, history: Floats, since: int, beats: Any, count: int) -> int:
     """Judge each peak at the tick at which its wait ends, as if ticks had come one by one from `since`."""
-    envelope, at, last = heart.envelope, heart.judged - heart.base, heart.ticks - heart.base
+    trace, at, last = heart.envelope, heart.judged - heart.base, heart.ticks - heart.base
     now, wait, lost = since + 1, heart.wait, int(LOST_S * heart.tick_rate)
     while at + wait < last and now <= last:
-        height = envelope[np.uint64(at)]
-        is_peak = (height > envelope[np.uint64(at - 1)]) & (height >= envelope[np.uint64(at + 1)])
+        height = trace[np.uint64(at)]
+        is_peak = (height > trace[np.uint64(at - 1)]) & (height >= trace[np.uint64(at + 1)])
         # Most peaks are far too low. Testing that here, with no second branch, saves much time.
         if is_peak & ((height >= _LEAST_HEIGHT * heart.level) | (heart.base + at - heart.last >= lost)):
             now = max(now, at + wait + 1)
@@ -363,11 +345,11 @@ def scan(state: Any, leads: Any, history: Floats, first_row: int, end: int, beat
     heart.first_row, heart.changed = first_row, 0
     while heart.ticks < end // heart.step:
         since = heart.ticks - heart.base
-        extend(heart, leads, history, min(end // heart.step - heart.ticks, TRACE - since))
+        envelope.extend(heart, leads, history, min(end // heart.step - heart.ticks, TRACE - since))
         count = _decide(heart, leads, history, since, beats, count)
         if heart.ticks - heart.base == TRACE:
-            review(heart)
-            next_block(heart, leads)
+            quality.review(heart)
+            envelope.next_block(heart, leads)
         if heart.changed or count + MOST_A_BLOCK > len(beats):
             return -1 - count
     return count
