@@ -32,14 +32,15 @@ _SQUASH = 2.5  # standard deviations that no feature passes
 _OVERLAP = 0.3  # intersection over union with an example, below which a window is a near miss
 _MISSES, _MISSES_EACH = 200, 12  # near misses that are drawn in all, and at most for one example
 _SEARCHED, _SEARCHED_EACH = 4000, 60  # those among which the hardest are sought
-_LEAD = 0.2  # share of the examples' own lead over background, that a window must reach
+_LEAD = 0.15  # share of the examples' own lead over background, that a window must reach
 _BARE_LIMIT = -0.6  # the most cost if examples lack their surroundings, and so have poor near misses
 # Windows as a start and an end, in lengths of the example. A sliding window fits no event exactly.
 _TRIES = np.array([[0.0, 1.0], [0.08, 0.92], [-0.08, 1.08], [0.06, 1.06], [-0.06, 0.94]])
 _LOOSE_TRIES = np.array([[0.0, 1.0], [0.12, 0.88], [-0.12, 1.12]])  # of background
 _SHIFTED = np.array([[-0.58, 0.42], [0.58, 1.58]])
 _MIDDLES = np.array([[0.3, 0.45], [0.425, 0.575], [0.55, 0.7]])  # in which a pause is sought
-_LONGEST_OPENING = 0.7  # of its example
+_LONGEST_OPENING = 0.55  # of its example
+_ALIKE = -0.7  # the cost as an event below which the first part of an example is held as an opening
 _ENOUGH = 60  # windows a class, from which the examples' own variety makes further tries needless
 
 
@@ -100,7 +101,10 @@ class Detector:
         owners, levels = np.nonzero(shares < _LONGEST_OPENING)
         firsts = thinned(np.c_[events[owners], 0 * owners, shares[owners, levels], 0 * owners], _SEARCHED)
         costs = self.costs(signal.features(firsts))[:, 0]
-        if len(alike := firsts[_hardest(firsts[:, 0], costs, 1) & (costs < 2 * self.limit)]):
+        alike = firsts[_hardest(firsts[:, 0], costs, 1) & (costs < _ALIKE)]
+        self.opened_seconds = float(signal.seconds[alike[:, 0].astype(np.int64)].max(initial=0))
+        """The longest example that has an opening."""
+        if len(alike):
             tried = alike.repeat(len(self._tries), axis=0)
             tried[:, 1:3] = tried[:, 2:3] * np.tile(self._tries, (len(alike), 1))
             self._hulls.append(signal.features(tried), np.full(len(tried), OPENING))

@@ -23,15 +23,17 @@ from streamscdt.segment.spans.detector import Detector, Plan
 from streamscdt.segment.stage import Marks, Search
 
 _LEAST_WAIT = 0.3  # lengths of a window, from its end, until it is decided
-_SURE = -1.2  # the cost from which a window waits no longer than that
+_SURE = -1.0  # the cost from which a window waits no longer than that
 _WHOLE_WAIT = 1.6  # lengths of an example, from the start of its first part, until the whole has been seen
 _OPENING_WEIGHT = 1.5  # of an opening's cost, so that it holds back a short event that fits a little better
-_SURELY_NAMED = 0.8  # the confidence from which the classifier is not asked about a window's rivals
+_SURELY_NAMED = 0.8  # the confidence from which a burst is preferred to a window in its first part
 _NEARLY_NAMED = 0.3  # the confidence from which a window that is not named is reported as unknown
 _UNKNOWN_WAIT = 0.6  # usual lengths of an example, from a burst's end, for a class to claim it
+_LONGER_BIAS = 0.3  # taken off the cost for each unit of log length: a longer window explains more
 _CLASH = 0.2  # of the shorter of two spans: if they share more, they cannot both be events
 _SAME = 0.75  # intersection over union from which only the better of two windows is kept
 _RIVALS = 4  # overlapping windows that the classifier is asked about
+_NUDGES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, 1), (1, -1))  # of a window's start and end, in hops
 _EAGERNESS = 0.25  # how far the limit on the cost moves with the log odds of the sensitivity
 _TICKS = 256  # that are scored at a time, to bound memory
 _NO_CONTEXTS = np.empty((0, 0))
@@ -209,13 +211,15 @@ class Spotter:
         places, costs = found
         rows, kinds = np.nonzero(costs < detector.limit + _EAGERNESS * math.log(eager / (1 - eager)))
         long = windows.plan.long_seconds * self._history.rate
+        whole = _WHOLE_WAIT * detector.opened_seconds * self._history.rate
         for (start, end), cost, opening in zip(
             places[rows, :2].tolist(), costs[rows, kinds].tolist(), kinds.tolist(), strict=True
         ):
             length, doubt = end - start, min(max(1 - cost / _SURE, 0.0), 1.0)
-            span = _Span(start, end, end + _LEAST_WAIT * length + doubt * max(length, long), cost)
+            bias = _LONGER_BIAS * math.log(length / self._usual)
+            span = _Span(start, end, end + _LEAST_WAIT * length + doubt * max(length, long), cost - bias)
             if opening:
-                span = _Span(start, end, start + _WHOLE_WAIT * long, _OPENING_WEIGHT * cost, opening=True)
+                span = _Span(start, end, start + whole, _OPENING_WEIGHT * cost - bias, opening=True)
             yield end + scdt.MARGIN * length, span
 
     def _add_claim(self, claim: _Span) -> None:
@@ -263,16 +267,22 @@ class Spotter:
         self._alarm = self._tick_after(due) if due < math.inf else due
 
     def _judge(self, best: _Span, now: int) -> None:
-        """Emit the best window if the classifier is sure of it, or else the rival that it likes most."""
+        """Emit the best window if the classifier names it, or else the rival that it likes most."""
         rivals = [claim for claim in self._claims if claim.clashes(best) and not claim.opening]
         rivals.sort(key=lambda claim: claim.cost)
         wholes = [one for one in self._unknown if one.cost == math.inf and _outlasts(one, best)]
         verdicts = self._verdicts([*wholes[:1], best], now)
-        sure = [verdict for verdict in verdicts if verdict[0] >= _SURELY_NAMED]
-        if not sure and verdicts[-1][0] >= 0:
-            verdicts += self._verdicts(rivals[1:_RIVALS], now)
-        confidence, class_id, span = sure[0] if sure else max(verdicts[len(wholes[:1]) :])
-        if confidence >= 1 - self._search.sensitivity:
+        least = 1 - self._search.sensitivity
+        confidence, class_id, span = verdict = verdicts[0 if verdicts[0][0] >= _SURELY_NAMED else -1]
+        if 0 <= confidence < least:
+            others = rivals[1:_RIVALS]
+            if confidence >= _NEARLY_NAMED:  # the grid of windows is coarse, so try it with its edges moved
+                step = (best.end - best.start) / scdt.HOPS
+                others += [
+                    best._replace(start=best.start + a * step, end=best.end + b * step) for a, b in _NUDGES
+                ]
+            confidence, class_id, span = max([verdict, *self._verdicts(others, now)])
+        if confidence >= least:
             for earlier in sorted([*self._unknown, self._open_burst], key=lambda one: (-one.cost, one.end)):
                 self._emit_unknown(earlier, span.start, now)
             self._emit(span, now, class_id)
