@@ -13,7 +13,7 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import checked_number, checked_samples, checked_sensitivity
 from streamscdt.common.labels import BACKGROUND, checked_name
 from streamscdt.common.segments import Segment, Segments
-from streamscdt.decide.classifier import Classifier
+from streamscdt.decide.classifier import Classifier, Predictions
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event, Naming, StreamLog, segment_of
 from streamscdt.presets import Pipeline
@@ -233,8 +233,10 @@ class Stream:
             event._segments, event._index = raw, index
         if self._wearing and fitted.classifier:
             chain = fitted.pipeline.chain(self._rate)
-            found = found._replace(segments=self._wearing.as_taught(found, chain, fitted.classifier))
-        name_events(events, fitted, found.segments, self._search.sensitivity, self._log)
+            found = found._replace(
+                segments=self._wearing.as_taught(found, chain, fitted.classifier), predictions=None
+            )
+        name_events(events, fitted, found.segments, self._search.sensitivity, self._log, found.predictions)
         if self._gravity_check and fitted.gravity is not None:
             named = [event.label not in (None, BACKGROUND) for event in events]
             if notice := self._gravity_check.see(fitted.gravity, found.segments, named):
@@ -250,7 +252,12 @@ class Stream:
 
 
 def name_events(
-    events: list[Event], fitted: Fitted, segments: Segments, sensitivity: float, log: StreamLog
+    events: list[Event],
+    fitted: Fitted,
+    segments: Segments,
+    sensitivity: float,
+    log: StreamLog,
+    predicted: Predictions | None = None,
 ) -> None:
     """Fill in what the model makes of these unnamed events, whose conditioned samples are `segments`."""
     if fitted.classifier is None:
@@ -258,7 +265,7 @@ def name_events(
         for event in events:
             event._note(naming, 0)
         return
-    names, ids, predicted = fitted.labels, fitted.ids, fitted.classifier.predict(segments)
+    names, ids, predicted = fitted.labels, fitted.ids, predicted or fitted.classifier.predict(segments)
     naming, least = Naming(log, names, predicted.scores), 1.0 - sensitivity
     columns = predicted.nearest.tolist(), predicted.confidence.tolist(), predicted.closest.tolist()
     for event, at, class_id, confidence, row in zip(events, range(len(events)), *columns, strict=True):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from streamscdt.common.arrays import Floats
 from streamscdt.common.segments import Segments
 from streamscdt.condition.stage import Chain, Filter
+from streamscdt.decide.classifier import Predictions
 from streamscdt.segment.history import History
 from streamscdt.segment.holes import DONE, LEVEL_ROWS, LEVEL_SECONDS, HoleWatch, admit
 from streamscdt.segment.stage import Finder, Marks, Search, Segmenter
@@ -21,6 +22,7 @@ class Detections(NamedTuple):
     marks: Floats  # (events, 4) in raw samples since the first: start, end, anchor, emitted
     segments: Segments  # conditioned: what is classified
     raw: Segments  # with the lead-in that the filters need: what is stored
+    predictions: Predictions | None = None  # if the finder has made them already
 
     def some(self, kept: NDArray[np.bool_]) -> "Detections | None":
         """None if no event is kept."""
@@ -143,15 +145,13 @@ class Cutter:
     def _cut(self, marks: Marks) -> Detections:
         bounds = marks.rows[:, (0, 0, 1, 3)].astype(np.int64, order="C")
         bounds[:, 2:] += 1
-        before, after = self._segmenter.margins(bounds[:, 2] - bounds[:, 1], self._chain.rate)
-        bounds[:, 0] -= before
-        np.maximum(bounds[:, 0], bounds[:, 1], out=bounds[:, 1])  # a margin below zero cuts into the event
-        np.minimum(bounds[:, 3], bounds[:, 2] + after, out=bounds[:, 3])
-        segments = self.history.cut(bounds, marks.contexts)
+        segments = self.history.cut(self._segmenter.widened(bounds, self._chain.rate), marks.contexts)
         if self.history is self._raw:
-            return Detections(marks.rows, segments, segments)
+            return Detections(marks.rows, segments, segments, marks.predictions)
         step = self._chain.step
         bounds[:, 0] -= self._chain.lead_rows
         raw = self._raw.cut(bounds * step, marks.contexts)
         raw.bounds[:, 0] += (raw.bounds[:, 1] - raw.bounds[:, 0]) % step  # a stored copy keeps the same steps
-        return Detections(marks.rows * step + np.multiply((0, 1, 0.5, 1), step - 1), segments, raw)
+        return Detections(
+            marks.rows * step + np.multiply((0, 1, 0.5, 1), step - 1), segments, raw, marks.predictions
+        )

@@ -13,7 +13,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
 from streamscdt.common.stage import Stage
-from streamscdt.decide.classifier import Classifier, Examples
+from streamscdt.decide.classifier import Classifier, Examples, Predictions
 from streamscdt.embed.shape import Shape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -32,6 +32,7 @@ class Marks(NamedTuple):
 
     rows: Floats  # (events, 4) positions: the first row, the last, the anchor, and the last row that was seen
     contexts: Floats  # (events, values): what the samples do not show, in the order of `Segmenter.measures`
+    predictions: Predictions | None = None  # if the finder has asked the classifier about these very events
 
 
 class Finder(Protocol):
@@ -143,6 +144,14 @@ class Segmenter(Stage):
         Below zero, the first leaves out the start of an event that may outlast the memory.
         """
         return 0, 0
+
+    def widened(self, bounds: Ints, rate: float) -> Ints:
+        """Turn rows of (start, start, end, rows seen) into the bounds of segments with their margins."""
+        before, after = self.margins(bounds[:, 2] - bounds[:, 1], rate)
+        bounds[:, 0] -= before
+        np.maximum(bounds[:, 0], bounds[:, 1], out=bounds[:, 1])  # a margin below zero cuts into the event
+        np.minimum(bounds[:, 3], bounds[:, 2] + after, out=bounds[:, 3])
+        return bounds
 
     def pace(self, rate: float, model_rate: float) -> tuple[int, int]:
         """The rows in an event, and from one's start to the next. Zeros where the signal sets them."""

@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
+from streamscdt.common.jit import kernel
 from streamscdt.common.labels import BACKGROUND_CLASS
+from streamscdt.common.lanes import LANES, aligned, fma, load, splat, total
 from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segment, Segments, pack
 from streamscdt.decide.classifier import Examples
 from streamscdt.project.exact_hull import ExactHulls
+from streamscdt.project.hull_kernels import PANEL, multiply
 from streamscdt.segment.spans import window_scdt as scdt
 
-EVENT, NO_EVENT, OPENING = range(3)
+NO_EVENT, EVENT, OPENING = range(3)
 """The kinds of window that are held. An opening is the first part of an example that has more to come."""
 
 # These were chosen on the gesture, posture, fall and digit recordings, and on gaze, keywords, tug and watch.
@@ -29,6 +32,7 @@ _FAINTEST = 0.25**2  # of the variance of the faintest examples; a window with l
 _CEPSTRA = 6  # to which many bands of amplitudes are reduced
 _WEIGHTS = np.array([1.0, 0.7, 2.0, 3.0, 1.7])  # of the families of features
 _SQUASH = 2.5  # standard deviations that no feature passes
+_RANK, _SAMPLED = 64, 400  # principal axes to which the features are reduced, and windows that give them
 _OVERLAP = 0.3  # intersection over union with an example, below which a window is a near miss
 _MISSES, _MISSES_EACH = 200, 12  # near misses that are drawn in all, and at most for one example
 _SEARCHED, _SEARCHED_EACH = 4000, 60  # those among which the hardest are sought
@@ -82,16 +86,19 @@ class Detector:
         drawn = misses[:, 4] < np.clip(_MISSES // len(events), 2, _MISSES_EACH)
         self.scaling = _scaling(signal.features(held := np.r_[rows, misses[drawn, :4]]), held, classes)
         own, searched = signal.features(rows), signal.features(misses)
+        self._axes = _main_axes(thinned(np.r_[own, searched[drawn]], _SAMPLED))
         for turn in range(3):
             held = np.r_[rows, misses[drawn, :4]]
             order = np.argsort(held[:, 0], kind="stable")  # by example, so that one can be left out
             self._hulls = ExactHulls(_NEIGHBOURS)
-            self._hulls.fit(np.r_[own, searched[drawn]][order], held[order, 3].astype(np.int64))
+            self._hulls.fit(
+                self._reduced(np.r_[own, searched[drawn]][order]), held[order, 3].astype(np.int64)
+            )
             if turn < 2:
-                drawn |= _hardest(misses[:, 0], self.costs(searched)[:, 0], 1 + (len(events) <= 20))
+                drawn |= _hardest(misses[:, 0], self._costs(searched), 1 + (len(events) <= 20))
 
         left_out = held[order, 0].searchsorted(np.c_[events, events + 1])
-        own_costs = self.costs(own[rows[:, 0].searchsorted(events)], left_out)[:, 0]
+        own_costs = self._costs(own[rows[:, 0].searchsorted(events)], left_out)
         bare = (segments.bounds[events, 0] == segments.bounds[events, 1]).mean()
         self.limit = float(min(_LEAD * np.clip(np.median(own_costs), -1.5, 0.0), _BARE_LIMIT * bare))
         """The cost below which a window is put forward as an event."""
@@ -100,14 +107,14 @@ class Detector:
         shares = plan.seconds / signal.seconds[events, None]
         owners, levels = np.nonzero(shares < _LONGEST_OPENING)
         firsts = thinned(np.c_[events[owners], 0 * owners, shares[owners, levels], 0 * owners], _SEARCHED)
-        costs = self.costs(signal.features(firsts))[:, 0]
+        costs = self._costs(signal.features(firsts))
         alike = firsts[_hardest(firsts[:, 0], costs, 1) & (costs < _ALIKE)]
         self.opened_seconds = float(signal.seconds[alike[:, 0].astype(np.int64)].max(initial=0))
         """The longest example that has an opening."""
         if len(alike):
             tried = alike.repeat(len(self._tries), axis=0)
             tried[:, 1:3] = tried[:, 2:3] * np.tile(self._tries, (len(alike), 1))
-            self._hulls.append(signal.features(tried), np.full(len(tried), OPENING))
+            self._hulls.append(self._reduced(signal.features(tried)), np.full(len(tried), OPENING))
 
     def append(self, segments: Segments, classes: Ints) -> None:
         """Add examples with their plainest near misses, and leave the statistics as they are."""
@@ -116,15 +123,21 @@ class Detector:
             self._own_windows(signal, classes, 3), _each(np.flatnonzero(classes), _SHIFTED, NO_EVENT)
         ]
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
-        self._hulls.append(signal.features(rows), rows[:, 3].astype(np.int64))
+        self._hulls.append(self._reduced(signal.features(rows)), rows[:, 3].astype(np.int64))
         self.plan = self._planned(signal, classes)
 
-    def costs(self, features: Singles, skip: Ints | None = None) -> Floats:
-        """(windows, 2): the cost of each as an event, and as an opening. Below 0, background is farther."""
-        distances = np.full((len(features), 3), 1e30)
-        found = self._hulls.match(features, skip).residuals
-        np.minimum(found, 1e30, out=distances[:, : found.shape[1]])
-        return np.log(distances[:, ::2] / distances[:, NO_EVENT, None])
+    def distances(self, features: Singles, skip: Ints | None = None) -> Singles:
+        """(windows, kinds): the squared distance to each kind's local subspace. Openings may be lacking."""
+        return self._hulls.match(self._reduced(features), skip).residuals
+
+    def _costs(self, features: Singles, skip: Ints | None = None) -> Floats:
+        distances = np.minimum(self.distances(features, skip), 1e30)
+        return np.log(distances[:, EVENT]) - np.log(distances[:, NO_EVENT])
+
+    def _reduced(self, features: Singles) -> Singles:
+        reduced = np.empty((len(features), _RANK), np.float32)
+        _reduce(features, self._axes, reduced)
+        return reduced
 
     def _own_windows(self, signal: "_Signal", classes: Ints, shown: int) -> Floats:
         """The windows that examples stand for, by example. Each event's first is the example as it is.
@@ -281,3 +294,25 @@ def _scaling(features: Singles, rows: Floats, classes: Ints) -> Singles:
     within += 5 / (5 + freedom) * (pooled(within) - within) + 0.1 * within.mean() + 0.02
     weights = _SQUASH * _WEIGHTS[families % len(_WEIGHTS)] / np.sqrt(within)
     return np.array([centre, scale, weights], np.float32)
+
+
+def _main_axes(features: Singles) -> Singles:
+    """The directions in which the features vary most, in the panels that `multiply` takes."""
+    variances, mixes = np.linalg.eigh(features.astype(np.float64) @ features.T)
+    kept = np.flatnonzero(variances > 1e-9 * variances[-1])[1 - _RANK :]
+    axes = np.zeros((features.shape[1], _RANK), np.float32)
+    axes[:, : len(kept)] = features.T @ (mixes[:, kept] / np.sqrt(variances[kept]))
+    return aligned(axes.reshape(len(axes), -1, PANEL).swapaxes(0, 1).ravel())
+
+
+@kernel
+def _reduce(features: Singles, axes: Singles, out: Singles) -> None:
+    """Fill `out` with the features along the main axes, and last with the length of what those leave out."""
+    multiply(features, 0, axes, 0, out.shape[1] // PANEL, features.shape[1], out, 0)
+    for case in range(len(out)):
+        whole = kept = splat(0)
+        for at in range(case * features.shape[1], (case + 1) * features.shape[1], LANES):
+            whole = fma(load(features, at), load(features, at), whole)
+        for at in range(case * out.shape[1], (case + 1) * out.shape[1], LANES):
+            kept = fma(load(out, at), load(out, at), kept)
+        out[case, -1] = math.sqrt(max(total(whole - kept), 0.0))

@@ -18,6 +18,8 @@ _FAINTEST = 1e-6  # of the mean floor: a channel with less is all but empty
 class LoudBursts:
     """Each channel has a floor of its own, so a hum in one band hides nothing in the others."""
 
+    is_exact = True
+
     def __init__(self, history: History, longest: int, gap: int, rise: float) -> None:
         """`longest` and `gap` are in rows, and `rise` in decibels."""
         self._history, self._longest, self._gap = history, longest, gap

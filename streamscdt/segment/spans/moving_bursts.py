@@ -21,6 +21,8 @@ _SEEN, _VALID_FROM, _ACTIVITY, _REST, _START, _END, _PEAK, _RECENT_PEAK, _MEANS 
 
 
 class MovingBursts:
+    is_exact = False  # a hand also moves before and after its gesture
+
     def __init__(self, history: History, pace: float, longest: float) -> None:
         """`pace` is the rows in one of the seconds above, and `longest` the most rows in a burst."""
         self._history, self._pace, self._longest = history, pace, longest

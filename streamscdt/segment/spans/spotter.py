@@ -11,22 +11,21 @@ where chunks end, and most small chunks need no work at all.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
-from streamscdt.common.arrays import Floats
+from streamscdt.decide.classifier import Classifier, Predictions
 from streamscdt.segment.history import History
-from streamscdt.segment.spans import window_scdt as scdt
-from streamscdt.segment.spans.detector import Detector, Plan
-from streamscdt.segment.stage import Marks, Search
+from streamscdt.segment.spans.sliding import MOST_TICKS, Sliding
+from streamscdt.segment.spans.window_scdt import HOPS, MARGIN
+from streamscdt.segment.stage import Marks, Search, Segmenter
 
 _LEAST_WAIT = 0.3  # lengths of a window, from its end, until it is decided
 _SURE = -1.0  # the cost from which a window waits no longer than that
 _WHOLE_WAIT = 1.6  # lengths of an example, from the start of its first part, until the whole has been seen
 _OPENING_WEIGHT = 1.5  # of an opening's cost, so that it holds back a short event that fits a little better
-_SURELY_NAMED = 0.8  # the confidence from which a burst is preferred to a window in its first part
+_SURELY_NAMED = 0.6  # the confidence from which a burst is preferred to the windows in it
 _NEARLY_NAMED = 0.3  # the confidence from which a window that is not named is reported as unknown
 _UNKNOWN_WAIT = 0.6  # usual lengths of an example, from a burst's end, for a class to claim it
 _LONGER_BIAS = 0.3  # taken off the cost for each unit of log length: a longer window explains more
@@ -35,12 +34,13 @@ _SAME = 0.75  # intersection over union from which only the better of two window
 _RIVALS = 4  # overlapping windows that the classifier is asked about
 _NUDGES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, 1), (1, -1))  # of a window's start and end, in hops
 _EAGERNESS = 0.25  # how far the limit on the cost moves with the log odds of the sensitivity
-_TICKS = 256  # that are scored at a time, to bound memory
 _NO_CONTEXTS = np.empty((0, 0))
 
 
 class Activity(Protocol):
     """A search for bursts, which needs no example."""
+
+    is_exact: bool  # whether a burst's edges are those of its event
 
     def advance(self, until: int, last: bool) -> list[list[float]]:
         """Go on to position `until`, and if `last`, end any burst there.
@@ -73,58 +73,31 @@ def _outlasts(span: _Span, other: _Span) -> bool:
     return span.start < other.start + slack and span.end > other.end + 2 * slack
 
 
-class _Windows:
-    """A stream's running sums, and the costs of the windows that slide over them."""
-
-    def __init__(self, history: History, detector: Detector, plan: Plan, first: int) -> None:
-        self._history, self._detector, self.plan = history, detector, plan
-        lengths = plan.seconds * history.rate
-        self._lengths = np.unique(lengths[lengths < history.keep / 2].clip(2))
-        self.tick = max(int(lengths[0] / 4), 1)
-        most = int((_TICKS * self.tick * scdt.HOPS / self._lengths + 2 * scdt.HOPS).sum())
-        self._windows = np.empty((most, 5))
-        self._sums = History(history.keep, 2 * detector.channels, history.rate)
-        self._sums.base = self._sums.end = first
-        self._sums.append(np.zeros((1, 2 * detector.channels)))
-        self._cache = scdt.new_cache(len(self._lengths), detector.channels)
-
-    def scored(self, low: int, after: int, until: int, last: bool) -> tuple[Floats, Floats] | None:
-        """The windows whose margins end in after:until, and their costs. Rows before `low` are not read.
-
-        If `last`, so are those that end by `until` and lack their trailing margin.
-        """
-        detector, sums, new = self._detector, self._sums, self._history.between(self._sums.end - 1, until)
-        if sums.end + len(new) > sums.base + len(sums.rows):
-            sums.make_room(len(new))
-        sums.end += len(new)
-        written = sums.between(sums.end - len(new) - 1, sums.end)
-        scdt.accumulate(new, detector.centre, detector.mix, detector.amplitudes, written)
-        places = np.array([sums.base, max(low, sums.base), until, after, until + last * self._history.keep])
-        count = scdt.slide(
-            sums.rows, places, self._lengths, self.plan.faintest, detector.amplitudes, self._windows
-        )
-        if not count:
-            return None
-        windows, features = self._windows[:count], np.empty((count, detector.scaling.shape[1]), np.float32)
-        settings = sums.rate, detector.amplitudes, *self._cache, scdt.FILTERS, detector.scaling
-        scdt.transform(sums.rows, sums.base, windows, *settings, features)
-        return windows, detector.costs(features)
+class _Verdict(NamedTuple):
+    confidence: float  # the classifier's, or -1 for background
+    span: _Span
+    predictions: Predictions
+    case: int  # the span's row in them
 
 
 class Spotter:
-    def __init__(self, history: History, search: Search, activity: Activity, idle_tick: int) -> None:
+    def __init__(
+        self, stage: Segmenter, history: History, search: Search, activity: Activity, idle_tick: int
+    ) -> None:
         """`idle_tick` is the rows in a tick while the model has no example."""
-        self._history, self._search, self._activity = history, search, activity
+        self._stage, self._history, self._search, self._activity = stage, history, search, activity
         self._idle_tick = self._tick = idle_tick
-        self._windows: _Windows | None = None
+        self._sliding: Sliding | None = None
         self._usual = 0.0  # the rows in the median example
         self._seen = self._valid_from = 0  # no row before `_valid_from` belongs with the later ones
         self._valid_to = math.inf  # finite while a hole or the end of input is dealt with
+        self._scored = self._earliest = 0  # where scoring goes on, and the first start that it considers
+        self._resting_until = 0  # no window is scored before then, unless the open burst ends unnamed
         self._claims: list[_Span] = []
         self._unknown: list[_Span] = []  # bursts, and windows that no class would name
         self._open_burst = self._last = self._last_named = _Span(-1, -1)
         self._alarm = math.inf  # the position at which something may next be decided
-        self._decided: list[tuple[float, ...]] = []
+        self._decided: list[tuple[tuple[float, ...], _Verdict | None]] = []
 
     def advance(self) -> Marks | None:
         if self._history.end < (self._seen // self._tick + 1) * self._tick:
@@ -140,23 +113,27 @@ class Spotter:
         return self._take()
 
     def _take(self) -> Marks | None:
-        rows, self._decided = self._decided, []
-        return Marks(np.array(rows), np.empty((len(rows), 0))) if rows else None
+        if not self._decided:
+            return None
+        (rows, verdicts), self._decided = zip(*self._decided, strict=True), []
+        # A live push ends one event at most, and its stream then need not ask the classifier again.
+        known = verdicts[0] and len(verdicts) == len(verdicts[0].predictions.nearest) == 1
+        return Marks(np.array(rows), np.empty((len(rows), 0)), verdicts[0].predictions if known else None)
 
     def _follow_model(self) -> None:
-        detector = self._search.detector()
+        detector, history = self._search.detector(), self._history
         if detector is None:
-            self._windows, self._tick, self._claims, self._usual = None, self._idle_tick, [], 0.0
-        elif self._windows is None or self._windows.plan is not detector.plan:
-            first = max(self._valid_from, self._history.base, self._seen - self._history.keep)
-            self._windows = _Windows(self._history, detector, detector.plan, first)
-            self._tick, self._usual = self._windows.tick, detector.plan.usual_seconds * self._history.rate
+            self._sliding, self._tick, self._claims, self._usual = None, self._idle_tick, [], 0.0
+        elif self._sliding is None or self._sliding.plan is not detector.plan:
+            first = max(self._valid_from, history.base, self._seen - history.keep)
+            self._sliding, self._scored = Sliding(history, detector, first), self._seen
+            self._tick, self._usual = self._sliding.tick, self._sliding.plan.usual_seconds * history.rate
 
     def _go_on(self, until: int) -> None:
         """Take the rows up to this position. A hole decides all that is pending, as the end of input does."""
         history = self._history
         while self._seen < until:
-            stop = min(until, (self._seen // self._tick + _TICKS) * self._tick)
+            stop = min(until, (self._seen // self._tick + MOST_TICKS) * self._tick)
             if self._seen < history.hole_end:
                 lost = np.isnan(history.between(self._seen, stop)[:, 0])
                 stop = self._seen + int(np.argmax(lost != lost[0]) or len(lost))
@@ -172,7 +149,7 @@ class Spotter:
             self._hear(self._seen, last=True)
             self._decide(math.inf, now)
         self._seen = self._valid_from = resume
-        self._valid_to, self._windows = math.inf, None
+        self._valid_to, self._sliding, self._resting_until = math.inf, None, 0
         self._follow_model()
 
     def _tick_after(self, position: float) -> int:
@@ -180,47 +157,59 @@ class Spotter:
 
     def _hear(self, until: int, last: bool) -> None:
         """Go through what these rows bring, in the order in which it became known."""
-        bursts = self._activity.advance(until, last)
-        # A burst may be the first part of an example that has a pause in it.
-        pausing = (
-            _WHOLE_WAIT * self._windows.plan.pausing_seconds * self._history.rate if self._windows else 0
-        )
-        wait = _UNKNOWN_WAIT * self._usual
-        news = [(known, _Span(start, end, max(end + wait, start + pausing))) for start, end, known in bursts]
-        for known, span in sorted([*news, *self._proposals(until, last)]):
-            self._catch_up(min(self._tick_after(known) - 1, until))
-            if span.cost < math.inf:
-                self._add_claim(span)
-            elif span.end == math.inf:
-                self._open_burst = span
-            else:
-                self._open_burst = _Span(-1, -1)
-                if span.end > span.start:
-                    self._unknown.append(span)
+        for start, end, known in self._activity.advance(until, last):
+            self._score(int(known), last=False)
+            now = min(self._tick_after(known), self._history.end) - 1
+            self._catch_up(min(now, until))
+            self._hear_burst(start, end, int(known), now)
             self._alarm = min(self._alarm, self._tick_after(known))
+        self._score(until, last)
         self._catch_up(until)
         self._seen = until
 
-    def _proposals(self, until: int, last: bool) -> Iterator[tuple[float, _Span]]:
-        detector, windows = self._search.detector(), self._windows
-        if not (
-            detector and windows and (found := windows.scored(self._valid_from, self._seen, until, last))
-        ):
+    def _hear_burst(self, start: float, end: float, known: int, now: int) -> None:
+        """The edges of a loud burst are exact. So its windows rest, in case it is surely named as a whole."""
+        plan, rate = self._sliding and self._sliding.plan, self._history.rate
+        if end == math.inf:
+            self._open_burst = _Span(start, end)
+            if plan and self._activity.is_exact and not self._claims:
+                self._resting_until = known + min(int(plan.seconds[-1] * rate), MOST_TICKS * self._tick)
+            return
+        # A burst may be the first part of an example that has a pause in it.
+        pausing = _WHOLE_WAIT * plan.pausing_seconds * rate if plan else 0
+        burst = _Span(start, end, max(end + _UNKNOWN_WAIT * self._usual, start + pausing))
+        resting, self._open_burst = known < self._resting_until, _Span(-1, -1)
+        self._resting_until = min(self._resting_until, known)
+        if end > start and resting and not pausing:
+            (verdict,) = self._verdicts([burst], now)
+            if verdict.confidence >= max(_SURELY_NAMED, 1 - self._search.sensitivity):
+                self._emit_named(verdict, now)
+                self._scored = self._earliest = known
+                return
+        if end > start:
+            self._unknown.append(burst)
+
+    def _score(self, until: int, last: bool) -> None:
+        """Take up the windows whose margins end by this position, and decide what falls due meanwhile."""
+        detector, sliding, rate = self._search.detector(), self._sliding, self._history.rate
+        if not (detector and sliding) or (until < max(self._resting_until, self._scored + 1) and not last):
             return
         eager = min(max(self._search.sensitivity, 0.05), 0.95)
-        places, costs = found
-        rows, kinds = np.nonzero(costs < detector.limit + _EAGERNESS * math.log(eager / (1 - eager)))
-        long = windows.plan.long_seconds * self._history.rate
-        whole = _WHOLE_WAIT * detector.opened_seconds * self._history.rate
-        for (start, end), cost, opening in zip(
-            places[rows, :2].tolist(), costs[rows, kinds].tolist(), kinds.tolist(), strict=True
-        ):
+        limit = detector.limit + _EAGERNESS * math.log(eager / (1 - eager))
+        found = sliding.proposals((self._valid_from, until), self._scored, self._earliest, limit, last)
+        self._scored, news = until, []
+        for start, end, cost, opening in found:
             length, doubt = end - start, min(max(1 - cost / _SURE, 0.0), 1.0)
-            bias = _LONGER_BIAS * math.log(length / self._usual)
-            span = _Span(start, end, end + _LEAST_WAIT * length + doubt * max(length, long), cost - bias)
+            due = end + _LEAST_WAIT * length + doubt * max(length, sliding.plan.long_seconds * rate)
             if opening:
-                span = _Span(start, end, start + whole, _OPENING_WEIGHT * cost - bias, opening=True)
-            yield end + scdt.MARGIN * length, span
+                due, cost = start + _WHOLE_WAIT * detector.opened_seconds * rate, _OPENING_WEIGHT * cost
+            cost -= _LONGER_BIAS * math.log(length / self._usual)
+            news.append((end + MARGIN * length, _Span(start, end, due, cost, opening)))
+        for known, claim in sorted(news):
+            tick = self._tick_after(max(known, self._resting_until))
+            self._catch_up(min(tick - 1, until))
+            self._add_claim(claim)
+            self._alarm = min(self._alarm, tick)
 
     def _add_claim(self, claim: _Span) -> None:
         if claim.is_spent(self._last_named):
@@ -271,37 +260,43 @@ class Spotter:
         rivals = [claim for claim in self._claims if claim.clashes(best) and not claim.opening]
         rivals.sort(key=lambda claim: claim.cost)
         wholes = [one for one in self._unknown if one.cost == math.inf and _outlasts(one, best)]
-        verdicts = self._verdicts([*wholes[:1], best], now)
-        least = 1 - self._search.sensitivity
-        confidence, class_id, span = verdict = verdicts[0 if verdicts[0][0] >= _SURELY_NAMED else -1]
-        if 0 <= confidence < least:
-            others = rivals[1:_RIVALS]
-            if confidence >= _NEARLY_NAMED:  # the grid of windows is coarse, so try it with its edges moved
-                step = (best.end - best.start) / scdt.HOPS
+        verdicts, least = self._verdicts([*wholes[:1], best], now), 1 - self._search.sensitivity
+        verdict = verdicts[0 if verdicts[0].confidence >= _SURELY_NAMED else -1]
+        if 0 <= verdict.confidence < least:
+            others, hop = rivals[1:_RIVALS], (best.end - best.start) / HOPS
+            if verdict.confidence >= _NEARLY_NAMED:  # the grid of windows is coarse, so move its edges too
                 others += [
-                    best._replace(start=best.start + a * step, end=best.end + b * step) for a, b in _NUDGES
+                    best._replace(start=best.start + a * hop, end=best.end + b * hop) for a, b in _NUDGES
                 ]
-            confidence, class_id, span = max([verdict, *self._verdicts(others, now)])
-        if confidence >= least:
-            for earlier in sorted([*self._unknown, self._open_burst], key=lambda one: (-one.cost, one.end)):
-                self._emit_unknown(earlier, span.start, now)
-            self._emit(span, now, class_id)
-            self._claims = [claim for claim in self._claims if not claim.is_spent(span)]
-            self._unknown, self._last_named = [one for one in self._unknown if one.end > span.end], span
+            verdict = max([verdict, *self._verdicts(others, now)], key=lambda one: one.confidence)
+        if verdict.confidence >= least:
+            self._emit_named(verdict, now)
             return
         self._claims = [claim for claim in self._claims if claim not in rivals]
-        if confidence >= _NEARLY_NAMED:
-            self._unknown.append(span._replace(due=span.due + span.end - span.start))
+        if verdict.confidence >= _NEARLY_NAMED:
+            self._unknown.append(best._replace(due=best.due + best.end - best.start))
 
-    def _verdicts(self, spans: list[_Span], now: int) -> list[tuple[float, int, _Span]]:
-        """For each span the classifier's confidence, which is -1 for background, and its nearest class."""
-        if not (spans and (classifier := self._search.classifier())):
-            return [(-1.0, 0, span) for span in spans]
-        rows = map(self._rows, spans)
-        bounds = np.array([(2 * start - end - scdt.BLOCKS, start, end, now + 1) for start, end in rows])
-        found = classifier.predict(self._history.cut(bounds, _NO_CONTEXTS))
-        confidences = np.where(found.background, -1.0, found.confidence)
-        return list(zip(confidences.tolist(), found.nearest.tolist(), spans, strict=True))
+    def _verdicts(self, spans: list[_Span], now: int) -> list[_Verdict]:
+        if not spans:
+            return []
+        rows = np.array(
+            [(start, start, end, now + 1) for start, end in (self._rows(one, now) for one in spans)]
+        )
+        segments = self._history.cut(self._stage.widened(rows, self._history.rate), _NO_CONTEXTS)
+        found = cast(Classifier, self._search.classifier()).predict(segments)
+        confidences = zip(found.confidence.tolist(), found.background.tolist(), strict=True)
+        return [
+            _Verdict(-1.0 if background else confidence, span, found, case)
+            for case, (span, (confidence, background)) in enumerate(zip(spans, confidences, strict=True))
+        ]
+
+    def _emit_named(self, verdict: _Verdict, now: int) -> None:
+        span = verdict.span
+        for earlier in sorted([*self._unknown, self._open_burst], key=lambda one: (-one.cost, one.end)):
+            self._emit_unknown(earlier, span.start, now)
+        self._emit(span, now, verdict)
+        self._claims = [claim for claim in self._claims if not claim.is_spent(span)]
+        self._unknown, self._last_named = [one for one in self._unknown if one.end > span.end], span
 
     def _emit_unknown(self, span: _Span, until: float, now: int) -> None:
         """What a named event leaves of a burst, before or after it, is an event if it is as long as one."""
@@ -310,14 +305,15 @@ class Spotter:
         if length > min((1 - _CLASH) * (span.end - span.start), self._usual or math.inf) and length > 0:
             self._emit(rest, now)
 
-    def _rows(self, span: _Span) -> tuple[int, int]:
-        return max(round(span.start), self._valid_from), round(min(span.end, self._valid_to))
+    def _rows(self, span: _Span, now: int) -> tuple[int, int]:
+        return max(round(span.start), self._valid_from), round(min(span.end, self._valid_to, now + 1))
 
-    def _emit(self, span: _Span, now: int, class_id: int = 0) -> None:
-        start, end = self._rows(span)
+    def _emit(self, span: _Span, now: int, verdict: _Verdict | None = None) -> None:
+        start, end = self._rows(span, now)
         if end - start < 2:
             return
-        anchors = self._windows.plan.anchors if self._windows else [0.5]
+        anchors = self._sliding.plan.anchors if self._sliding else [0.5]
+        class_id = verdict.predictions.nearest[verdict.case] if verdict else 0
         anchor = start + (end - 1 - start) * anchors[class_id if class_id < len(anchors) else 0]
-        self._decided.append((start, end - 1, anchor, now))
+        self._decided.append(((start, end - 1, anchor, now), verdict))
         self._last = span

@@ -128,7 +128,7 @@ class Spans(_Spotting):
     def finder(self, history: History, search: Search) -> Finder:
         pace, longest = self._pace(search.model_rate) * history.rate, self._longest_burst(search.model_rate)
         bursts = MovingBursts(history, pace, longest * history.rate)
-        return Spotter(history, search, bursts, math.ceil(pace / 10))
+        return Spotter(self, history, search, bursts, math.ceil(pace / 10))
 
     def _pace(self, rate: float) -> float:
         """How many times slower than a hand gesture the events are: a power of four."""
@@ -183,7 +183,7 @@ class Bursts(_Spotting):
     def finder(self, history: History, search: Search) -> Finder:
         gap = math.ceil(self._least_margin * history.rate)
         bursts = LoudBursts(history, round(self.longest * history.rate), gap, self.rise)
-        return Spotter(history, search, bursts, math.ceil(gap / 5))
+        return Spotter(self, history, search, bursts, math.ceil(gap / 5))
 
     def context(self, samples: Floats, rate: float, anchor: float | None) -> tuple[float, ...]:
         if not samples.any():

@@ -108,20 +108,30 @@ def spreads(sums: Floats, windows: Floats, relative: bool, out: Floats) -> None:
 
 @kernel
 def slide(
-    sums: Floats, places: Ints, lengths: Floats, faintest: float, relative: bool, windows: Floats
+    sums: Floats,
+    base: int,
+    low: int,
+    high: int,
+    earliest: int,
+    after: int,
+    until: int,
+    lengths: Floats,
+    faintest: float,
+    relative: bool,
+    windows: Floats,
 ) -> int:
     """List the windows of these lengths that are spread enough to hold an event. Return their number.
 
-    `places` holds the position of the first row of `sums`, the range low:high that may be read, and the
-    range of positions, after:until, in which a window's trailing margin must end.
+    `sums` begin at position `base`, and may be read in low:high. A window must start at `earliest` or later,
+    and its trailing margin must end in after:until.
     """
-    base, low, high, after, until, count = places[0], places[1], places[2], places[3], places[4], 0
+    count = 0
     for level in range(len(lengths)):
         block = lengths[level] / HOPS
         hop, reach = math.ceil(1 / block) * block, (1 + MARGIN) * lengths[level]
         for number in range(max(int((after - reach) / hop), 0), int((until - reach) / hop) + 2):
             start, end = number * hop, number * hop + lengths[level]
-            whole = low <= start + block and end - block <= high
+            whole = max(low, earliest) <= start + block and end - block <= high
             if not (whole and after < start + reach <= until):
                 continue
             if _spread(sums, base, start, end, low, high, relative) > faintest:
