@@ -154,6 +154,8 @@ class Detector:
         anchors = contexts[events, 0].clip(0, 1) if contexts.shape[1] else np.full(len(events), np.nan)
         spreads = signal.spreads(_each(events, _TRIES[:1], EVENT))
         least = signal.spreads(_each(events, _MIDDLES, EVENT)).reshape(-1, len(_MIDDLES)).min(axis=1)
+        if self.amplitudes:  # a steady tone has little spread too, so a pause is told by its quiet
+            least = np.array([0.0 if _falls_quiet(signal.segments.one(at)) else np.inf for at in events])
         new = np.c_[classes[events], signal.seconds[events], spreads, least, anchors]
         self._taught = np.r_[self._taught, new]
         class_ids, seconds, spreads, least, anchors = self._taught.T
@@ -215,6 +217,12 @@ def _amid_quiet(example: Segment) -> Segment:
         return example
     quiet = example.samples.min(axis=0, keepdims=True)
     return example._replace(samples=np.r_[quiet, example.samples, quiet], start=1, end=example.end + 1)
+
+
+def _falls_quiet(example: Segment) -> bool:
+    """Whether a sound is 20 dB down for 20 frames or more, with louder frames on both sides."""
+    power = np.square(example.samples[example.start : example.end]).sum(axis=1)
+    return bool(np.diff(np.flatnonzero(power > power.mean() / 100)).max(initial=0) > 20)
 
 
 def _each(examples: Ints, windows: Floats, kind: int) -> Floats:

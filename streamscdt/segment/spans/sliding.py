@@ -18,8 +18,8 @@ class Sliding:
         self._history, self._detector, self.plan = history, detector, detector.plan
         lengths = self.plan.seconds * history.rate
         self._lengths = np.unique(lengths[lengths < history.keep / 2].clip(2))
-        self.tick = max(int(lengths[0] / 3), 1)
-        """The rows that are worth gathering before windows are scored: a third of the shortest window."""
+        self.tick = max(int(lengths[0] / (1 if detector.amplitudes else 3)), 1)
+        """The rows that are worth gathering before windows are scored. A sound is brief, and can spare more."""
         most = int((2 * MOST_TICKS * self.tick * scdt.HOPS / self._lengths + 2 * scdt.HOPS).sum())
         self._windows = np.empty((most, 5))
         self._sums = History(history.keep, 2 * detector.channels, history.rate)
@@ -52,10 +52,9 @@ class Sliding:
         features = np.empty((count, detector.scaling.shape[1]), np.float32)
         settings = sums.rate, detector.amplitudes, *self._cache, scdt.FILTERS, detector.scaling
         scdt.transform(sums.rows, sums.base, self._windows, *settings, features)
-        found, most = [], math.exp(limit)
-        for at, (no_event, event, *opening) in enumerate(detector.distances(features).tolist()):
-            for kind, distance in enumerate([event, *opening]):
-                if distance < most * no_event:
-                    start, end = self._windows[at, :2].tolist()
-                    found.append((start, end, math.log(distance / min(no_event, 1e6 * distance)), kind > 0))
+        distances, found = detector.distances(features), []
+        ratios = distances[:, 1:] / distances[:, :1]
+        for at, kind in zip(*(ratios < math.exp(limit)).nonzero(), strict=True):
+            start, end = self._windows[at, :2].tolist()
+            found.append((start, end, math.log(max(ratios[at, kind], 1e-6)), bool(kind)))
         return found

@@ -172,7 +172,7 @@ class Spotter:
         plan, rate = self._sliding and self._sliding.plan, self._history.rate
         if end == math.inf:
             self._open_burst = _Span(start, end)
-            if plan and self._activity.is_exact and not self._claims:
+            if plan and self._activity.is_exact and not (self._claims or plan.pausing_seconds):
                 self._resting_until = known + min(int(plan.seconds[-1] * rate), MOST_TICKS * self._tick)
             return
         # A burst may be the first part of an example that has a pause in it.
@@ -180,7 +180,7 @@ class Spotter:
         burst = _Span(start, end, max(end + _UNKNOWN_WAIT * self._usual, start + pausing))
         resting, self._open_burst = known < self._resting_until, _Span(-1, -1)
         self._resting_until = min(self._resting_until, known)
-        if end > start and resting and not pausing:
+        if end > start and resting:
             (verdict,) = self._verdicts([burst], now)
             if verdict.confidence >= max(_SURELY_NAMED, 1 - self._search.sensitivity):
                 self._emit_named(verdict, now)
