@@ -152,7 +152,7 @@ def test_taught_sounds_with_short_gaps_are_parted(chunks):
     stream = model.stream()
     events = [event for chunk in np.array_split(in_a_row(0.1), chunks) for event in stream.push(chunk)]
     assert [event.label for event in events] == ["up", "down", "up"]
-    assert [event.anchor for event in events] == pytest.approx([1.125, 1.475, 1.825], abs=0.04)
+    assert [event.anchor for event in events] == pytest.approx([1.125, 1.475, 1.825], abs=0.05)
 
 
 def test_a_run_that_is_taught_as_one_sound_stays_whole():

@@ -32,7 +32,7 @@ _FAINTEST = 0.25**2  # of the variance of the faintest examples; a window with l
 _CEPSTRA = 6  # to which many bands of amplitudes are reduced
 _WEIGHTS = np.array([1.0, 0.7, 2.0, 3.0, 1.7])  # of the families of features
 _SQUASH = 2.5  # standard deviations that no feature passes
-_RANK, _SAMPLED = 64, 400  # principal axes to which the features are reduced, and windows that give them
+_RANK, _SAMPLED = 96, 400  # principal axes to which the features are reduced, and windows that give them
 _OVERLAP = 0.3  # intersection over union with an example, below which a window is a near miss
 _MISSES, _MISSES_EACH = 200, 12  # near misses that are drawn in all, and at most for one example
 _SEARCHED, _SEARCHED_EACH = 4000, 60  # those among which the hardest are sought
@@ -155,7 +155,9 @@ class Detector:
         spreads = signal.spreads(_each(events, _TRIES[:1], EVENT))
         least = signal.spreads(_each(events, _MIDDLES, EVENT)).reshape(-1, len(_MIDDLES)).min(axis=1)
         if self.amplitudes:  # a steady tone has little spread too, so a pause is told by its quiet
-            least = np.array([0.0 if _falls_quiet(signal.segments.one(at)) else np.inf for at in events])
+            least = np.array(
+                [0.0 if _falls_quiet(signal.segments.one(at)) else np.inf for at in events.tolist()]
+            )
         new = np.c_[classes[events], signal.seconds[events], spreads, least, anchors]
         self._taught = np.r_[self._taught, new]
         class_ids, seconds, spreads, least, anchors = self._taught.T

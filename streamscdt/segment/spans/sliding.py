@@ -19,7 +19,7 @@ class Sliding:
         lengths = self.plan.seconds * history.rate
         self._lengths = np.unique(lengths[lengths < history.keep / 2].clip(2))
         self.tick = max(int(lengths[0] / (1 if detector.amplitudes else 3)), 1)
-        """The rows that are worth gathering before windows are scored. A sound is brief, and can spare more."""
+        """The rows that are gathered before windows are scored. Sounds are brief, and can spare more."""
         most = int((2 * MOST_TICKS * self.tick * scdt.HOPS / self._lengths + 2 * scdt.HOPS).sum())
         self._windows = np.empty((most, 5))
         self._sums = History(history.keep, 2 * detector.channels, history.rate)
