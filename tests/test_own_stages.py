@@ -142,4 +142,4 @@ def test_context_values_are_matched_by_name():
     known = {
         name: value for name, value in zip(stages.PeakShape.needs, context, strict=True) if value == value
     }
-    assert known == {"interval": 0.6, "usual interval": 0.8}
+    assert known == {"interval": 0.6, "usual_interval": 0.8}

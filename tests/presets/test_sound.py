@@ -84,6 +84,13 @@ def test_no_sound_is_lost_after_digital_silence(seconds, is_taught):
     assert labels_of(model, samples) == (NAMES if is_taught else [None] * 3)
 
 
+def test_words_are_found_under_automatic_gain():
+    recording = streamscdt.read(data("field_reports") / "auto_gain.flac")
+    spans = json.loads((data("field_reports") / "expected.json").read_text())["auto_gain.flac"]["right"]["spans"]
+    events = list(Model.create(None, "sound", recording.rate, 1).events(recording))
+    np.testing.assert_allclose([(event.start, event.end) for event in events], spans, atol=0.15)
+
+
 def test_mono_and_stereo_samples_stand_for_each_other():
     samples = room(2)[0]
     assert labels_of(taught(channels=2), samples[:, 0]) == NAMES

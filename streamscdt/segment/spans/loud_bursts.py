@@ -13,6 +13,11 @@ BLOCKS = 64  # of mean power, from which the floor is taken; together they last 
 _FIRST_BLOCKS = 8  # seen before any row is judged, so that a stream may open with a burst
 _QUIET_SHARE = 0.2  # of the blocks, that must hold no burst
 _FAINTEST = 1e-6  # of the mean floor: a channel with less is all but empty
+# A microphone's automatic gain lifts the noise in every pause. Such a swell has the floor's spectrum, and
+# rises more slowly than a sound does, so it is followed and taken off.
+_QUICKEST_SWELL = 50.0  # decibels a second
+_FLAT = 0.75  # the squared mean over the mean square of the bands' amplitudes, each in units of its floor
+_FEWEST_BANDS = 8  # that show a spectrum
 
 
 class LoudBursts:
@@ -23,11 +28,14 @@ class LoudBursts:
     def __init__(self, history: History, longest: int, gap: int, rise: float) -> None:
         """`longest` and `gap` are in rows, and `rise` in decibels."""
         self._history, self._longest, self._gap = history, longest, gap
-        self._block, self._rise = round(2 * longest / BLOCKS), 10 ** (min(rise, 200) / 10)
+        self._block = round(2 * longest / BLOCKS)
         self._powers = np.zeros((2, history.rows.shape[1], BLOCKS))  # in the order of coming, and sorted
         self._gains = np.zeros(history.rows.shape[1])
         self._state = np.array([0, 0, 0, 0, -1, 0, 0, 0])
         self._found = np.empty((64, 3))
+        # The rise that a burst must reach, the most that a swell grows in a row, and the swell, all in power.
+        growth = 10 ** (_QUICKEST_SWELL / 10 / history.rate) if len(self._gains) >= _FEWEST_BANDS else 1.0
+        self._levels = np.array([10 ** (min(rise, 200) / 10), growth, 1.0])
         self.advance(0, False)  # any compiling happens now
 
     def advance(self, until: int, last: bool) -> list[list[float]]:
@@ -35,7 +43,7 @@ class LoudBursts:
         places = np.array([history.base, until, last, self._block, self._gap, self._longest])
         while count == len(self._found):
             count = _judge(
-                history.rows, places, self._rise, self._state, self._powers, self._gains, self._found
+                history.rows, places, self._levels, self._state, self._powers, self._gains, self._found
             )
             news += self._found[:count].tolist()
         return news
@@ -83,7 +91,7 @@ _NO_FLOOR = 1e-60  # the power that stands in for a floor of digital silence
 
 @kernel
 def _judge(
-    rows: Floats, places: Ints, rise: float, state: Ints, powers: Floats, gains: Floats, found: Floats
+    rows: Floats, places: Ints, levels: Floats, state: Ints, powers: Floats, gains: Floats, found: Floats
 ) -> int:
     """Go on until the rows are used up or `found` is full, and return how many of its rows are filled.
 
@@ -91,7 +99,7 @@ def _judge(
     rows in a block, in the gap that ends a burst, and in the longest burst.
     """
     base, until, last, block, gap, longest = places[0], places[1], places[2], places[3], places[4], places[5]
-    count, loud = 0, math.sqrt(rise)
+    count, rise, loud = 0, levels[0], math.sqrt(levels[0])
     while count < len(found):
         at, opening = max(state[_JUDGED], base), state[_BEGAN] + _FIRST_BLOCKS * block
         known = max(at + 1, opening)
@@ -102,9 +110,15 @@ def _judge(
             first = state[_COUNTED] - base
             state[_BLOCKS] += _count_block(rows, first, first + block, state[_BLOCKS], powers, gains)
             state[_COUNTED] += block
-        level = 0.0 if at < until else math.nan
+        level, amplitude, shown = 0.0 if at < until else math.nan, 0.0, 0
         for channel in range(len(gains) if at < until else 0):
-            level += rows[np.uint64(at - base), channel] ** 2 * gains[channel]
+            power = rows[np.uint64(at - base), channel] ** 2 * gains[channel]
+            level, amplitude, shown = level + power, amplitude + math.sqrt(power), shown + (power > 0)
+        if amplitude * amplitude > _FLAT * shown * level:
+            levels[2] = max(min(level, levels[2] * levels[1]), 1.0)
+        elif level > rise * levels[2]:
+            levels[2] = 1.0  # a sound turns the gain down
+        level /= levels[2]
         state[_JUDGED], start, end = min(at + 1, until), state[_START], math.inf
         if level > loud:
             state[_LAST_LOUD] = at
