@@ -54,6 +54,21 @@ def examples_of(pipeline: Pipeline, records: Sequence[Record], classes: Ints) ->
     return Examples(conditioned(pipeline, [record.segment for record in records]), classes, recordings)
 
 
+def _detector(pipeline: Pipeline, records: Sequence[Record], examples: Examples) -> Any:
+    """It only finds events and names none, so it can hold each example in every way of wearing the sensor."""
+    preset, times = pipeline.preset, np.array([record.time for record in records], np.float64)
+    detector = preset.segment.detector(examples, times)
+    if not (detector and preset.symmetry):
+        return detector
+    raw = [record.segment for record in records]
+    changes = preset.symmetry.changes([""] * raw[0].samples.shape[1])
+    raw += [one._replace(samples=change.undo(one.samples)) for change in changes for one in raw]
+    ways = 1 + len(changes)
+    recordings = examples.recordings + len(records) * np.arange(ways)[:, None]
+    examples = Examples(conditioned(pipeline, raw), np.tile(examples.classes, ways), recordings.ravel())
+    return preset.segment.detector(examples, np.tile(times, ways))
+
+
 class FittedModel:
     """A classifier with its labels and ids. It only grows, so streams may read it meanwhile.
 
@@ -74,8 +89,7 @@ class FittedModel:
             self.pipeline = pipeline = adapted(pipeline, fitted)
             examples = examples_of(pipeline, fitted, self._enrol(fitted))
             self.classifier = pipeline.classifier(examples)
-            times = np.array([record.time for record in fitted], np.float64)
-            self.detector = pipeline.preset.segment.detector(examples, times)
+            self.detector = _detector(pipeline, fitted, examples)
             self.scale = Scale.of(examples.segments, examples.classes)
             self.gravity = measure_gravity(pipeline.preset, examples.segments)
         self.extend(records[self._fitted :], revision)

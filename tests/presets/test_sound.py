@@ -86,7 +86,9 @@ def test_no_sound_is_lost_after_digital_silence(seconds, is_taught):
 
 def test_words_are_found_under_automatic_gain():
     recording = streamscdt.read(data("field_reports") / "auto_gain.flac")
-    spans = json.loads((data("field_reports") / "expected.json").read_text())["auto_gain.flac"]["right"]["spans"]
+    spans = json.loads((data("field_reports") / "expected.json").read_text())["auto_gain.flac"]["right"][
+        "spans"
+    ]
     events = list(Model.create(None, "sound", recording.rate, 1).events(recording))
     np.testing.assert_allclose([(event.start, event.end) for event in events], spans, atol=0.15)
 

@@ -114,10 +114,11 @@ def _judge(
         for channel in range(len(gains) if at < until else 0):
             power = rows[np.uint64(at - base), channel] ** 2 * gains[channel]
             level, amplitude, shown = level + power, amplitude + math.sqrt(power), shown + (power > 0)
-        if amplitude * amplitude > _FLAT * shown * level:
+        flat = amplitude * amplitude > _FLAT * shown * level
+        if level > rise * levels[2]:
+            levels[2] = levels[2] if flat else 1.0  # a sound turns the gain down
+        elif flat:
             levels[2] = max(min(level, levels[2] * levels[1]), 1.0)
-        elif level > rise * levels[2]:
-            levels[2] = 1.0  # a sound turns the gain down
         level /= levels[2]
         state[_JUDGED], start, end = min(at + 1, until), state[_START], math.inf
         if level > loud:

@@ -261,6 +261,7 @@ class Spotter:
         rivals.sort(key=lambda claim: claim.cost)
         wholes = [one for one in self._unknown if one.cost == math.inf and _outlasts(one, best)]
         verdicts, least = self._verdicts([*wholes[:1], best], now), 1 - self._search.sensitivity
+        least = least if self._search.as_taught else -1.0
         verdict = verdicts[0 if verdicts[0].confidence >= _SURELY_NAMED else -1]
         if 0 <= verdict.confidence < least:
             others, hop = rivals[1:_RIVALS], (best.end - best.start) / HOPS
