@@ -27,8 +27,6 @@ _TRIES = np.array([[0.0, 1.0, 1.0], [-0.08, 0.9, 0.8], [0.08, 1.11, 1.25]])
 _USUAL_RESIDUAL = 85.0  # for each channel, between two tries of a movement when few are taught
 _DURATION_WEIGHT = 1.0  # in standard deviations
 _SAMPLED_EXAMPLES = 256  # from which the channels' weights are measured
-_NEIGHBOURS = 3  # examples of a class whose DTW distances are averaged
-_REACH = 0.3  # DTW distance beyond the closest example's, past which a neighbour counts no worse
 
 
 @dataclass(frozen=True)
@@ -95,10 +93,9 @@ class _Dtw(Scorer):
         self._channels, self._templates = channels, Templates(self.taught.details["sketches"])
 
     def weigh(self, cases: Details, residuals: Singles, left_out: Ints) -> Evidence:
-        distances, misfits = self._templates.distances(cases["sketches"]), np.empty_like(residuals)
-        class_distances(
-            self.taught.nearest(distances, left_out, residuals.shape[1], _NEIGHBOURS + 1), misfits
-        )
+        # Only a class's closest example counts, so that other people's examples do not drown one's own.
+        distances = self._templates.distances(cases["sketches"])
+        misfits = np.maximum(self.taught.nearest(distances, left_out, residuals.shape[1])[:, :, 0], 1e-4)
         return Evidence(residuals, misfits)
 
 
@@ -152,23 +149,6 @@ def _cut_windows(
             for point in range(windows.shape[2]):
                 value = windows[at, channel, point] * units[channel, 0] * tries[at % len(tries), 2]
                 windows[at, channel, point] = min(max(value, -1e6), 1e6)
-
-
-@kernel
-def class_distances(closest: Singles, out: Singles) -> None:
-    """Fill out (cases, classes) with the mean distance to each class's 3 closest, and never its farthest.
-
-    `closest` is (cases, classes, 4), sorted. By the closest alone, each added example would let in more
-    strangers. Near twins change no mean.
-    """
-    for case in range(len(out)):
-        for class_id in range(out.shape[1]):
-            least, count, total = closest[case, class_id, 0], 1, 0.0
-            while count < _NEIGHBOURS and closest[case, class_id, count + 1] < math.inf:
-                count += 1
-            for place in range(count):
-                total += min(closest[case, class_id, place], least + _REACH)
-            out[case, class_id] = max(total / count, 1e-4)
 
 
 @kernel

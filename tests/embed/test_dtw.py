@@ -6,8 +6,6 @@ from hypothesis import strategies as st
 
 from streamscdt.common.segments import Segment, pack
 from streamscdt.embed.dtw import Templates, sketch
-from streamscdt.embed.scorer import Taught
-from streamscdt.embed.shape import class_distances
 
 RATE = 50.0
 
@@ -55,11 +53,3 @@ def test_distances_are_those_of_plain_time_warping(seed, channels, count):
     plain = [plain_sketch(cut, units) for cut in cuts]
     expected = [plain_distance(plain[0], other) for other in plain]
     np.testing.assert_allclose(templates.distances(sketches[:1])[0], expected, rtol=1e-3, atol=1e-4)
-
-
-def test_a_class_is_as_far_as_its_three_closest_but_never_its_farthest():
-    distances = np.array([[0.1, 0.9, 0.2, 0.8, 0.8, 0.8, 0.8, 0.5, 0.05]], np.float32)
-    classes, out = np.array([1, 1, 1, 1, 1, 1, 2, 2, 2]), np.empty((1, 3), np.float32)
-    taught = Taught(classes, np.arange(len(classes)), {})
-    class_distances(taught.nearest(distances, np.array([[8, 9]]), out.shape[1], 4), out)
-    np.testing.assert_allclose(out[0], [np.inf, (0.1 + 0.2 + 0.4) / 3, 0.5], rtol=1e-6)
