@@ -54,14 +54,7 @@ def cross_validate(
     pipeline: Pipeline, records: Sequence[Record], sensitivity: float = 0.5
 ) -> list[ClassCheck]:
     """Name each fold's examples with a model of the other folds. This tests naming, and not finding."""
-    members: defaultdict[str, list[int]] = defaultdict(list)
-    for row, record in enumerate(records):
-        if record.label != BACKGROUND:
-            members[record.label].append(row)
-    spread = {
-        label for label, rows in members.items() if len({records[row].source for row in rows} - {""}) > 1
-    }
-    folds = _folds(records, members, spread)
+    (members, spread), folds = _classes(records), folds_of(records, FOLDS)
     answers: dict[str, list[str | None]] = {label: [] for label in members}
     rivals = {label: Counter[str]() for label in members}
     for fold in range(FOLDS):
@@ -93,18 +86,29 @@ def cross_validate(
     return checks
 
 
-def _folds(records: Sequence[Record], members: dict[str, list[int]], spread: set[str]) -> Ints:
+def _classes(records: Sequence[Record]) -> tuple[dict[str, list[int]], set[str]]:
+    """The rows of each class, and the classes that come from several recordings."""
+    members: defaultdict[str, list[int]] = defaultdict(list)
+    for row, record in enumerate(records):
+        if record.label != BACKGROUND:
+            members[record.label].append(row)
+    sources = {label: {records[row].source for row in rows} - {""} for label, rows in members.items()}
+    return members, {label for label in members if len(sources[label]) > 1}
+
+
+def folds_of(records: Sequence[Record], count: int) -> Ints:
     """The fold of each record, or -1 for background that is never left out.
 
-    The classes in `spread` come from several recordings, which stay whole. Another class is cut into runs of
+    If a class comes from several recordings, they stay whole. Any other class is cut into runs of
     consecutive examples, because neighbouring windows overlap and would give each other away.
     """
+    members, spread = _classes(records)
     groups: defaultdict[Hashable, list[tuple[int, int]]] = defaultdict(list)
     for class_id, (label, rows) in enumerate(members.items()):
         for place, row in enumerate(rows):
             recording = records[row].source if label in spread else ""
-            groups[recording or (label, place * FOLDS // len(rows))].append((row, class_id))
-    folds, held = np.full(len(records), -1), np.zeros((FOLDS, len(members)))
+            groups[recording or (label, place * count // len(rows))].append((row, class_id))
+    folds, held = np.full(len(records), -1), np.zeros((count, len(members)))
     for group in sorted(groups.values(), key=len, reverse=True):
         group_rows, classes = np.array(group).T
         shares = np.bincount(classes, minlength=len(members)) / [len(rows) for rows in members.values()]

@@ -22,7 +22,7 @@ _APPEND_BLOCK = 2048  # examples embedded at a time, to bound memory
 def preset_of(settings: Settings) -> Preset:
     """While `auto` has not chosen, it is the one that the rate and the channels suggest."""
     if settings.undecided:
-        return Preset.load(by_channels(settings.rate, settings.channels, settings.method))
+        return by_channels(settings.rate, settings.channels, settings.method)
     if settings.recipe is None:
         return Preset.load(settings.preset)
     return from_toml(settings.recipe, settings.preset, "The model's recipe")

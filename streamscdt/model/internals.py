@@ -60,7 +60,7 @@ def is_undecided(model: Model) -> bool:
     return model._undecided()
 
 
-def decide(model: Model, preset: str) -> bool:
+def decide(model: Model, preset: "Preset") -> bool:
     """Give an undecided model its preset. False if it has got one meanwhile."""
     return model._decide(preset)
 

@@ -479,11 +479,13 @@ class Model:
         if chosen and choice.doubtful:
             warn(" ".join(choice.lines()))
 
-    def _decide(self, preset: str) -> bool:
+    def _decide(self, preset: "Preset") -> bool:
         """Give an undecided model its preset. False if it has got one meanwhile."""
+        from streamscdt.presets import is_built_in
+
         with self.transaction():
             if undecided := self._undecided():
-                self._store.set_preset(preset)
+                self._store.set_preset(preset.name, None if is_built_in(preset) else preset.to_toml())
         return undecided
 
     def _teach(self, parts: list[tuple[Segment, Event]], label: str) -> int:

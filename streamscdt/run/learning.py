@@ -31,6 +31,7 @@ LONGEST_EXAMPLE_SECONDS = 30
 
 if TYPE_CHECKING:
     from streamscdt.model.auto.choice import Choice
+    from streamscdt.presets import Preset
 
 _MOST_FILES_TRIED = 200  # more than a trial has time for
 _MOST_REVIEWED = 3  # recordings that are replayed, to see whether the lesson has worked
@@ -159,7 +160,7 @@ def learn(model_path: Path, paths: Sequence[Path], request: Request) -> str:
             method = request.method or first.method
             model = Model.create(model_path, recipe, first.rate, first.channels, method=method)
     else:
-        preset = request.preset or AUTO
+        preset: str | Preset = request.preset or AUTO
         if preset == AUTO:
             choice = _choose(material, request, None)
             preset, told = choice.preset, choice.lines()

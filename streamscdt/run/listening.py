@@ -192,7 +192,7 @@ class _Session:
             from streamscdt.model.auto.choice import without_signal
 
             choice = without_signal(rate, channels, method)
-            preset = choice.preset
+            preset = choice.preset.name
             for line in choice.lines():
                 tell(line)
         try:

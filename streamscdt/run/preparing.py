@@ -79,7 +79,7 @@ def start_empty(model_path: Path, preset: str, serve: bool, reading: Reading, pa
             from streamscdt.model.auto.takes import LabelledTake
 
             choice = choose([LabelledTake(recording)], "default", pick_channels=reading.channels is None)
-            preset = choice.preset
+            preset = choice.preset.name
             for line in choice.lines():
                 tell(line)
         recording = reading.for_new_model(recording, preset)

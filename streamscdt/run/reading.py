@@ -1,7 +1,7 @@
 """How the commands read a recording for a model."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamscdt.common.checks import is_remix
 from streamscdt.common.text import counted, printable
@@ -10,6 +10,9 @@ from streamscdt.model.model import Model
 from streamscdt.sources.channels import by_name, listed
 from streamscdt.sources.files.reading import NoRateError, read
 from streamscdt.sources.recording import Recording, for_model
+
+if TYPE_CHECKING:
+    from streamscdt.presets import Preset
 
 
 class Reading(NamedTuple):
@@ -41,7 +44,7 @@ class Reading(NamedTuple):
             )
         return self._replace(rate=model.rate)
 
-    def for_new_model(self, recording: Recording, preset: str) -> Recording:
+    def for_new_model(self, recording: Recording, preset: "str | Preset") -> Recording:
         """The recording with the channels that suit a preset, unless the user chose some."""
         from streamscdt.presets import Preset
         from streamscdt.sources.signals import suitable_channels

@@ -43,7 +43,7 @@ _ONE_SENSOR_EACH = ("ecg", "pulse", "breath", "emg", "sound")
 _USUAL_RATES = {
     "motion": (0, 1000),
     "sound": (2000, math.inf),
-    "vibration": (0, math.inf),
+    "vibration": (100, math.inf),
     "emg": (100, 10_000),
     "ecg": (50, 2500),
     "pulse": (10, 2000),
@@ -99,8 +99,10 @@ def suitable_channels(recording: Recording, kind: str | None) -> list[str]:
     return [name for name, its in by_name.items() if its in suiting or not its] or list(by_name)
 
 
-def likely_kinds(recording: Recording) -> list[list[str]]:
+def likely_kinds(recording: Recording, by_shape: bool = True) -> list[list[str]]:
     """The kinds of signal that a recording may hold, in tiers, the likeliest first.
+
+    Names and units decide, or else the rate. With `by_shape`, so does the look of a heartbeat or a breath.
 
     >>> likely_kinds(Recording(np.zeros((9, 2)), 125, ["RESP", "II"]))
     [['ecg', 'breath'], []]
@@ -114,11 +116,13 @@ def likely_kinds(recording: Recording) -> list[list[str]]:
     if told := [kind for kind in _USUAL_RATES if kind in named]:
         related = [one for kind in told for one in _ALSO_SUITS.get(kind, ()) if one not in told]
         fitting = [kind for kind in told + related if kind in usual]
-        return [fitting, [kind for kind in told + related if kind not in usual]]
+        return [fitting, [kind for kind in told if kind not in usual]]
     # Axes in threes are a sensor of movement as a rule, and other arrays are electrodes on muscles.
     # Either can pass for any shape.
     count = len(recording.channels)
-    shaped = set(guess_kinds(recording)) if count < 3 else {"emg"} if count % 3 else set()
+    shaped: set[str | None] = {"emg"} if count > 3 and count % 3 else set()
+    if by_shape and count < 3:
+        shaped = set(guess_kinds(recording))
     usual.sort(key=lambda kind: kind not in shaped or kind == "ecg")
     # An ECG rests between its beats, so the form of its events is no guide.
     return [["ecg"], usual] if "ecg" in shaped and "ecg" in usual else [usual]

@@ -8,7 +8,7 @@ def test_a_new_model_chooses_once_and_says_so_in_two_lines(tmp_path):
     model = tmp_path / "m.scdt"
     chose, scored, stored = call("learn", model, write_heart(tmp_path / "a.csv", 0)).stdout.splitlines()
     assert chose.startswith("Chose the preset ecg")
-    assert "on 34 taught examples, left out in turn" in scored
+    assert scored.startswith("Cross-validation on 34 of your labels: 34 were found and named correctly")
     assert stored.startswith("Stored 34 examples (N 28, V 6)")
     again = call("learn", model, write_heart(tmp_path / "b.csv", 1), "--preset", "auto")
     assert again.stdout.startswith("Stored 34")

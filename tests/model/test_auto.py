@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from streamscdt import Model, Recording, simulate
 from streamscdt.common.labels import Label
 from streamscdt.errors import InputError, StreamSCDTWarning
 from streamscdt.model.auto.choice import choose
-from streamscdt.model.auto.takes import LabelledTake, excerpts, folds
+from streamscdt.model.auto.takes import LabelledTake, excerpts
 
 SIGNALS = {
     "motion": simulate.gestures,
@@ -30,8 +31,9 @@ def chosen(*lessons):
 def test_each_simulated_sensor_gets_its_preset_without_a_channel_name(preset):
     recording, labels = SIGNALS[preset]()
     choice = chosen(LabelledTake.of(unnamed(recording), labels, False))
-    assert (choice.preset, choice.doubtful) == (preset, False)
-    assert f"F1 {choice.scores[preset]:.0%} on {choice.judged} taught examples" in choice.lines()[1]
+    assert (choice.preset.name, choice.doubtful) == (preset, False)
+    judged, right, *_ = choice.results[preset]
+    assert re.match(rf"Cross-validation on {judged} of your \w+: {right} were", choice.lines()[1])
 
 
 @pytest.mark.parametrize(
@@ -46,8 +48,8 @@ def test_each_simulated_sensor_gets_its_preset_without_a_channel_name(preset):
 )
 def test_without_labels_the_signal_decides(preset, recording):
     choice = chosen(LabelledTake(unnamed(recording)))
-    assert (choice.preset, choice.scores) == (preset, {})
-    assert "too little to judge by" in choice.lines()[1]
+    assert (choice.preset.name, choice.results) == (preset, {})
+    assert "too little to test it on" in choice.lines()[1]
 
 
 def test_the_score_overrules_the_likeliest_preset():
@@ -57,8 +59,8 @@ def test_the_score_overrules_the_likeliest_preset():
         held_otherwise = Recording(np.roll(recording.samples, turns, axis=1), recording.rate, "x,y,z")
         lessons.append(LabelledTake.of(held_otherwise, labels, False))
     choice = chosen(*lessons)
-    assert choice.preset == "gesture"
-    assert choice.scores["gesture"] > choice.scores["motion"] + 0.2
+    assert choice.preset.name == "gesture"
+    assert choice.results["gesture"].f1 > choice.results["motion"].f1 + 0.2
 
 
 def test_labels_that_mean_nothing_point_to_recipes():
@@ -70,22 +72,21 @@ def test_labels_that_mean_nothing_point_to_recipes():
         )
     )
     assert choice.doubtful
-    assert "No preset did well" in choice.lines()[1]
-    assert "write a recipe" in choice.lines()[1]
+    assert "No preset did well" in choice.lines()[2]
+    assert "write a recipe" in choice.lines()[2]
 
 
 def test_cut_examples_are_judged_as_they_are():
     recording, labels = simulate.gestures()
     choice = chosen(*(LabelledTake.cut(recording.part(start, end), name) for start, end, name in labels))
-    assert (choice.preset, choice.judged, choice.doubtful) == ("motion", 12, False)
+    assert (choice.preset.name, choice.results["motion"].judged, choice.doubtful) == ("motion", 12, False)
 
 
 def test_a_day_of_labels_is_tried_on_minutes_of_it_with_its_rare_class():
     labels = [Label(time, time, "V" if time in (5000, 60000) else "N") for time in range(1, 86400)]
-    parts = excerpts([LabelledTake.of(Recording(np.zeros(86400 * 10), 10), labels, False)])
+    (parts,) = excerpts([LabelledTake.of(Recording(np.zeros(86400 * 10), 10), labels, False)])
     assert sum(part.recording.duration for part in parts) < 600
-    _, turns = folds(parts, divide=False)
-    assert [turn for one in turns for label, turn in one.items() if label.name == "V"] == [0, 1]
+    assert [label.start for part in parts for label in part.named if label.name == "V"] == [5000, 60000]
 
 
 def test_the_first_learn_chooses_for_every_holder_of_the_model(tmp_path):
@@ -119,7 +120,7 @@ def test_a_first_call_that_fails_leaves_the_choice_open():
 )
 def test_an_empty_stream_goes_by_rate_and_names_and_says_so(rate, channels, preset):
     model = Model.create(None, "auto", rate, channels)
-    with pytest.warns(StreamSCDTWarning, match=f"Chose the preset {preset}.*rate and channels alone"):
+    with pytest.warns(StreamSCDTWarning, match=f"Chose the preset {preset}.*only the rate and the channels"):
         model.stream()
     assert model.preset == preset
 
@@ -127,7 +128,7 @@ def test_an_empty_stream_goes_by_rate_and_names_and_says_so(rate, channels, pres
 def test_a_first_example_decides_by_its_signal():
     recording, _ = simulate.motor(["healthy"], seconds=3)
     model = Model.create(None, "auto", recording.rate, 1)
-    with pytest.warns(StreamSCDTWarning, match="lasting states"):
+    with pytest.warns(StreamSCDTWarning, match="the signal is steady"):
         model.add(recording.samples, "healthy")
     assert (model.preset, len(model)) == ("vibration", 1)
 
@@ -143,16 +144,16 @@ def uneven_waves(rate, seconds_each):
     ("preset", "rate", "seconds_each"), [("breath", 10, 5), ("breath", 500, 5), ("pulse", 25, 0.8)]
 )
 def test_an_unnamed_uneven_wave_is_told_by_its_pace(preset, rate, seconds_each):
-    assert chosen(LabelledTake(Recording(uneven_waves(rate, seconds_each), rate))).preset == preset
+    assert chosen(LabelledTake(Recording(uneven_waves(rate, seconds_each), rate))).preset.name == preset
 
 
 @pytest.mark.parametrize(("preset", "seconds_each"), [("activity", 1.0), ("reps", 2.5)])
 def test_quick_cycles_with_no_labels_are_a_gait_and_slow_ones_a_set(preset, seconds_each):
     turns = 2 * np.pi * np.arange(1500)[:, None] / 50 / seconds_each
     samples = np.random.default_rng(0).normal(np.sin(turns + np.arange(3)), 0.05)
-    assert chosen(LabelledTake(Recording(samples, 50, ["x", "y", "z"]))).preset == preset
+    assert chosen(LabelledTake(Recording(samples, 50, ["x", "y", "z"]))).preset.name == preset
 
 
 def test_one_muscle_is_no_heart():
     strength = np.tile(np.repeat([1, 10, 1], 2000), 8)
-    assert chosen(LabelledTake(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset == "emg"
+    assert chosen(LabelledTake(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset.name == "emg"

@@ -2,7 +2,7 @@
 
 from streamscdt import BACKGROUND, Model, simulate
 from streamscdt.common.segments import Segment
-from streamscdt.model.checking import _folds
+from streamscdt.model.checking import folds_of
 from streamscdt.model.schema import Record
 from tests.store.support import take
 
@@ -43,4 +43,4 @@ def test_an_empty_model_and_a_lone_example_give_no_figures():
 def test_background_is_left_out_with_the_example_beside_it():
     places = [("a", 0), ("a", 10), ("a", 20), (BACKGROUND, 9), (BACKGROUND, 99), (BACKGROUND, None)]
     records = [Record(1, label, "day", time, Segment(take(0), 50, 0, 40)) for label, time in places]
-    assert _folds(records, {"a": [0, 1, 2]}, set()).tolist() == [0, 1, 2, 1, 2, -1]
+    assert folds_of(records, 5).tolist() == [0, 1, 2, 1, 2, -1]

@@ -1,4 +1,4 @@
-"""The built-in presets that a recording allows, the likeliest first. Only what recipes declare counts."""
+"""The presets that a recording allows, the likeliest first."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,49 +7,50 @@ import numpy as np
 
 from streamscdt import recipes
 from streamscdt.errors import InputError
-from streamscdt.model.auto.form import Form, form_found_by
 from streamscdt.presets import Pipeline, Preset, with_method
 from streamscdt.sources.recording import Recording
 from streamscdt.sources.signals import likely_kinds, suitable_channels
 
 
 class Candidate(NamedTuple):
-    name: str
+    preset: Preset
     pipeline: Pipeline
     channels: list[str]
-
-    @property
-    def form(self) -> Form:
-        return form_found_by(self.pipeline.preset.segment)
+    finds: str  # "events", "cycles" or "states"
+    tier: int  # 0 for the kinds of signal that are likeliest, by the channels' names or else by the rate
 
 
-def candidates(recording: Recording, form: Form, method: str, *, pick_channels: bool) -> list[Candidate]:
-    """There is at least one. `form` is the kind of events that is expected."""
-    with_method(Preset.load(recipes.NAMES[0]), method)  # an unknown method is no fault of a preset
-    tiers = likely_kinds(recording)
+def candidates(
+    recording: Recording, kinds: Sequence[str], method: str, pick_channels: bool, band: Preset | None = None
+) -> list[Candidate]:
+    """There is at least one. `kinds` are those of a `Form`, and `band` is a recipe made for this lesson."""
+    with_method(Preset.load("motion"), method)  # an unknown method is no fault of a preset
+    tiers = [tier for tier in likely_kinds(recording, by_shape="cycles" in kinds) if tier]
+    tiers.append(["motion"])  # its presets take any signal
     found, refusals = [], []
-    for name in recipes.NAMES:
-        preset = Preset.load(name)
-        tier = next((at for at, kinds in enumerate(tiers) if preset.signal in kinds), len(tiers))
-        try:
-            chosen = (
-                recording.select(suitable_channels(recording, preset.signal)) if pick_channels else recording
-            )
-            pipeline = Pipeline(with_method(preset, method), chosen.rate, len(chosen.channels))
-        except InputError as error:
-            refusals.append((tier, error))
+    for preset in [*map(Preset.load, recipes.NAMES), *filter(None, [band])]:
+        segmenter, signal = preset.segment, preset.signal or tiers[0][0]
+        finds = {"windows": "states", "moments": "cycles"}.get(segmenter.events, "events")
+        finds = "cycles" if segmenter.splits_sets else finds
+        tier = next((at for at, signals in enumerate(tiers) if signal in signals), None)
+        if tier is None or (finds == "states" and finds not in kinds):
             continue
-        place = tiers[tier].index(preset.signal) if tier < len(tiers) and preset.signal else 0
+        channels = suitable_channels(recording, preset.signal) if pick_channels else recording.channels
+        try:
+            pipeline = Pipeline(with_method(preset, method), recording.select(channels).rate, len(channels))
+        except InputError as error:
+            refusals.append(error)
+            continue
+        fit = 0 if signal == "emg" and kinds[0] == "states" else [*kinds, finds].index(finds)  # a pose lasts
         # Of two presets for one job, the one that filters less keeps more of what was taught.
-        rank = tier, form_found_by(preset.segment) != form, place, len(preset.condition), name
-        found.append((rank, Candidate(name, pipeline, chosen.channels)))
+        rank = tier, fit, tiers[tier].index(signal), len(preset.condition)
+        found.append((rank, Candidate(preset, pipeline, channels, finds, tier)))
     if not found:
-        raise InputError(f"No preset suits this signal. {min(refusals, key=lambda pair: pair[0])[1]}")
-    found.sort(key=lambda pair: pair[0])
-    return [one for rank, one in found if rank[0] < len(tiers)] or [one for _, one in found]
+        raise InputError(f"No preset suits this signal. {refusals[0]}")
+    return [candidate for _, candidate in sorted(found, key=lambda pair: pair[0])]
 
 
-def by_channels(rate: float, channels: Sequence[str], method: str) -> str:
+def by_channels(rate: float, channels: Sequence[str], method: str) -> Preset:
     """The likeliest preset for a sensor of which no sample has been seen."""
     nothing = Recording(np.empty((0, len(channels))), rate, channels)
-    return candidates(nothing, "bursts", method, pick_channels=False)[0].name
+    return candidates(nothing, ("events", "cycles", "states"), method, False)[0].preset

@@ -1,52 +1,49 @@
 """Choosing a preset, and saying why."""
 
 import math
-import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from streamscdt.errors import InputError, StreamSCDTWarning
+from streamscdt.errors import InputError, kept_warnings
 from streamscdt.model.auto import trial
-from streamscdt.model.auto.candidates import Candidate, by_channels, candidates
-from streamscdt.model.auto.form import Form, form_of
-from streamscdt.model.auto.takes import LabelledTake, excerpts, folds
+from streamscdt.model.auto.band import band_preset
+from streamscdt.model.auto.candidates import by_channels, candidates
+from streamscdt.model.auto.form import FEWEST_LABELS, Form, form_of, spans_of
+from streamscdt.model.auto.takes import LabelledTake, excerpts
 from streamscdt.presets import Preset
 from streamscdt.sources.recording import Recording
 
-_FEWEST_LABELS = 6  # with fewer, one slip moves the score by a fifth
 _POOR = 0.7  # under this F1, about one event in three is missed or misnamed
-_UNFIT_SHARE = 0.1  # of the labels, that a preset may be unable to cut
-_WINDOWS_A_LABEL = 3  # a label that holds fewer may well be one event
-_LOOKS = {"bursts": "comes in bursts", "cycles": "comes in cycles", "states": "holds lasting states"}
 
 
 class Choice(NamedTuple):
-    preset: str
-    channels: list[str]
-    grounds: str  # what decided, if no score did
-    scores: dict[str, float]  # F1 of each preset that was tried; none if there was too little to judge by
-    judged: int = 0  # labels that were left out
+    preset: Preset
+    reason: str  # what decided, if no cross-validation did
+    results: dict[str, trial.Result]  # of each preset that was tried
 
     @property
     def doubtful(self) -> bool:
-        return self.scores.get(self.preset, 0.0) < _POOR
+        return self.preset.name not in self.results or self.results[self.preset.name].f1 < _POOR
 
     def lines(self) -> list[str]:
         """What was chosen, and how well it did."""
-        chosen = f"Chose the preset {self.preset}: {Preset.load(self.preset).description}."
-        if not self.scores:
-            cure = "If that is wrong, make a new model and name its preset."
-            return [chosen, f"There is too little to judge by, so it was decided from {self.grounds}. {cure}"]
-        others = ", ".join(f"{name} {f1:.0%}" for name, f1 in self.scores.items() if name != self.preset)
-        result = f"F1 {self.scores[self.preset]:.0%} on {self.judged} taught examples, left out in turn"
-        result += f" ({others})." if others else "."
-        if not self.doubtful:
-            return [chosen, f"It scored {result}"]
-        return [
-            chosen,
-            f"No preset did well: it scored {result} Teach more examples, or write a recipe for this signal, "
-            f"starting from `streamscdt presets {self.preset}`.",
-        ]
+        name, chosen = self.preset.name, f"Chose the preset {self.preset.name}: {self.preset.description}."
+        if name not in self.results:
+            cure = "If it is wrong, make a new model and name its preset."
+            return [
+                chosen,
+                f"That is a guess, since {self.reason}. There is too little to test it on. {cure}",
+            ]
+        judged, right, called, replayed = result = self.results[name]
+        told = f"Cross-validation on {judged} of your {'labels' if replayed else 'examples'}: {right} were "
+        told += f"{'found and ' * replayed}named correctly, and {called - right} named wrongly"
+        others = [f"{other} {one.f1:.0%}" for other, one in self.results.items() if other != name]
+        told += f" (F1 {result.f1:.0%}{'; also tried: ' * bool(others)}{', '.join(others)})."
+        advice = (
+            "No preset did well. Check the labels, teach more examples, or write a recipe for this signal."
+        )
+        return [chosen, told, advice] if self.doubtful else [chosen, told]
 
 
 def choose(
@@ -60,64 +57,49 @@ def choose(
 
     With `pick_channels`, each preset takes the channels of the first take that suit it.
     """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StreamSCDTWarning)  # the real teaching tells of the same things
-        form = form_of(takes)
-        grounds = f"the signal, which {_LOOKS[form]}"
-        allowed = candidates(takes[0].recording, form, method, pick_channels=pick_channels)
-        allowed = [one for one in allowed if _takes_labels(one, takes, form)] or allowed
-        parts, turns = folds(excerpts(takes), divide=form == "states")
-        best, judged = allowed[0], sum(map(len, turns))
-        # Cut examples of one class show neither confusion nor false alarms.
-        trivial = all(one.is_cut for one in parts) and len({one.labels[0].name for one in parts}) < 2
-        if judged < _FEWEST_LABELS or trivial:
-            return Choice(best.name, best.channels, grounds, {})
-        by_time = form == best.form == "states"
-        scores: dict[str, float] = {}
-        loaded: dict[tuple[str, ...], list[LabelledTake]] = {}
+    with kept_warnings():  # the real teaching tells of the same things
+        first = takes[0].recording
+        alike = [
+            one
+            for one in takes
+            if (one.recording.rate, one.recording.channels) == (first.rate, first.channels)
+        ]
+        spans = spans_of(alike)
+        form, band = form_of(takes, spans), band_preset(spans, first.rate)
+        if band and form.lasting and len({span.name for span in spans}) == 1:
+            form = Form(("events",), "the labels stand out in one band of frequencies")
+        allowed = candidates(first, form.kinds, method, pick_channels, band)
+        best, results, parts = allowed[0], dict[str, trial.Result](), excerpts(takes)
+        sizes = Counter(label.name for own in parts for part in own for label in part.named)
+        judged = sum(size for size in sizes.values() if size > 1)
         for number, one in enumerate(allowed):
-            # The standard error of a share is at most this. Events of an unexpected form need twice as much.
-            lead = 0.5 / math.sqrt(judged) * (1 if one.form in (form, best.form) else 2)
-            if (needed := scores[best.name] + lead if scores else -1) >= 1:
+            given = takes[0].is_cut or one.finds == "states" or (form.lasting and one.finds == "cycles")
+            # A test of naming needs two classes, but one long label gives many examples.
+            testable = (judged >= FEWEST_LABELS or (given and form.lasting)) and len(sizes) > given
+            lead = results[best.preset.name].f1 if results else -math.inf
+            likely = one.tier == 0 and one.finds in form.kinds
+            needed = lead + 0.5 / math.sqrt(sizes.total() or 1)  # the largest standard error of a share
+            if not testable or needed >= 1 or not (likely or lead < _POOR) or (number and not results):
                 continue
+            progress(number / len(allowed), one.preset.name)
             try:
-                if (key := tuple(one.channels)) not in loaded:
-                    loaded = {key: [_in_memory(part, one.channels, at) for at, part in enumerate(parts)]}
-                scores[one.name] = trial.score(
-                    one.pipeline,
-                    loaded[key],
-                    turns,
-                    one.form == "states" or by_time,
-                    lambda share, at=number, name=one.name: progress((at + share) / len(allowed), name),  # type: ignore[misc]
-                )
+                loaded = [_loaded(part, one.channels, at) for at, own in enumerate(parts) for part in own]
+                results[one.preset.name] = (trial.naming if given else trial.finding)(one.pipeline, loaded)
             except InputError:  # such as a later recording at too low a rate
                 continue
-            if scores[one.name] > needed:
+            if results[one.preset.name].f1 > (needed if one.finds == best.finds else max(needed, _POOR)):
                 best = one
-        return Choice(best.name, best.channels, grounds, scores, judged)
+        reason = form.reason if best.finds == form.kinds[0] else f"the signal looks like {best.preset.signal}"
+        return Choice(best.preset, reason, results)
 
 
 def without_signal(rate: float, channels: list[str], method: str) -> Choice:
-    return Choice(by_channels(rate, channels, method), channels, "the signal's rate and channels alone", {})
+    return Choice(by_channels(rate, channels, method), "only the rate and the channels are known", {})
 
 
-def _takes_labels(candidate: Candidate, takes: Sequence[LabelledTake], form: Form) -> bool:
-    pipeline, unfit = candidate.pipeline, 0
-    segmenter, rate = pipeline.preset.segment, pipeline.model_rate
-    labels = [label for take in takes for label in take.named]
-    shortest = _WINDOWS_A_LABEL * segmenter.pace(rate, rate)[0] / rate if form != "states" else 0
-    for label in labels:
-        try:
-            if not segmenter.finds(label):
-                segmenter.pieces(label, rate, rate)
-            unfit += label.end - label.start < shortest
-        except InputError:
-            unfit += 1
-    return unfit <= _UNFIT_SHARE * len(labels)
-
-
-def _in_memory(take: LabelledTake, channels: list[str], number: int) -> LabelledTake:
-    """Each is read once, however often it is tried."""
+def _loaded(take: LabelledTake, channels: list[str], number: int) -> LabelledTake:
+    """In memory, since it is replayed several times, and named after the take that it came from."""
     part = take.recording.select(channels)
-    whole = Recording(part.samples, part.rate, channels, name=part.name or str(number), start=part.start)
-    return take._replace(recording=whole)
+    return take._replace(
+        recording=Recording(part.samples, part.rate, channels, name=str(number), start=part.start)
+    )

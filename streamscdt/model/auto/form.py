@@ -1,10 +1,8 @@
-"""Whether a signal holds bursts between rests, cycles or lasting states, by the labels and the signal."""
+"""Whether a lesson is about separate events, cycles or lasting states, by its labels and its signal."""
 
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,138 +11,142 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
 from streamscdt.common.picking import thinned
 from streamscdt.condition.stage import LARGEST
-from streamscdt.model.auto.takes import LASTING_SECONDS, LabelledTake
-from streamscdt.segment.cycles.stage import Cycles
-from streamscdt.segment.stage import Segmenter
+from streamscdt.model.auto.takes import MOST_VALUES, LabelledTake
 from streamscdt.sources.recording import Recording
-from streamscdt.sources.signals import guess_kinds
+from streamscdt.sources.signals import likely_kinds
 
-Form = Literal["bursts", "cycles", "states"]
-
-_LOOKS = 9  # pieces of signal that vote
-_MOST_SECONDS, _MOST_ROWS = 60.0, 1 << 20  # of one piece
-_AROUND = 2.0  # lengths of a label, on either side of it, that show what it stands out from
-_ABUTTING = 0.1  # of a label's length: the gap up to which the next follows with no rest
-_MANY_MOMENTS = 20  # of one name in a row, in a recording: more than someone marks by pressing a key
-_SLOWEST_GAIT = 1.35  # seconds a stride: a long label on quicker cycles names a state, on slower ones a set
-# The rest were checked on public recordings of gestures, words, muscles, strides, lifts and bearings.
-_BLOCK_SECONDS, _FEWEST_BLOCKS = 0.5, 4  # in which the strength of a signal is measured
-_QUIET, _RESTING_SHARE = 0.15, 0.25  # a block under this share of the strong ones rests; so many must
-_EVEN = 0.5  # the weak blocks of a steady signal reach this share of the strong ones
-_SLOW_RATE, _SLOW_SHARE = 25.0, 0.3  # a body's cycles lie under half this rate, with this share of the power
-_FEWEST_CYCLE_BLOCKS = 8  # a wave of the hand swings too, but is over sooner
-_WAVE_SECONDS = 10.0  # in which a breath or a pulse is sure to come
-_SET_SHARE = 0.6  # of a recording, that the repetitions of a set fill
-_RHYTHM = 0.4  # the autocorrelation at one period, from which a signal repeats
+FEWEST_LABELS = 6  # for a cross-validation; with fewer, one slip moves the score by a fifth
+_PIECES = 8  # into which a label is cut, to see how the signal changes along it
+# The means of the pieces hold this share of an event's variance. On public recordings, movements had 0.32
+# or more, and states 0.18 or less.
+_SHAPED = 0.25
+_STANDS_OUT = 2.0  # an event has this many times the variance of the signal beside it; states had 1 or less
+_QUIET = 0.15  # a piece rests if its standard deviation is under this share of the strong pieces'
+_SLOWEST_STRIDE = 1.35  # seconds; quicker repetitions are a gait or a shake, which nobody wants counted
 
 
-def form_found_by(segmenter: Segmenter) -> Form:
-    if segmenter.events == "windows":
-        return "states"
-    return "cycles" if segmenter.events == "moments" or isinstance(segmenter, Cycles) else "bursts"
+class Form(NamedTuple):
+    kinds: tuple[str, ...]  # those of "events", "cycles" and "states" that are possible, the likeliest first
+    reason: str
+    lasting: bool = False  # whether one label names many events
 
 
-def form_of(takes: Sequence[LabelledTake]) -> Form:
-    named = [(take.recording, label) for take in takes for label in take.named]
-    if not named:
-        return _vote([_unlabelled(take.recording) for take in thinned(takes, _LOOKS)])
-    length = median(label.end - label.start for _, label in named)
-    if length >= LASTING_SECONDS:
-        periods = [_period(*_head(_near(*pair, 0))) for pair in thinned(named, _LOOKS)]
-        return "cycles" if median(periods) > _SLOWEST_GAIT else "states"
+class Span(NamedTuple):
+    """The samples in a label, and those just before and just after it."""
+
+    name: str
+    inside: Floats
+    beside: list[Floats]
+
+
+def form_of(takes: Sequence[LabelledTake], spans: Sequence[Span]) -> Form:
+    labels = [label for take in takes for label in take.named]
+    lengths, rate = np.array([end - start for start, end, _ in labels]), takes[0].recording.rate
     pairs = [pair for take in takes for pair in pairwise(take.named)]
-    alike = [(one, other) for one, other in pairs if one.name == other.name]
-    if 2 * sum(abs(b.start - a.end) < _ABUTTING * length for a, b in alike) >= len(named):
-        return "cycles"
-    reach = _AROUND * (length or median([b.start - a.start for a, b in pairs] or [LASTING_SECONDS]))
-    form = _vote([_pattern(*_head(_near(*pair, reach))) for pair in thinned(named, _LOOKS)])
-    if not length and (form == "states" or len(alike) >= _MANY_MOMENTS * len(takes)):
-        return "cycles"
-    return form
+    if 2 * np.count_nonzero(lengths) <= len(labels) or not spans:
+        gaps = [other.start - one.start for one, other in pairs]
+        if len(gaps) >= FEWEST_LABELS and np.quantile(gaps, 0.75) < 2 * np.quantile(gaps, 0.25):
+            return Form(("cycles", "events"), "the labels mark moments at a regular pace")
+        form = _unlabelled(takes[0].recording)
+        return Form(("events", "cycles"), "the labels mark single moments") if labels else form
+    # Two labels touch if the gap is no more than one sample and a tenth of the shorter.
+    touching = [(a, b) for a, b in pairs if b.start - a.end <= 1 / rate + min(a[1] - a[0], b[1] - b[0]) / 10]
+    alike, tiled = sum(a.name == b.name for a, b in touching), 2 * len(touching) >= len(labels)
+    shaped = _is_shaped([span.inside for span in spans])
+    if shaped and 2 * alike >= len(labels):
+        return Form(("cycles", "events"), "labels of one name follow each other with no pause")
+    if not tiled and _are_sets(takes[0].recording, [*{span.name: span.inside for span in spans}.values()]):
+        return Form(("cycles",), "a movement repeats inside the labels of every class", lasting=True)
+    if tiled and shaped and np.quantile(lengths, 0.75) < 3 * np.quantile(lengths, 0.25):
+        return Form(("events", "states"), "the labels are of like length, and the signal in them has a shape")
+    if tiled:
+        return Form(
+            ("states", "events", "cycles"), "the labels follow each other with no pause", lasting=True
+        )
+    kinds = ("events", "states") if takes[0].is_cut else ("events",)
+    if shaped:
+        return Form(kinds, "the signal inside the labels has a shape")
+    if _stand_out(spans):
+        return Form(kinds, "the signal swells and fades with each label")
+    if not takes[0].partial and 3 * lengths.sum() < sum(take.recording.duration for take in takes):
+        return Form(kinds, "most of the signal lies between the labels")
+    return Form(
+        ("states", "events", "cycles"), "the labels mark stretches with no common shape", lasting=True
+    )
+
+
+def spans_of(takes: Sequence[LabelledTake], most: int = 40) -> list[Span]:
+    """Some of the labels that hold enough samples, spread over the lesson."""
+    spans = []
+    for recording, label in thinned([(take.recording, one) for take in takes for one in take.named], most):
+        length = label.end - label.start
+        if length and len(inside := _samples(recording, label)) > 2:
+            sides = (Label(start, start + length, "") for start in (label.start - length, label.end))
+            spans.append(Span(label.name, inside, [_samples(recording, side) for side in sides]))
+    return spans
+
+
+def _samples(recording: Recording, label: Label) -> Floats:
+    """The samples in a label, without the holes, and only the first if there are very many."""
+    start, end = max(label.start, recording.start), min(label.end, recording.start + recording.duration)
+    none = np.empty((0, len(recording.channels)))
+    if (end - start) * recording.rate < 2:
+        return none
+    samples = next(recording.part(start, end).chunks(MOST_VALUES // 8 // none.shape[1] + 1), none)
+    return samples[(np.abs(samples) < LARGEST).all(axis=1)]
 
 
 def _unlabelled(recording: Recording) -> Form:
-    """A name for the whole recording is like one long label."""
-    samples, rate = _head(recording)
-    form = _pattern(samples, rate)
-    if len(recording.channels) < 3:
-        # Breaths are uneven and have pauses, but never stop.
-        smooth = {"breath", "pulse"}.intersection(guess_kinds(recording))
-        return "cycles" if smooth and _never_stops(samples, rate) else form
-    if form == "states" or len(samples) < _FEWEST_CYCLE_BLOCKS * max(_BLOCK_SECONDS * rate, 2):
-        return form
-    strengths = _strengths(samples, max(round(_BLOCK_SECONDS * rate), 2))
-    if np.mean(strengths < _QUIET * np.quantile(strengths, 0.9)) >= _RESTING_SHARE:
-        return form
-    # The repetitions of a heavy set slow down, so that no one period fits them.
-    lengths = repetitions([samples], rate, samples.shape[1])
-    if sum(lengths) < _SET_SHARE * len(samples) / rate:
-        return form
-    return "cycles" if median(lengths) > _SLOWEST_GAIT else "states"
+    samples = _samples(recording, Label(recording.start, np.inf, ""))
+    if len(samples) < 2 * _PIECES or not np.ptp(samples, axis=0).any():
+        return Form(("events", "cycles"), "the signal shows nothing yet")
+    if likely_kinds(recording)[0][:1] in (["breath"], ["pulse"]) and not _rests(samples, 2 * _PIECES):
+        return Form(("cycles", "events"), "the signal is a smooth wave that never rests")
+    if any(_rests(samples, count) for count in (16, 64, 256, 1024) if len(samples) >= 16 * count):
+        return Form(("events", "cycles"), "the signal comes in bursts")
+    if _are_sets(recording, [samples]):
+        return Form(("cycles", "events"), "a movement repeats in the signal")
+    if _is_shaped([samples]) or _stand_out([Span("", samples, [])]):
+        return Form(("events", "cycles"), "the signal is not steady")
+    return Form(("states", "cycles"), "the signal is steady")
 
 
-def _strengths(samples: Floats, rows: int) -> Floats:
-    return np.sqrt(_blocks(samples, rows).var(axis=1).sum(axis=1))
-
-
-def _never_stops(samples: Floats, rate: float) -> bool:
-    rows = max(round(_WAVE_SECONDS * rate), 2)
-    if len(samples) < 2 * rows:
-        return False
-    strengths = _strengths(samples, rows)
-    return bool(strengths.min() > _QUIET * np.median(strengths))
-
-
-def _vote(forms: list[Form]) -> Form:
-    return Counter(forms).most_common(1)[0][0]
-
-
-def _near(recording: Recording, label: Label, reach: float) -> Recording:
-    reach, last = max(reach, 2 / recording.rate), recording.start + recording.duration
-    return recording.part(max(label.start - reach, recording.start), min(label.end + reach, last))
-
-
-def _head(recording: Recording) -> tuple[Floats, float]:
-    """The first samples without their holes, centred and within a range of 1, and their rate."""
-    rows = max(min(round(_MOST_SECONDS * recording.rate), _MOST_ROWS), 1)
-    samples = next(recording.chunks(rows), np.empty((0, 1)))
-    samples = samples[(np.abs(samples) < LARGEST).all(axis=1)]
-    if len(samples):
-        samples = (samples - samples.mean(axis=0)) / (np.ptp(samples, axis=0).max() or 1.0)
-    return samples, recording.rate
-
-
-def _pattern(samples: Floats, rate: float) -> Form:
-    rows = min(max(round(_BLOCK_SECONDS * rate), 2), len(samples) // _FEWEST_BLOCKS)
-    if rows < 2:
-        return "bursts"
-    strengths = _strengths(samples, rows)
-    weak, strong = np.quantile(strengths, (0.1, 0.9))
-    # The rests before and after all that happens say nothing of its form.
-    (active,) = np.nonzero(strengths >= _QUIET * strong)
-    first, stop = active[0], active[-1] + 1
-    if len(active) <= (1 - _RESTING_SHARE) * (stop - first):
-        return "bursts"
-    if stop - first >= _FEWEST_CYCLE_BLOCKS and _period(samples[first * rows : stop * rows], rate):
-        return "cycles"
-    return "states" if weak > _EVEN * strong else "bursts"
-
-
-def _period(samples: Floats, rate: float) -> float:
-    """The seconds after which the slow part of some channel comes again, three times or more; or 0."""
-    step = max(int(rate / _SLOW_RATE), 1)
-    if len(samples) < _FEWEST_BLOCKS * step:
-        return 0.0
-    slow = _blocks(samples, step).mean(axis=1)
-    slow = slow[:, slow.var(axis=0) > _SLOW_SHARE * samples.var(axis=0)]
-    if not slow.size:
-        return 0.0
-    power = np.square(np.abs(np.fft.rfft(slow - slow.mean(axis=0), 2 * len(slow), axis=0)))
-    likeness = np.fft.irfft(power, axis=0)[: len(slow) // 3 + 1]
-    again = likeness / likeness[0] * np.logical_or.accumulate(likeness < 0)
-    clearest = again[:, again.max(axis=0).argmax()]
-    return float((clearest > _RHYTHM).argmax() * step / rate)
-
-
-def _blocks(samples: Floats, rows: int) -> Floats:
+def _pieces(samples: Floats, count: int = _PIECES) -> Floats:
+    """(pieces, rows, channels)"""
+    rows = max(len(samples) // count, 1)
     return samples[: len(samples) // rows * rows].reshape(-1, rows, samples.shape[1])
+
+
+def _rests(samples: Floats, count: int) -> bool:
+    """Whether a quarter of the pieces rest, apart from those before and after all that happens."""
+    strengths = np.sqrt(_pieces(samples, count).var(axis=1).sum(axis=1))
+    (active,) = np.nonzero(strengths >= _QUIET * np.quantile(strengths, 0.9))
+    return bool(len(active) <= 0.75 * (active[-1] + 1 - active[0]))
+
+
+def _is_shaped(spans: Sequence[Floats]) -> bool:
+    coarse = sum(_pieces(one).mean(axis=1).var(axis=0).sum() * len(one) for one in spans)
+    return bool(coarse > _SHAPED * sum(one.var(axis=0).sum() * len(one) for one in spans))
+
+
+def _stand_out(spans: Sequence[Span]) -> bool:
+    """Whether three in four are stronger than the signal at their edges, or else than their weakest piece."""
+    stronger = []
+    for _, inside, beside in spans:
+        rows = len(inside) // 4 + 2
+        edges = [one for one in (beside[0][-rows:], beside[1][:rows]) if len(one) == rows] if beside else []
+        weakest = _STANDS_OUT * _pieces(inside).var(axis=1).sum(axis=1).min()
+        edge = np.mean([one.var(axis=0).sum() for one in edges]) if edges else weakest
+        stronger.append(inside.var(axis=0).sum() > _STANDS_OUT * edge)
+    return bool(np.mean(stronger) >= 0.75)
+
+
+def _are_sets(recording: Recording, spans: Sequence[Floats]) -> bool:
+    """Whether repetitions of a body's movement fill half of every span."""
+    paces = []
+    for samples in spans if likely_kinds(recording)[0][:1] == ["motion"] else ():
+        lengths = repetitions([samples], recording.rate, samples.shape[1])
+        if len(lengths) < 3 or 2 * sum(lengths) * recording.rate < len(samples):
+            return False
+        paces.append(np.median(lengths))
+    return bool(paces and np.median(paces) > _SLOWEST_STRIDE)

@@ -1,22 +1,19 @@
-"""What is taught, cut down to as much as can be tried in seconds."""
+"""What is taught, and excerpts of it that are small enough to be tried in seconds."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
-from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+
 from streamscdt.common.labels import BACKGROUND, Label, clipped
+from streamscdt.common.picking import thinned
 from streamscdt.sources.recording import Recording
 
-FOLDS = 3  # so that two thirds of the examples are taught
-LASTING_SECONDS = 8.0  # few single movements, holds or sounds take so long
-_LONGEST_SECONDS = 30.0  # of a label that lasts, which is enough to show its state
-_MOST_LABELS = 90  # gives a score to within about five points
-_MOST_VALUES = 6_000_000  # samples times channels: two minutes of sound, or hours of movement
-_MARGIN_SECONDS = 2.0, 12.0  # around a label, for a detector to settle: the least, and enough for breaths
-_MARGIN_LABELS = 4  # between those, as long as so many labels take to come
+FOLDS = 3  # of a cross-validation, and so the fewest labels of a class that are kept
+MOST_VALUES = 4_000_000  # samples times channels in all excerpts: 90 s of sound, or hours of movement
+_MOST_LABELS = 80  # enough for a score to within about five points
+_MARGIN_GAPS, _MARGIN_LENGTHS = 2, 4  # an excerpt's margin is the shorter of these usual gaps and lengths
 
 
 class LabelledTake(NamedTuple):
@@ -35,94 +32,54 @@ class LabelledTake(NamedTuple):
 
     @classmethod
     def cut(cls, recording: Recording, name: str) -> "LabelledTake":
-        return cls(
-            recording, [Label(recording.start, recording.start + recording.duration, name)], True, True
-        )
+        whole = Label(recording.start, recording.start + recording.duration, name)
+        return cls(recording, [whole], True, True)
 
     @property
     def named(self) -> list[Label]:
         return [label for label in self.labels if label.name not in ("", BACKGROUND)]
 
 
-def excerpts(takes: Sequence[LabelledTake]) -> list[LabelledTake]:
-    """The signal around some labels of each class, spread over all that it has."""
-    members: dict[str, list[tuple[int, Label]]] = defaultdict(list)
-    for number, take in enumerate(takes):
-        for label in take.named:
-            members[label.name].append((number, label))
-    share = max(_MOST_LABELS // max(len(members), 1), FOLDS)
-    margins = [_margin(take) for take in takes]
+def excerpts(takes: Sequence[LabelledTake]) -> list[list[LabelledTake]]:
+    """For each take, the signal around runs of consecutive labels. A few runs start at each class."""
+    takes = [_shortened(take) for take in takes]
+    labels = [(number, label) for number, take in enumerate(takes) for label in take.named]
+    members = defaultdict(list)
+    for at, (_, label) in enumerate(labels):
+        members[label.name].append(at)
+    firsts, run = [at for own in members.values() for at in thinned(own, FOLDS)], _MOST_LABELS
     while True:
-        picked: dict[int, list[Label]] = defaultdict(list)
-        for some in members.values():
-            count = min(share, len(some))
-            for number, label in (some[at * len(some) // count] for at in range(count)):
-                picked[number].append(label)
-        parts = [part for at in sorted(picked) for part in _around(takes[at], picked[at], margins[at])]
-        values = sum(one.duration * one.rate * len(one.channels) for one, *_ in parts)
-        if values <= _MOST_VALUES or share == FOLDS:
+        picked = [labels[at] for at in sorted({*np.add.outer(firsts, range(run)).flat}) if at < len(labels)]
+        parts = [_around(take, [one for at, one in picked if at == n]) for n, take in enumerate(takes)]
+        values = sum(one.duration * one.rate * len(one.channels) for own in parts for one, *_ in own)
+        if run == 1 or (len(picked) <= _MOST_LABELS and values <= MOST_VALUES):
             return parts
-        share = max(share // 2, FOLDS)
+        run = run * 2 // 3
 
 
-def folds(
-    takes: Sequence[LabelledTake], *, divide: bool
-) -> tuple[list[LabelledTake], list[dict[Label, int]]]:
-    """For each take, the turn in which each label is left out. A class's only label has none.
-
-    Neighbours go together, since they are near twins. With `divide`, the labels of a class that has few are
-    cut in parts first, so the takes come back too.
-    """
-    counts: dict[str, int] = defaultdict(int)
-    for take in takes:
-        for label in take.named:
-            counts[label.name] += 1
-    if divide:
-        lone = {name for name, count in counts.items() if count == 1}
-        takes = [part for take in takes for part in _divided(take, lone)]
-        counts.update(dict.fromkeys(lone, FOLDS))
-    seen: dict[str, int] = defaultdict(int)
-    turns: list[dict[Label, int]] = [{} for _ in takes]
-    for take, its in zip(takes, turns, strict=True):
-        for label in take.named:
-            if (count := counts[label.name]) > 1:
-                its[label] = seen[label.name] * min(FOLDS, count) // count
-                seen[label.name] += 1
-    return list(takes), turns
+def _most_seconds(recording: Recording) -> float:
+    """The length to which one label or margin is cut, so that it leaves room for others."""
+    return MOST_VALUES / 8 / recording.rate / len(recording.channels)
 
 
-def _margin(take: LabelledTake) -> float:
-    gaps = [other.start - one.start for one, other in pairwise(take.labels)]
-    return min(max(_MARGIN_LABELS * median(gaps or [math.inf]), _MARGIN_SECONDS[0]), _MARGIN_SECONDS[1])
+def _shortened(take: LabelledTake) -> LabelledTake:
+    most = _most_seconds(take.recording)
+    rests = [Label(start + most, end, "") for start, end, _ in take.labels if end > start + most]
+    labels = [Label(start, min(end, start + most), name) for start, end, name in take.labels]
+    return take._replace(labels=sorted(labels + rests))
 
 
-def _around(take: LabelledTake, picked: Sequence[Label], margin: float) -> list[LabelledTake]:
-    if take.is_cut:
-        return [take]
-    recording = take.recording
-    short = {one: one._replace(end=min(one.end, one.start + _LONGEST_SECONDS)) for one in picked}
-    spans: list[list[float]] = []
-    for start, end, _ in sorted(short.values()):
-        room = _MARGIN_SECONDS[0] if end - start >= LASTING_SECONDS else margin
-        if spans and start - room <= spans[-1][1]:
-            spans[-1][1] = max(spans[-1][1], end + room)
+def _around(take: LabelledTake, picked: Sequence[Label]) -> list[LabelledTake]:
+    if not picked:
+        return []
+    recording, (starts, ends) = take.recording, np.array([label[:2] for label in take.named]).T
+    gap = np.median(np.diff(np.unique(starts), append=recording.start + recording.duration))
+    margin = min(_MARGIN_GAPS * gap, _MARGIN_LENGTHS * np.median(ends - starts) or np.inf)
+    margin, spans = min(margin, _most_seconds(recording) / 4), list[list[float]]()
+    for start, end, _ in picked:
+        if spans and start - margin <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], end + margin)
         else:
-            spans.append([max(start - room, recording.start), end + room])
-    rests = [Label(one.end, whole.end, "") for whole, one in short.items() if one != whole]
-    labels = [*(short.get(label, label) for label in take.labels), *rests]
-    last = recording.start + recording.duration
-    return [
-        LabelledTake.of(recording.part(start, min(end, last)), labels, take.partial) for start, end in spans
-    ]
-
-
-def _divided(take: LabelledTake, names: set[str]) -> list[LabelledTake]:
-    labels = [part for one in take.labels for part in (_parts(one) if one.name in names else [one])]
-    if take.is_cut and len(labels) > 1:
-        return [LabelledTake.cut(take.recording.part(start, end), name) for start, end, name in labels]
-    return [take._replace(labels=labels)]
-
-
-def _parts(label: Label) -> list[Label]:
-    edges = [label.start + (label.end - label.start) * at / FOLDS for at in range(FOLDS)]
-    return [Label(start, end, label.name) for start, end in pairwise([*edges, label.end])]
+            spans.append([max(start - margin, recording.start), end + margin])
+    parts = (recording.part(start, min(end, recording.start + recording.duration)) for start, end in spans)
+    return [LabelledTake.of(part, take.labels, take.partial)._replace(is_cut=take.is_cut) for part in parts]

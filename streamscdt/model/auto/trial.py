@@ -1,139 +1,107 @@
-"""Scoring one preset: some labels are left out in turn, the rest are taught, and the signal is replayed."""
+"""Cross-validation of one preset on excerpts of a lesson."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
-from itertools import pairwise
-from statistics import median
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.picking import thinned
 from streamscdt.errors import InputError
+from streamscdt.evaluation.matching import match
 from streamscdt.event import Event, bare
 from streamscdt.model.auto.takes import FOLDS, LabelledTake
+from streamscdt.model.checking import cross_validate, folds_of
 from streamscdt.model.extract import Extractor
-from streamscdt.model.fitted import FittedModel, conditioned, given_record
+from streamscdt.model.fitted import FittedModel, given_record
 from streamscdt.model.schema import Record
 from streamscdt.presets import Pipeline
-from streamscdt.segment.stage import Segmenter
 from streamscdt.sources.recording import Recording
 from streamscdt.stream import Stream
 
-_LEAST_OVERLAP = 0.3  # intersection over union at which an event matches a span, as in `evaluate`
-_PROBES = 16  # moments at which a lasting label is compared with the events
-_SENSITIVITY = 0.5  # the default of a stream
+_MOST_NAMED = 40  # examples of a class in a test of naming, since one long label gives hundreds
 
 
-class Counts(NamedTuple):
-    """A lasting label counts once, in shares."""
+class Result(NamedTuple):
+    """How many were left out, how many got their own name, and how many names were given in all."""
 
-    true: float = 0.0
-    called: float = 0.0
-    right: float = 0.0
+    judged: int
+    right: int
+    called: int
+    replayed: bool  # whether the events had to be found as well as named
 
-
-def score(
-    pipeline: Pipeline,
-    takes: Sequence[LabelledTake],
-    turns: Sequence[dict[Label, int]],
-    lasting: bool,
-    progress: Callable[[float], None],
-) -> float:
-    """F1 on the labels that have a turn. If `lasting`, a label names a stretch of many events."""
-    counts = [Counts()]
-    for turn in range(FOLDS):
-        progress(turn / FOLDS)
-        left_out = [{label for label, its in one.items() if its == turn} for one in turns]
-        if not any(left_out):
-            continue
-        records = [one for pair in zip(takes, left_out, strict=True) for one in _taught(pipeline, *pair)]
-        fitted = FittedModel(pipeline, [one._replace(id=at) for at, one in enumerate(records)], (0, 0))
-        for take, held in zip(takes, left_out, strict=True):
-            if held and take.is_cut:
-                counts.append(_judge_cut(fitted, take))
-            elif held:
-                events, segmenter = _replay(fitted, take.recording), pipeline.preset.segment
-                counts += [_judge(label, events, segmenter, lasting) for label in held]
-                if not lasting:
-                    counts.append(
-                        Counts(called=_strays(take, events, segmenter) * len(held) / len(take.named))
-                    )
-    true, called, right = np.sum(counts, axis=0)
-    return float(2 * right / (true + called))
+    @property
+    def f1(self) -> float:
+        return 2 * self.right / max(self.judged + self.called, 1)
 
 
-def _taught(pipeline: Pipeline, take: LabelledTake, held: set[Label]) -> list[Record]:
-    labels = [label._replace(name="") if label in held else label for label in take.labels]
-    recording = take.recording
-    with suppress(InputError):  # what cannot be taught shows in the score
-        if not take.is_cut:
-            return Extractor(pipeline, recording).labelled(labels, take.partial)
-        if not held and np.isfinite(recording.samples).all():
-            return [given_record(pipeline, recording.samples, recording.rate, labels[0].name)]
-    return []
+def naming(pipeline: Pipeline, takes: Sequence[LabelledTake]) -> Result:
+    """The test of `model check`, for examples that are given and need not be found."""
+    records, names = _records(pipeline, takes), sorted({one.name for take in takes for one in take.named})
+    classes = [thinned([one for one in records if one.label == name], _MOST_NAMED) for name in names]
+    # A class that this preset can take no example of counts as a large one that is never named.
+    judged, right, called = sum(_MOST_NAMED for own in classes if not own), 0, 0
+    for check in cross_validate(pipeline, [one for own in classes for one in own]):
+        if check.recall is not None and check.unknown is not None:
+            judged += check.examples
+            right += round(check.recall * check.examples)
+            called += round((1 - check.unknown) * check.examples)
+    return Result(judged, right, called, replayed=False)
+
+
+def finding(pipeline: Pipeline, takes: Sequence[LabelledTake]) -> Result:
+    """Replay each fold's signal to a model of the others. A time belongs to the nearest example's fold."""
+    records, sizes = _records(pipeline, takes), Counter(one.name for take in takes for one in take.named)
+    folds, right, called = folds_of(records, FOLDS), 0, 0
+    for fold in range(FOLDS):
+        fitted = FittedModel(pipeline, list(compress(records, folds != fold)), (0, 0))
+        for take in takes:
+            recording = take.recording
+            own = [
+                (one.time + (one.segment.end - one.segment.start) / recording.rate / 2, its == fold)
+                for one, its in zip(records, folds, strict=True)
+                if one.source == recording.name and one.label != BACKGROUND and one.time is not None
+                if 0 <= one.time - recording.start < recording.duration
+            ]
+            if not any(left_out for _, left_out in own):
+                continue
+            events = _replay(fitted, recording)
+            labels = [_snapped(label, events, pipeline.preset.segment.tolerance) for label in take.labels]
+            for pair in match(labels, events, take.partial):
+                label, event = pair
+                _, left_out = min(own, key=lambda one: abs(one[0] - sum(pair.span) / 2))
+                if left_out and event and not (label and sizes[label.name] == 1):
+                    called += 1
+                    right += label is not None and event.label == label.name
+    return Result(sum(size for size in sizes.values() if size > 1), right, called, replayed=True)
+
+
+def _records(pipeline: Pipeline, takes: Sequence[LabelledTake]) -> list[Record]:
+    records = []
+    for recording, labels, partial, is_cut in takes:
+        with suppress(InputError):  # what cannot be taught shows in the score
+            if not is_cut or pipeline.preset.segment.events == "windows":
+                records += Extractor(pipeline, recording).labelled(labels, partial)
+            elif np.isfinite(recording.samples).all():
+                records.append(given_record(pipeline, recording.samples, recording.rate, labels[0].name))
+    return [record._replace(id=at) for at, record in enumerate(records)]
 
 
 def _replay(fitted: FittedModel, recording: Recording) -> list[Event]:
-    """The events that have a name, in order."""
+    """The events that get a name at the default sensitivity."""
     channels, rate, start = recording.channels, recording.rate, recording.start
-    stream = Stream(
-        lambda: fitted, lambda *_: 0, channels, rate, "", start, _SENSITIVITY, lambda _: None, None
-    )
+    stream = Stream(lambda: fitted, lambda *_: 0, channels, rate, "", start, 0.5, lambda _: None, None)
     events = [bare(event) for chunk in recording.chunks() for event in stream.push(chunk)] + stream.flush()
-    return sorted((event for event in events if event.label), key=lambda event: event.anchor)
+    return [event for event in events if event.label]
 
 
-def _judge_cut(fitted: FittedModel, take: LabelledTake) -> Counts:
-    records = _taught(fitted.pipeline, take, set())
-    if not records or fitted.classifier is None:
-        return Counts(true=1)
-    found = fitted.classifier.predict(conditioned(fitted.pipeline, [records[0].segment]))
-    called = bool(
-        found.nearest[0] >= 0 and found.confidence[0] >= 1 - _SENSITIVITY and not found.background[0]
-    )
-    return Counts(1, called, called and fitted.labels[found.nearest[0]] == records[0].label)
-
-
-def _judge(label: Label, events: Sequence[Event], segmenter: Segmenter, lasting: bool) -> Counts:
-    if lasting:
-        near = [event for event in events if event.start <= label.end and label.start <= event.end]
-        names = []
-        for moment in label.start + (label.end - label.start) * (np.arange(_PROBES) + 0.5) / _PROBES:
-            over = [(abs(one.anchor - moment), one.label) for one in near if one.start <= moment <= one.end]
-            names += [min(over)[1]] if over else []
-        return Counts(1, len(names) / _PROBES, names.count(label.name) / _PROBES)
-    own = events[_held_by(label, events, segmenter)]
-    if own and label.start < label.end and segmenter.finds(label):  # it names each event in it
-        return Counts(1, 1, sum(one.label == label.name for one in own) / len(own))
-    return Counts(1, len(own), any(one.label == label.name and _fits(one, label, segmenter) for one in own))
-
-
-def _fits(event: Event, label: Label, segmenter: Segmenter) -> bool:
-    if segmenter.finds(label):
-        return True
-    shared = min(event.end, label.end) - max(event.start, label.start)
-    return shared >= _LEAST_OVERLAP * (max(event.end, label.end) - min(event.start, label.start))
-
-
-def _held_by(label: Label, events: Sequence[Event], segmenter: Segmenter) -> slice:
-    """The events whose anchors lie in a span, or near a moment."""
-    reach = segmenter.tolerance if label.start == label.end else 0.0
-    return slice(
-        bisect_left(events, label.start - reach, key=lambda event: event.anchor),
-        bisect_right(events, label.end + reach, key=lambda event: event.anchor),
-    )
-
-
-def _strays(take: LabelledTake, events: Sequence[Event], segmenter: Segmenter) -> int:
-    """How many events lie where the labels say that there is none."""
-    stray = np.full(len(events), not take.partial and segmenter.learns_background)
-    # Between neighbours at the usual distance, no label was left out.
-    gaps = [(one.start, other.start) for one, other in pairwise(take.labels) if one.start == one.end]
-    usual = 1.5 * median([end - start for start, end in gaps] or [0]) * (not take.partial)
-    for start, end in gaps:
-        stray[_held_by(Label(start, end, ""), events, segmenter)] |= end - start < usual
-    for label in sorted(take.labels, key=lambda label: label.name != BACKGROUND):
-        stray[_held_by(label, events, segmenter)] = label.name == BACKGROUND
-    return int(stray.sum())
+def _snapped(label: Label, events: Sequence[Event], tolerance: float) -> Label:
+    """A moment moves to the nearest event, since one that was marked with a key is seldom exact."""
+    near = [event.anchor for event in events if abs(event.anchor - label.start) <= tolerance]
+    if label.start < label.end or not near:
+        return label
+    anchor = min(near, key=lambda time: abs(time - label.start))
+    return Label(anchor, anchor, label.name)
