@@ -1,6 +1,6 @@
 """What the commands and the page need of a model, beyond what `Model` offers its users."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from streamscdt.common.labels import checked_name
 from streamscdt.model.history import Change
 from streamscdt.model.model import Model
 from streamscdt.model.schema import Record, Settings
+
+if TYPE_CHECKING:
+    from streamscdt.presets import Preset
 
 _WARM_UP_SECONDS, _WARM_UP_ROWS = 0.5, 64  # the least length of an example that `warm_up` teaches
 

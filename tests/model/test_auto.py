@@ -49,7 +49,7 @@ def test_each_simulated_sensor_gets_its_preset_without_a_channel_name(preset):
 def test_without_labels_the_signal_decides(preset, recording):
     choice = chosen(LabelledTake(unnamed(recording)))
     assert (choice.preset.name, choice.results) == (preset, {})
-    assert "too little to test it on" in choice.lines()[1]
+    assert "too few labels to test it" in choice.lines()[1]
 
 
 def test_the_score_overrules_the_likeliest_preset():
@@ -72,7 +72,7 @@ def test_labels_that_mean_nothing_point_to_recipes():
         )
     )
     assert choice.doubtful
-    assert "No preset did well" in choice.lines()[2]
+    assert "That is weak" in choice.lines()[2]
     assert "write a recipe" in choice.lines()[2]
 
 
@@ -120,7 +120,9 @@ def test_a_first_call_that_fails_leaves_the_choice_open():
 )
 def test_an_empty_stream_goes_by_rate_and_names_and_says_so(rate, channels, preset):
     model = Model.create(None, "auto", rate, channels)
-    with pytest.warns(StreamSCDTWarning, match=f"Chose the preset {preset}.*only the rate and the channels"):
+    with pytest.warns(
+        StreamSCDTWarning, match=f"Chose the preset {preset}.*a guess from the rate and the channels alone"
+    ):
         model.stream()
     assert model.preset == preset
 
@@ -128,7 +130,7 @@ def test_an_empty_stream_goes_by_rate_and_names_and_says_so(rate, channels, pres
 def test_a_first_example_decides_by_its_signal():
     recording, _ = simulate.motor(["healthy"], seconds=3)
     model = Model.create(None, "auto", recording.rate, 1)
-    with pytest.warns(StreamSCDTWarning, match="the signal is steady"):
+    with pytest.warns(StreamSCDTWarning, match="do not swell and fade"):
         model.add(recording.samples, "healthy")
     assert (model.preset, len(model)) == ("vibration", 1)
 
@@ -156,4 +158,7 @@ def test_quick_cycles_with_no_labels_are_a_gait_and_slow_ones_a_set(preset, seco
 
 def test_one_muscle_is_no_heart():
     strength = np.tile(np.repeat([1, 10, 1], 2000), 8)
-    assert chosen(LabelledTake(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset.name == "emg"
+    assert (
+        chosen(LabelledTake(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset.name
+        == "emg"
+    )

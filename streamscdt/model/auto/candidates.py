@@ -7,9 +7,12 @@ import numpy as np
 
 from streamscdt import recipes
 from streamscdt.errors import InputError
+from streamscdt.model.auto.form import Form
 from streamscdt.presets import Pipeline, Preset, with_method
 from streamscdt.sources.recording import Recording
 from streamscdt.sources.signals import likely_kinds, suitable_channels
+
+_OSCILLATING = ("sound", "emg", "vibration")  # their waves are too quick to give an event a shape
 
 
 class Candidate(NamedTuple):
@@ -21,15 +24,19 @@ class Candidate(NamedTuple):
 
 
 def candidates(
-    recording: Recording, kinds: Sequence[str], method: str, pick_channels: bool, band: Preset | None = None
+    recording: Recording, form: Form, method: str, pick_channels: bool, band: Preset | None = None
 ) -> list[Candidate]:
-    """There is at least one. `kinds` are those of a `Form`, and `band` is a recipe made for this lesson."""
+    """There is at least one. `band` is a recipe made for this lesson."""
     with_method(Preset.load("motion"), method)  # an unknown method is no fault of a preset
-    tiers = [tier for tier in likely_kinds(recording, by_shape="cycles" in kinds) if tier]
-    tiers.append(["motion"])  # its presets take any signal
+    kinds, tiers = form.kinds, likely_kinds(recording, by_shape="cycles" in form.kinds)
+    unlikely = [one for tier in tiers for one in tier if form.shaped and one in _OSCILLATING]
+    tiers = [[one for one in tier if one not in unlikely] for tier in tiers]
+    tiers = [
+        tier for tier in (*tiers, ["motion"], unlikely) if tier
+    ]  # the presets for motion take any signal
     found, refusals = [], []
     for preset in [*map(Preset.load, recipes.NAMES), *filter(None, [band])]:
-        segmenter, signal = preset.segment, preset.signal or tiers[0][0]
+        segmenter, signal = preset.segment, preset.signal or "motion"
         finds = {"windows": "states", "moments": "cycles"}.get(segmenter.events, "events")
         finds = "cycles" if segmenter.splits_sets else finds
         tier = next((at for at, signals in enumerate(tiers) if signal in signals), None)
@@ -43,7 +50,13 @@ def candidates(
             continue
         fit = 0 if signal == "emg" and kinds[0] == "states" else [*kinds, finds].index(finds)  # a pose lasts
         # Of two presets for one job, the one that filters less keeps more of what was taught.
-        rank = tier, fit, tiers[tier].index(signal), len(preset.condition)
+        rank = (
+            tier,
+            fit,
+            tiers[tier].index(signal),
+            (preset is band) != form.in_band,
+            len(preset.condition),
+        )
         found.append((rank, Candidate(preset, pipeline, channels, finds, tier)))
     if not found:
         raise InputError(f"No preset suits this signal. {refusals[0]}")
@@ -53,4 +66,4 @@ def candidates(
 def by_channels(rate: float, channels: Sequence[str], method: str) -> Preset:
     """The likeliest preset for a sensor of which no sample has been seen."""
     nothing = Recording(np.empty((0, len(channels))), rate, channels)
-    return candidates(nothing, ("events", "cycles", "states"), method, False)[0].preset
+    return candidates(nothing, Form(("events", "cycles", "states"), ""), method, False)[0].preset

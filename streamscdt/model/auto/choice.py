@@ -19,7 +19,7 @@ _POOR = 0.7  # under this F1, about one event in three is missed or misnamed
 
 class Choice(NamedTuple):
     preset: Preset
-    reason: str  # what decided, if no cross-validation did
+    reason: str  # what spoke for it, besides the rate and the channels; it may be empty
     results: dict[str, trial.Result]  # of each preset that was tried
 
     @property
@@ -28,20 +28,23 @@ class Choice(NamedTuple):
 
     def lines(self) -> list[str]:
         """What was chosen, and how well it did."""
-        name, chosen = self.preset.name, f"Chose the preset {self.preset.name}: {self.preset.description}."
-        if name not in self.results:
-            cure = "If it is wrong, make a new model and name its preset."
+        chosen = f"Chose the preset {self.preset.name}: {self.preset.description}."
+        if (result := self.results.get(self.preset.name)) is None:
+            grounds = f", and because {self.reason}" if self.reason else " alone"
             return [
                 chosen,
-                f"That is a guess, since {self.reason}. There is too little to test it on. {cure}",
+                f"That is a guess from the rate and the channels{grounds}. There are too few labels to test "
+                "it. If it is wrong, make a new model and name its preset.",
             ]
-        judged, right, called, replayed = result = self.results[name]
-        told = f"Cross-validation on {judged} of your {'labels' if replayed else 'examples'}: {right} were "
-        told += f"{'found and ' * replayed}named correctly, and {called - right} named wrongly"
-        others = [f"{other} {one.f1:.0%}" for other, one in self.results.items() if other != name]
-        told += f" (F1 {result.f1:.0%}{'; also tried: ' * bool(others)}{', '.join(others)})."
+        things, done = ("labels", "found and named") if result.replayed else ("examples", "named")
+        others = ", ".join(f"{name} {one.f1:.0%}" for name, one in self.results.items() if one is not result)
+        told = (
+            f"Cross-validation on {result.judged} of your {things}: {result.right} were {done} correctly, "
+            f"and F1 is {result.f1:.0%}{f' ({others})' if others else ''}."
+        )
         advice = (
-            "No preset did well. Check the labels, teach more examples, or write a recipe for this signal."
+            "That is weak, although the full model has more examples and may do better. Teach more, "
+            "check the labels, or write a recipe for this signal."
         )
         return [chosen, told, advice] if self.doubtful else [chosen, told]
 
@@ -66,9 +69,10 @@ def choose(
         ]
         spans = spans_of(alike)
         form, band = form_of(takes, spans), band_preset(spans, first.rate)
-        if band and form.lasting and len({span.name for span in spans}) == 1:
-            form = Form(("events",), "the labels stand out in one band of frequencies")
-        allowed = candidates(first, form.kinds, method, pick_channels, band)
+        # Several classes may differ outside the band, so for them it has to win the trial.
+        if band and len({span.name for span in spans}) == 1 and form.kinds[0] != "cycles":
+            form = Form(("events",), "the labels stand out in one band of frequencies", in_band=True)
+        allowed = candidates(first, form, method, pick_channels, band)
         best, results, parts = allowed[0], dict[str, trial.Result](), excerpts(takes)
         sizes = Counter(label.name for own in parts for part in own for label in part.named)
         judged = sum(size for size in sizes.values() if size > 1)
@@ -89,12 +93,11 @@ def choose(
                 continue
             if results[one.preset.name].f1 > (needed if one.finds == best.finds else max(needed, _POOR)):
                 best = one
-        reason = form.reason if best.finds == form.kinds[0] else f"the signal looks like {best.preset.signal}"
-        return Choice(best.preset, reason, results)
+        return Choice(best.preset, form.reason if best.finds == form.kinds[0] else "", results)
 
 
 def without_signal(rate: float, channels: list[str], method: str) -> Choice:
-    return Choice(by_channels(rate, channels, method), "only the rate and the channels are known", {})
+    return Choice(by_channels(rate, channels, method), "", {})
 
 
 def _loaded(take: LabelledTake, channels: list[str], number: int) -> LabelledTake:
