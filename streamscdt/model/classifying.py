@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 
-import numpy as np
-
 from streamscdt.common.labels import BACKGROUND, Label
 from streamscdt.common.segments import Segment, pack
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event, StreamLog, bare, segment_of
+from streamscdt.model.extract import Extractor
 from streamscdt.model.fitted import FittedModel, conditioned
 from streamscdt.presets import Pipeline
 from streamscdt.sources.recording import Recording
@@ -26,19 +25,17 @@ def classify(
 ) -> list[Event]:
     """One event for each span. A span that holds some of the stream's `beats` is named by those."""
     pipeline, events, causes = fitted.pipeline, [], []
-    preset, anchors = pipeline.preset, [beat.anchor for beat in beats]
+    preset, times = pipeline.preset, _checked(spans, recording)
     log = StreamLog(preset.segment.events, preset.signal, seconds=recording.duration)
-    for start, end in _checked(spans, recording):
+    pieces_of, failures = _pieces(pipeline, recording, times, beats)
+    for place, (start, end) in enumerate(times):
         event = Event(start, end, (start + end) / 2, end, None, None, 0.0, None, recording.name)
         if began := recording.time_of_day:
             event.time_of_day = began + timedelta(seconds=event.anchor - recording.start)
         events.append(event)
-        reach = preset.segment.tolerance if start == end else 0.0
-        held = beats[bisect_left(anchors, start - reach) : bisect_right(anchors, end + reach)]
-        try:
-            pieces = [segment_of(beat) for beat in held] or _cut(pipeline, recording, start, end)
-        except InputError as error:
-            causes.append(f"The first starts at {start:g} s. {error}")
+        if not (pieces := pieces_of[place]):
+            cause = failures.get(place, "No event was found there.")
+            causes.append(f"The first starts at {start:g} s. {cause}")
             continue
         # A long span of a state is cut into many windows. A typical one of the winning class speaks for it.
         votes = [bare(event) for _ in pieces]
@@ -54,6 +51,27 @@ def classify(
     return events
 
 
+def _pieces(
+    pipeline: Pipeline, recording: Recording, times: Sequence[tuple[float, float]], beats: Sequence[Event]
+) -> tuple[list[list[Segment]], dict[int, str]]:
+    """The raw segments of each span, and by its place why one has none.
+
+    They are the beats that it holds, or else what `learn` would cut from it.
+    """
+    anchors, first = [beat.anchor for beat in beats], recording.start
+    pieces, labels = [], []
+    for place, (start, end) in enumerate(times):
+        reach = pipeline.preset.segment.tolerance if start == end else 0.0
+        held = beats[bisect_left(anchors, start - reach) : bisect_right(anchors, end + reach)]
+        pieces.append([segment_of(beat) for beat in held])
+        if not held:  # the label is named after the span's place, by which its pieces are found again
+            labels.append(Label(max(start - first, 0), end - first, str(place)))
+    records, failures = Extractor(pipeline, recording).cut(labels)
+    for record in records:
+        pieces[int(record.label)].append(record.segment)
+    return pieces, {int(label.name): cause for label, cause in failures.items()}
+
+
 def _checked(spans: Iterable[Sequence[float]], recording: Recording) -> list[tuple[float, float]]:
     try:
         times = [(float(start), float(end)) for start, end, *_ in spans]
@@ -66,29 +84,3 @@ def _checked(spans: Iterable[Sequence[float]], recording: Recording) -> list[tup
                 f"({start:g}, {end:g}) is no span of the recording, which runs from {first:g} to {last:g} s."
             )
     return times
-
-
-def _cut(pipeline: Pipeline, recording: Recording, start: float, end: float) -> list[Segment]:
-    """The raw segments that `learn` would store for this span. Raises InputError if there is none."""
-    segmenter, chain, samples = pipeline.preset.segment, pipeline.chain(recording.rate), recording.samples
-    label, step = Label(max(start - recording.start, 0), end - recording.start, ""), chain.step
-    pieces = []
-    for first, stop in segmenter.pieces(label, chain.rate, pipeline.model_rate):
-        before, after = (
-            int(np.max(rows)) for rows in segmenter.margins(np.array([stop - first]), chain.rate)
-        )
-        low, high = max(first - max(before, 0) - chain.lead_rows, 0) * step, (stop + after) * step
-        first, stop = first * step, min(stop * step, len(samples))
-        lost = low + np.flatnonzero(~np.isfinite(samples[low:high]).all(axis=1))
-        if stop - first < 2 or ((first <= lost) & (lost < stop)).any():
-            continue
-        # The surroundings end at the nearest hole on either side.
-        low = (int(lost[lost < first].max(initial=low - 1)) // step + 1) * step
-        high = lost[lost >= stop].min(initial=high)
-        piece = Segment(samples[low:high], recording.rate, first - low, stop - low)
-        rows = chain.apply(piece)
-        context = segmenter.context(rows.samples[rows.start : rows.end], rows.rate, None)
-        pieces.append(piece._replace(context=context))
-    if not pieces:
-        raise InputError("It is too short, or the signal is missing there.")
-    return pieces

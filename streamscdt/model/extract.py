@@ -97,7 +97,7 @@ class Extractor:
             records, met = self._around_moments(
                 [label for label in named if label.start == label.end], records, met
             )
-        given, failures = self._cut([label for label in named if label not in met])
+        given, failures = self.cut([label for label in named if label not in met])
         records += given
         self._warn_if_poor()
         label, cause = next(iter(failures.items()), (named[0], "Is the signal flat or missing there?"))
@@ -124,7 +124,7 @@ class Extractor:
         if self._search.poor_seconds > self._recording.duration / 2:
             warn(" ".join([f"{self._name}:", *list(dict.fromkeys(self._notices))[:_TOLD_NOTICES]]))
 
-    def _cut(self, labels: Sequence[Label]) -> tuple[list[Record], dict[Label, str]]:
+    def cut(self, labels: Sequence[Label]) -> tuple[list[Record], dict[Label, str]]:
         """As `_given`, with the frames and the memory that suit the lengths of these labels."""
         pipeline = self._pipeline.for_lengths([end - start for start, end, _ in labels if start < end])
         if pipeline is self._pipeline:
@@ -152,7 +152,7 @@ class Extractor:
         if len(met) >= _OWN_EVENT_SHARE * len(moments) and before + after >= np.median(lengths) / 2:
             return bursts, met
         spans = [Label(max(time - before, 0), time + after, name) for time, _, name in moments]
-        records, failures = self._cut(spans)
+        records, failures = self.cut(spans)
         anchored = (record.segment._replace(context=(before / (before + after),)) for record in records)
         records = [record._replace(segment=one) for record, one in zip(records, anchored, strict=True)]
         return records, {label for label, span in zip(moments, spans, strict=True) if span not in failures}
