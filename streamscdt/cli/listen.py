@@ -35,6 +35,7 @@ def command(
         ),
     ] = None,
     summary: options.Summary = False,
+    summary_output: options.SummaryOutput = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the samples in a CSV file, one a stream.")
     ] = None,
@@ -67,11 +68,10 @@ def command(
     MQTT credentials come from STREAMSCDT_MQTT_USERNAME and STREAMSCDT_MQTT_PASSWORD.
     """
     from streamscdt.run.listening import ListenOptions, ServiceOptions, listen
-    from streamscdt.run.outlet import OutletOptions
+    from streamscdt.run.outlet import Acting, OutletOptions
 
-    outlet = OutletOptions(
-        format, output, send or (), commands or (), only or (), cooldown, summary, on_change, append
-    )
+    acting = Acting(send or (), commands or (), only or (), cooldown, on_change)
+    outlet = OutletOptions(format, output, acting, summary, summary_output, append)
     service = ServiceOptions(keep_unknown, keep_size, on_silence, health or ())
     settings = ListenOptions(
         preset, method, rate, channels, outlet, record, sensitivity, serve, address, service

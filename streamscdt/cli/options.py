@@ -90,7 +90,7 @@ Summary = Annotated[
 ]
 SummaryOutput = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Write a row of figures for each recording: .csv or .json."),
+    typer.Option(metavar="FILE", help="Write a row of figures for each source: .csv or .json."),
 ]
 Cooldown = Annotated[
     float, typer.Option(metavar="SECONDS", help="Wait this long before acting on the same label again.")

@@ -47,23 +47,13 @@ def command(
     With {name} in --output, as in "out/{name}.csv", each recording gets a file of its own.
     """
     _spare_the_collector()
-    from streamscdt.run.outlet import OutletOptions
+    from streamscdt.run.outlet import Acting, OutletOptions
     from streamscdt.run.reading import Reading
     from streamscdt.run.replaying import ReplayOptions, replay
 
     reading = Reading(rate, channels, start, end)
-    outlet = OutletOptions(
-        format,
-        output,
-        send or (),
-        commands or (),
-        only or (),
-        cooldown,
-        summary,
-        on_change,
-        False,
-        summary_output,
-    )
+    acting = Acting(send or (), commands or (), only or (), cooldown, on_change)
+    outlet = OutletOptions(format, output, acting, summary, summary_output)
     settings = ReplayOptions(
         reading, outlet, plot, speed, sensitivity, serve, address, preset, jobs, scheduler
     )

@@ -82,12 +82,11 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
     check_address(settings.address, settings.serve)
     if settings.serve:
         require("uvicorn", "serve", "The live page")
-    files = [
-        path.resolve() for path in (model_path, settings.outlet.output, settings.record) if path is not None
-    ]
-    if len(set(files)) < len(files):
-        raise InputError("The model, --output and --record need a file each.")
     outlet, service = settings.outlet, settings.service
+    named = filter(None, (model_path, outlet.output, outlet.summary_output, settings.record))
+    if len(files := [path.resolve() for path in named]) > len(set(files)):
+        raise InputError("The model, --output, --summary-output and --record need a file each.")
+    check_destination(outlet.summary_output, [model_path])
     if outlet.output is not None:
         check_destination(fixed_part(outlet.output), [model_path])
     elif outlet.append and settings.record is None:
@@ -95,7 +94,7 @@ def _check(model_path: Path, settings: ListenOptions) -> None:
     if service.on_silence is not None:
         if not service.on_silence > 0:
             raise InputError(f"--on-silence is a number of seconds above 0, not {service.on_silence:g}.")
-        if not (outlet.send or outlet.commands or service.health):
+        if not (outlet.acting.send or outlet.acting.commands or service.health):
             raise InputError("--on-silence needs someone to tell. Add --send, --exec or --health.")
     if not model_path.exists():
         if settings.preset is None and not settings.serve:  # more likely a slip in its name

@@ -18,17 +18,23 @@ if TYPE_CHECKING:
     from streamscdt.outputs.actions import Actions
 
 
+class Acting(NamedTuple):
+    """The options that say what acts on events, and on which."""
+
+    send: Sequence[str]
+    commands: Sequence[str]
+    only: Sequence[str]
+    cooldown: float
+    on_change: float | None
+
+
 class OutletOptions(NamedTuple):
-    format: str | None = None
-    output: Path | None = None
-    send: Sequence[str] = ()
-    commands: Sequence[str] = ()
-    only: Sequence[str] = ()
-    cooldown: float = 0.0
-    summary: bool = False
-    on_change: float | None = None
+    format: str | None
+    output: Path | None
+    acting: Acting
+    summary: bool
+    summary_output: Path | None
     append: bool = False
-    summary_output: Path | None = None
 
 
 class Outlet:
@@ -55,20 +61,20 @@ class Outlet:
             self.actions.offer(events)
         self.writer.write(events, rate)
 
-    def summary(self) -> str:
+    def sum_up(self, options: OutletOptions) -> None:
+        """Write and print the summaries that were asked for."""
         if not self._summaries or self.model is None:
-            return ""
-        preset = self.model.recipe
-        return "\n\n".join(
-            one.as_text(preset.segment.events, preset.signal) for one in self._summaries.values()
-        )
-
-    def write_summary(self, path: Path) -> None:
-        if self._summaries and self.model is not None:
-            preset = self.model.recipe
-            write_rows(
-                [one.as_row(preset.segment.events, preset.signal) for one in self._summaries.values()], path
-            )
+            return
+        preset, summaries = self.model.recipe, self._summaries.values()
+        kind = preset.segment.events, preset.signal
+        if options.summary_output:
+            write_rows([one.as_row(*kind) for one in summaries], options.summary_output)
+        if options.summary:
+            text = "\n\n".join(one.as_text(*kind) for one in summaries)
+            if options.output is None:  # standard output holds the events, and must stay parseable
+                print(f"\n{text}", file=sys.stderr, flush=True)
+            else:
+                say(text)
 
 
 @contextmanager
@@ -85,40 +91,36 @@ def open_outlet(
 
     The output of a `live` source cannot be made again, so it is a `Log`.
     """
-    labels = model.labels if model else []
+    labels, format, output = model.labels if model else [], options.format, options.output
     with ExitStack() as stack:
-        actions = None
-        if options.send or options.commands:
-            from streamscdt.outputs.actions import Actions, Changes, Choice, targets
-
-            choice = Choice(options.only, options.cooldown, labels)
-            changes = None if options.on_change is None else Changes(options.on_change, choice.only)
-            if changes and options.cooldown:
-                raise InputError("--on-change acts once for each change. Leave out --cooldown.")
-            actions = stack.enter_context(
-                Actions(targets(options.send, options.commands), changes or choice, tell, patient)
-            )
-        elif options.only or options.cooldown or options.on_change is not None:
-            raise InputError("--only, --cooldown and --on-change choose what acts. Add --send or --exec.")
-        elif options.output is None and sys.__stdout__ is None:
+        if actions := _actions(options.acting, labels, patient):
+            stack.enter_context(actions)
+        elif output is None and sys.__stdout__ is None:
             raise InputError("Standard output is closed, so the events would be lost. Add --output FILE.")
         writer: Writer | Log
-        if live and options.output is not None:
-            writer = stack.enter_context(
-                Log(options.format, options.output, options.append, many, labels, tell)
-            )
+        if live and output is not None:
+            writer = stack.enter_context(Log(format, output, options.append, many, labels, tell))
         else:
             writer = stack.enter_context(
-                open_writer(options.format, options.output, many=many, labels=labels, sources=sources)
+                open_writer(format, output, many=many, labels=labels, sources=sources)
             )
         outlet = Outlet(writer, actions, model, options.summary or options.summary_output is not None)
         try:
             yield outlet
         finally:  # after Ctrl-C or a bad file, what was played still adds up
-            if options.summary_output:
-                outlet.write_summary(options.summary_output)
-            if options.summary and (summary := outlet.summary()):
-                if options.output is None:  # standard output holds the events, and must stay parseable
-                    print(f"\n{summary}", file=sys.stderr, flush=True)
-                else:
-                    say(summary)
+            outlet.sum_up(options)
+
+
+def _actions(acting: Acting, labels: Sequence[str], patient: bool) -> "Actions | None":
+    send, commands, only, cooldown, on_change = acting
+    if not (send or commands):
+        if only or cooldown or on_change is not None:
+            raise InputError("--only, --cooldown and --on-change choose what acts. Add --send or --exec.")
+        return None
+    from streamscdt.outputs.actions import Actions, Changes, Choice, targets
+
+    choice = Choice(only, cooldown, labels)
+    changes = None if on_change is None else Changes(on_change, choice.only)
+    if changes and cooldown:
+        raise InputError("--on-change acts once for each change. Leave out --cooldown.")
+    return Actions(targets(send, commands), changes or choice, tell, patient)

@@ -1,6 +1,7 @@
 """Actions, the summary and the time of day, through `replay` and `listen` alike."""
 
 import errno
+import json
 import os
 import re
 import signal
@@ -93,6 +94,13 @@ def test_the_summary_of_a_heart(play):
     assert float(re.search(r"Heart rate (\S+)", text)[1]) == pytest.approx(60 / normal.mean(), abs=0.1)
     assert float(re.search(r"SDNN (\S+)", text)[1]) == pytest.approx(1000 * normal.std(ddof=1), abs=1)
     assert play("--summary", "--output", "events.csv").stdout in done.stderr
+
+
+def test_the_summary_goes_to_a_file_of_its_own(play):
+    play("--summary-output", "day.json")
+    (row,) = json.loads(Path("day.json").read_text())
+    assert (row["seconds"], row["count_N"], row["count_V"]) == (pytest.approx(30), 28, 6)
+    assert "a file each" in play("--summary-output", "a.json", "--output", "a.json", ok=False).stderr
 
 
 def test_each_recording_has_its_summary_from_any_process(model, tmp_path):
