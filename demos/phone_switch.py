@@ -26,7 +26,7 @@ from streamscdt import simulate
 try:
     import paho.mqtt.client as mqtt
 except ImportError:
-    sys.exit('This demo needs the mqtt extra: pip install ".[mqtt]"')
+    sys.exit(f'This demo needs the mqtt extra: {sys.executable} -m pip install ".[mqtt]"')
 
 TOPIC = "home/lamp"
 SWITCH = {"wave": "on", "flick": "off"}

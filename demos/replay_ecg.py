@@ -22,7 +22,7 @@ def lesson_and_rest(arguments: list[str]) -> tuple[streamscdt.Model, streamscdt.
     try:
         from sleepecg import get_toy_ecg
     except ImportError:
-        sys.exit("Name a WFDB record, or get a sample ECG with: pip install sleepecg")
+        sys.exit(f"Name a WFDB record, or get a sample ECG with: {sys.executable} -m pip install sleepecg")
     samples, rate = get_toy_ecg()
     model = streamscdt.Model.create(None, "ecg", rate, channels=1)
     model.learn(streamscdt.Recording(samples[: 12 * rate], rate), label="usual")

@@ -1,5 +1,6 @@
 """The figures."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,8 @@ def _panels(columns: int) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise StreamSCDTError('The figures need the plot extra: pip install ".[plot]"') from None
+        command = f'{sys.executable} -m pip install ".[plot]"'
+        raise StreamSCDTError(f"The figures need the plot extra: {command}") from None
     figure = Figure((3.5 * columns, 3.1), layout="constrained")
     return figure.subplots(1, columns)
 
