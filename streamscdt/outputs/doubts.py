@@ -111,6 +111,7 @@ def _size(path: Path) -> int:
 def _remove_unless_labelled(path: Path) -> None:
     labels = _labels_of(path)
     with suppress(OSError):  # it may have been taught and removed
-        if not labels.exists() or labels.read_bytes().partition(b"\n")[2].endswith(b",\n"):
+        rows = labels.read_bytes().splitlines()[1:] if labels.exists() else []
+        if all(row.endswith(b",") for row in rows):  # an empty last cell is a label without a name
             path.unlink()
             labels.unlink()

@@ -23,6 +23,7 @@ from numpy.testing import assert_array_equal
 
 import streamscdt
 from streamscdt import Model, Recording, simulate
+from streamscdt.outputs.doubts import Doubts
 from streamscdt.sources.live import Chunk
 from streamscdt.sources.live.recorder import Recorder
 from tests.cli.hearts import call
@@ -194,6 +195,20 @@ def test_kept_beats_stay_within_their_size_and_labelled_ones_are_never_removed(l
     assert [event["anchor"] for event in listen().events if event["label"] == "V"] == [
         e["anchor"] for e in wide
     ]
+
+
+def test_a_kept_event_with_any_named_label_is_never_removed():
+    doubts, chunk = Doubts(Path("inbox"), 0.02), Chunk("a", 50, list("xyz"), noise(100))
+
+    def save(minute):
+        doubts.save(chunk, MIDNIGHT, (1.0, 1.5), datetime(2024, 5, 6, 0, minute))
+
+    save(0)
+    (labels,) = Path("inbox").glob("*.labels.csv")
+    labels.write_text("start,end,label\n0.2,0.6,wave\n1,1.5,\n")  # an earlier event is named, and not its own
+    for minute in range(1, 9):
+        save(minute)
+    assert labels.exists() and not list(Path("inbox").glob("*_00-01-00*"))
 
 
 def get(url):
