@@ -419,6 +419,7 @@ class Model:
         sensitivity = checked_sensitivity(chosen_sensitivity(self, sensitivity))
         # A beat is named by its rhythm as well as its shape, and only a stream can measure that.
         beats = list(self.events(recording)) if self.recipe.segment.events == "moments" else []
+        compare_signs(self, recording)
         return classify(self._sync.fresh(), recording, spans, sensitivity, beats)
 
     def _fitting(
@@ -449,7 +450,19 @@ class Model:
         with self.transaction():
             if self._undecided():
                 self._store.set_preset(settings.preset, settings.recipe)
+            self._compare_signs(str(other.path or "The other model"), settings.acceleration_sign, True)
             return self._keep(converted(records, recipe, columns, self._sync.pipeline()), correct=True)
+
+    def _compare_signs(self, name: str, sign: str | None, teaching: bool) -> None:
+        """Warn of a phone with the opposite sign of acceleration. The first lesson sets the model's."""
+        from streamscdt.sources.phones import sign_warning
+
+        with self._sync.lock:
+            taught, empty = self._store.settings().acceleration_sign, not self._store.counts()
+            if teaching and empty and sign != taught:
+                self._store.set_acceleration_sign(sign)
+        if not empty and (warning := sign_warning(name, sign, taught)):
+            warn(warning)
 
     def _present(self) -> Settings:
         """The settings, read again while the preset is undecided, since another process may choose it."""
@@ -551,16 +564,7 @@ def chosen_sensitivity(model: Model, asked: float) -> float:
 
 
 def compare_signs(model: Model, recording: "Recording", teaching: bool = False) -> None:
-    """Warn of a phone whose acceleration is opposite to the examples'. The first lesson sets the sign."""
-    from streamscdt.sources.phones import sign_warning
-
-    sign = recording._acceleration_sign()
-    with model._sync.lock:
-        taught, empty = model._store.settings().acceleration_sign, not model._store.counts()
-        if teaching and empty and sign != taught:
-            model._store.set_acceleration_sign(sign)
-    if not empty and (warning := sign_warning(recording.name, sign, taught)):
-        warn(warning)
+    model._compare_signs(recording.name, recording._acceleration_sign(), teaching)
 
 
 def stream_for(

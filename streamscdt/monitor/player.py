@@ -14,7 +14,7 @@ from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event
 from streamscdt.model.insight import Insight
-from streamscdt.model.model import Model
+from streamscdt.model.model import Model, compare_signs
 from streamscdt.monitor.board import Board
 from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.survey import Survey, blocks_from, row_count
@@ -37,6 +37,7 @@ class Reel:
     def __init__(self, model: Model, board: Board, recording: Recording, emit: Emit) -> None:
         self._model, self._board, self._emit = model, board, emit
         self.recording = for_model(recording, model.channels, model.recipe.signal)
+        compare_signs(model, self.recording)
         self._rows = row_count(self.recording)
         self._block_rows = max(1, _BLOCK_VALUES // len(model.channels))
         self._stride = Insight(model).stride(self.recording.rate)

@@ -81,6 +81,21 @@ def test_a_phone_with_the_opposite_sign_draws_a_warning(export, taught, used, wa
     assert [warning in text for text in said if "Standardise" in text] == [True] * bool(warning)
 
 
+def test_the_sign_goes_with_merged_examples_and_is_checked_for_given_spans(export):
+    android, ios = (
+        read_quietly(export(sensor_logger(name, "false", Accelerometer=50), name))
+        for name in ("android", "ios")
+    )
+    mine, yours, both = (Model.create(None, "activity", 50, ios.channels) for _ in range(3))
+    with kept_warnings():
+        mine.learn(ios, label="walk")
+        yours.learn(android, label="run")
+    both.learn(mine)
+    for use in (lambda: both.classify(android, [(0, 2)]), lambda: both.learn(yours)):
+        with pytest.warns(StreamSCDTWarning, match="sign of Android, but .* that of iOS"):
+            use()
+
+
 def test_phyphox_with_several_sensors(export):
     def table(unit, seed):
         rows = enumerate(signal(seed=seed))
