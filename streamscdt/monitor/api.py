@@ -10,6 +10,7 @@ import numpy as np
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.text import counted
 from streamscdt.errors import InputError, kept_warnings
+from streamscdt.evaluation.lesson import review
 from streamscdt.model import internals
 from streamscdt.model.insight import Insight
 from streamscdt.model.model import Model
@@ -135,13 +136,18 @@ class Api:
                 taught = [(entry, internals.teach(self._model, entry.record(label))) for entry in chosen]
                 replaced = [one.verdict.taught for one in before if one.verdict.taught]
             else:
-                taught, replaced = self._teacher.teach_span(*chosen, label)
+                around, span = self._teacher.lesson(*chosen, label)
+                taught, replaced = self._teacher.teach_span(chosen[0], around, span)
             self._label(step, chosen, label)
         if label == BACKGROUND:
             warnings += _doubts_about_background(before)
-        elif len(taught) == 1 and self._insight.preset.segment.events == "spans" and len(before) > 2:
+        elif not isinstance(chosen, list):
+            covered = sum(span.start <= one.entry.event.anchor <= span.end for one in before)
             # Two events may be the halves of one movement, which is a good reason to drag over both.
-            warnings.append(f"The span covers {len(before)} events, but is stored as a single example.")
+            if len(taught) == 1 and self._insight.preset.segment.events == "spans" and covered > 2:
+                warnings.append(f"The span covers {covered} events, but is stored as a single example.")
+            elif warning := review(self._model, around, [span]):
+                warnings.append(warning)
         events, examples = [entry.id for entry, _ in taught], [id_ for _, id_ in taught]
         return {"events": events, "examples": examples, "replaced": replaced, "warnings": warnings}
 

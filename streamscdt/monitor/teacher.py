@@ -18,6 +18,7 @@ from streamscdt.monitor.board import Scene
 from streamscdt.monitor.entries import Entry
 from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.sheet import Draft, coincide
+from streamscdt.sources.recording import Recording
 
 # The signal around a dragged span: enough for a detector to settle, and for the intervals between breaths.
 _SECONDS_BEFORE, _SECONDS_AFTER = 60.0, 10.0
@@ -99,22 +100,25 @@ class Teacher:
         newest = history[-1].id if history else 0
         return next((step for step in list(self._steps)[-1:] if step.after >= newest), None)
 
-    def teach_span(
-        self, scene: Scene, start: float, end: float, label: str
-    ) -> tuple[list[tuple[Entry, int]], list[str]]:
-        """Teach a stretch as `learn` would, in the place of the examples that were cut from it before.
-
-        Returns the events that it became, each with its example's id, and the replaced examples' labels.
-        """
+    def lesson(self, scene: Scene, start: float, end: float, label: str) -> tuple[Recording, Label]:
+        """A dragged span as a label, with the signal around it."""
         first, last = scene.extent()
         if not start < end:
             raise InputError("A span must end after it starts.")
         if start < first - 1 / scene.rate or end > last + 1 / scene.rate:
             raise InputError(f"The span must lie in the history, which is from {first:.2f} to {last:.2f} s.")
-        around = scene.part(
-            start - _SECONDS_BEFORE, end + _SECONDS_AFTER, self._insight.chain(scene.rate).step
-        )
-        span = Label(max(start, around.start), min(end, last), label)
+        step = self._insight.chain(scene.rate).step
+        around = scene.part(start - _SECONDS_BEFORE, end + _SECONDS_AFTER, step)
+        return around, Label(max(start, around.start), min(end, last), label)
+
+    def teach_span(
+        self, scene: Scene, around: Recording, span: Label
+    ) -> tuple[list[tuple[Entry, int]], list[str]]:
+        """Teach a `lesson` as `learn` would, in the place of the examples that were cut from it before.
+
+        Returns the events that it became, each with its example's id, and the replaced examples' labels.
+        """
+        start, end, label = span
         earlier = internals.examples_between(self._model, scene.stream.source, start, end)
         ids = self._model.learn(around, [span], partial_labels=True)
         records = [one for one in map(self._insight.record, ids) if one and one.label == label]

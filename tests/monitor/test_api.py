@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from websockets.sync.client import connect
 
-from streamscdt import BACKGROUND, Model
+from streamscdt import BACKGROUND, Model, simulate
 from tests.monitor.rig import RATE, hums, moves, served
 
 
@@ -79,6 +79,25 @@ def test_a_first_lesson_that_spans_several_events_gets_a_warning():
     with served(Model.create(None, "motion", 50, 3)) as rig:
         rig.push(moves(["", "wave", "wave", "wave", "", ""]))
         assert "covers 3 events" in " ".join(rig.post("teach", start=5, end=15, label="wave")["warnings"])
+
+
+def test_a_span_that_the_model_then_loses_gets_a_warning():
+    recording, labels = simulate.gestures()
+    with served(Model.create(None, "motion", 50, 3)) as rig:
+        rig.push(recording.samples)
+        for start, end, name in labels[:3]:
+            assert rig.post("teach", start=start, end=end, label=name)["warnings"] == []
+        rest = labels[0].end + 0.3
+        (warning,) = rig.post("teach", start=rest, end=rest + 0.7, label="nothing")["warnings"]
+        assert "did not work" in warning
+
+
+def test_a_repetition_does_not_cover_the_neighbours_that_it_touches():
+    recording, labels = simulate.repetitions()
+    with served(Model.create(None, "reps", recording.rate, recording.channels)) as rig:
+        rig.push(recording.samples)
+        for start, end, name in labels[:4]:
+            assert rig.post("teach", start=start, end=end, label=name)["warnings"] == []
 
 
 def test_undo_walks_back_through_every_kind_of_change(rig):
