@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from streamscdt.common.arrays import Floats
 from streamscdt.common.text import printable
 from streamscdt.evaluation.matching import Pair
 from streamscdt.evaluation.tally import Nothing, verdict
 from streamscdt.outputs.plot import Envelope
+from streamscdt.sources.notebook import svg_path
 from streamscdt.sources.recording import Recording
 
 MAX_SHOWN = 60
@@ -92,24 +92,10 @@ def draw_mistake(mistake: Mistake) -> str:
     lane = (_BOTTOM - _TOP) / len(signal.channels)
     for index, name in enumerate(signal.channels):
         top = _TOP + index * lane
-        parts.append(f'<path d="{_trace((times - signal.start) * scale, values[:, index], top, lane)}"/>')
+        parts.append(f'<path d="{svg_path((times - signal.start) * scale, values[:, index], top, lane)}"/>')
         if len(signal.channels) > 1:
             parts.append(f'<text x="0" y="{top + 6:.0f}">{escape(printable(name))}</text>')
     parts.append(f'<text x="0" y="{_HEIGHT - 3}">{signal.start:.1f} s</text>')
     parts.append(f'<text x="{_WIDTH}" y="{_HEIGHT - 3}" text-anchor="end">{signal.end:.1f} s</text>')
     opening = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="The signal around the mistake">'
     return f"{opening}{''.join(parts)}</svg>"
-
-
-def _trace(xs: Floats, values: Floats, top: float, height: float) -> str:
-    """Path data, with a gap wherever a value is missing."""
-    known = np.isfinite(values)
-    if not known.any():
-        return ""
-    low, high = values[known].min(), values[known].max()
-    shares = (values - low) / (high - low) if high > low else np.full_like(values, 0.5)
-    ys = top + height * (0.96 - 0.92 * shares)
-    moves = np.where(np.r_[False, known[:-1]], " ", "M")
-    return "".join(
-        f"{move}{x:.1f},{y:.1f}" for move, x, y in zip(moves[known], xs[known], ys[known], strict=True)
-    )

@@ -146,14 +146,9 @@ def sweep_as_text(summaries: Sequence[Summary]) -> str:
     rows = [["sensitivity", "misses", "recall", "false alarms", "an hour", "at most (95%)"]]
     for summary in summaries:
         total, score = summary.total, summary.total.score()
-        row = [
-            f"{summary.results[0].sensitivity:g}",
-            f"{score.labels - score.right:,}",
-            percent(score.recall),
-        ]
-        rows.append(
-            [*row, f"{total.false_alarms:,}", *(f"{rate:,.1f}" for rate in total.false_alarms_an_hour())]
-        )
+        misses = f"{score.labels - score.right:,}", percent(score.recall)
+        alarms = f"{total.false_alarms:,}", *(f"{rate:,.1f}" for rate in total.false_alarms_an_hour())
+        rows.append([f"{summary.results[0].sensitivity:g}", *misses, *alarms])
     return aligned(rows, ">")
 
 

@@ -63,8 +63,8 @@ def cross_validate(
             for rows in members.values()
             for row in thinned([row for row in rows if folds[row] == fold], _MOST_TESTED)
         ]
-        fitted = FittedModel(pipeline, list(compress(records, folds != fold)), (0, 0))
-        if not tested or fitted.classifier is None:
+        fitted = FittedModel(pipeline, list(compress(records, folds != fold)) if tested else [], (0, 0))
+        if fitted.classifier is None:
             continue
         segments = conditioned(fitted.pipeline, [records[row].segment for row in tested])
         found = fitted.classifier.predict(segments)

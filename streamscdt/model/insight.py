@@ -163,11 +163,8 @@ class Insight:
                 records = [one for one in map(store.record, store.ids(label)[-_COMPARED:]) if one]
             if not records:  # forgotten a moment ago
                 return [], np.empty((0, width), np.float32)
-            kept[label] = (
-                revision,
-                records,
-                fitted.classifier.embed(conditioned(fitted.pipeline, [one.segment for one in records])),
-            )
+            segments = conditioned(fitted.pipeline, [one.segment for one in records])
+            kept[label] = revision, records, fitted.classifier.embed(segments)
             self._embedded = kept
         return kept[label][1:]
 

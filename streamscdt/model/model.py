@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -568,13 +568,20 @@ def compare_signs(model: Model, recording: "Recording", teaching: bool = False) 
 
 
 def stream_for(
-    model: Model, recording: "Recording", source: str, sensitivity: float, **options: Any
+    model: Model,
+    recording: "Recording",
+    source: str,
+    sensitivity: float,
+    on_notice: Callable[[str], None] | None = None,
+    start: float | None = None,
 ) -> "Stream":
-    """A stream with the rate and the clock of a recording."""
-    if options.get("on_notice") is None:  # further streams over the same recording are silent
+    """A stream with the rate and the clock of a recording. It begins with that, or at the time `start`."""
+    if on_notice is None:  # further streams over the same recording are silent
         compare_signs(model, recording)
-    options |= {"start": recording.start, "time_of_day": recording.time_of_day}
-    return model.stream(recording.rate, source=source, sensitivity=sensitivity, **options)
+    start, began = recording.start if start is None else start, recording.time_of_day
+    time_of_day = began and began + timedelta(seconds=start - recording.start)
+    options: dict[str, Any] = {"sensitivity": sensitivity, "on_notice": on_notice, "time_of_day": time_of_day}
+    return model.stream(recording.rate, source=source, start=start, **options)
 
 
 def as_example(record: Record) -> Example:

@@ -325,9 +325,8 @@ class Api:
         return self._board.track(asked.text("source"))
 
     def _scene(self, asked: Asked) -> Scene:
-        return (
-            self._playing().survey(self._track(asked).source) if asked.flag("whole") else self._track(asked)
-        )
+        player = self._playing() if asked.flag("whole") else None
+        return player.survey(self._track(asked).source) if player else self._track(asked)
 
     def _seen(self, scene: Scene, start: float = -math.inf, end: float = math.inf) -> list[Seen]:
         inside = [one for one in scene.entries.all() if one.event.end >= start and one.event.start <= end]

@@ -66,11 +66,8 @@ async def _refuse(_: Request, error: Exception) -> Response:
         status, text, headers = error.status_code, error.detail, error.headers
     else:
         bad = isinstance(error, InputError | ClientDisconnect)
-        status, text, headers = (
-            400 if bad else 404 if isinstance(error, MissingError) else 503,
-            str(error),
-            None,
-        )
+        status = 400 if bad else 404 if isinstance(error, MissingError) else 503
+        text, headers = str(error), None
     return Response(_encoded({"error": text}), status, headers, "application/json")
 
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamscdt.errors import InputError, Outage, StreamSCDTError
+from streamscdt.common.checks import checked_sensitivity
+from streamscdt.errors import Outage, StreamSCDTError
 from streamscdt.event import Event
 from streamscdt.monitor.entries import Entry
 from streamscdt.monitor.survey import Survey
@@ -62,15 +63,14 @@ class Board:
         self.roster = 0  # changes whenever the set of streams does
 
     def feed(self, stream: Stream, chunk: ArrayLike, events: Sequence[Event]) -> None:
+        """Call after every push, and with an empty chunk after a flush."""
         samples = np.asarray(chunk, np.float64).reshape(-1, len(stream.channels))
         self.track_of(stream).feed(stream, samples, events)
         if stream.sensitivity != self.sensitivity:  # it was opened after the page had set another
             stream.sensitivity = self.sensitivity
 
     def set_sensitivity(self, sensitivity: float) -> None:
-        if not 0 <= sensitivity <= 1:
-            raise InputError(f"The sensitivity is from 0 to 1, not {sensitivity:g}.")
-        self.sensitivity = sensitivity
+        self.sensitivity = checked_sensitivity(sensitivity)
         for scene in self._scenes():
             scene.stream.sensitivity = sensitivity
 
@@ -95,7 +95,10 @@ class Board:
             self.roster += 1
             return self._tracks.setdefault(source, Track(source, stream, self._budget, self.ids))
 
-    def status(self, source: str, connected: bool | None, lag: float | None, notice: str | None) -> None:
+    def status(
+        self, source: str, connected: bool | None = None, lag: float | None = None, notice: str | None = None
+    ) -> None:
+        """Report on a stream. What is said of a source that is no stream's name holds for all."""
         source = source_key(source)
         with self._lock:
             if source not in self._links and len(self._links) >= 2 * MAX_TRACKS:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
-from datetime import timedelta
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
@@ -14,7 +13,7 @@ from streamscdt.common.arrays import Floats
 from streamscdt.errors import InputError, warn
 from streamscdt.event import Event
 from streamscdt.model.insight import Insight
-from streamscdt.model.model import Model, compare_signs
+from streamscdt.model.model import Model, compare_signs, stream_for
 from streamscdt.monitor.board import Board
 from streamscdt.monitor.labelling import Labelling
 from streamscdt.monitor.survey import Survey, blocks_from, row_count
@@ -51,7 +50,7 @@ class Reel:
             warn(f"{path.name} holds labels that were not saved. The page offers to restore them.")
 
     def survey(self) -> Survey:
-        return Survey(self.track.source, self.recording, self._quiet_stream, self._stride, self._board.ids)
+        return Survey(self.track.source, self.recording, self._new_stream, self._stride, self._board.ids)
 
     def advance(self, seconds: float) -> float:
         """Play on, at most one block, and return the seconds that are still owed."""
@@ -78,21 +77,9 @@ class Reel:
             reached = max(reached, stop)
         return rows / self.recording.rate
 
-    def _new_stream(self, start: float, on_notice: Callable[[str], None]) -> Stream:
-        rate, name, sensitivity = self.recording.rate, self.recording.name, self._board.sensitivity
-        began = self.recording.time_of_day
-        time_of_day = began and began + timedelta(seconds=start - self.recording.start)
-        return self._model.stream(
-            rate,
-            source=name,
-            start=start,
-            sensitivity=sensitivity,
-            on_notice=on_notice,
-            time_of_day=time_of_day,
-        )
-
-    def _quiet_stream(self, start: float) -> Stream:
-        return self._new_stream(start, lambda _: None)
+    def _new_stream(self, start: float, on_notice: Callable[[str], None] = lambda _: None) -> Stream:
+        name, sensitivity = self.recording.name, self._board.sensitivity
+        return stream_for(self._model, self.recording, name, sensitivity, on_notice, start)
 
     def _open(self, row: int) -> None:
         recording = self.recording
@@ -130,7 +117,7 @@ class Reel:
     def _tell(self, message: str) -> None:
         if message not in self._told:
             self._told.add(message)
-            self._board.status(self.recording.name, None, None, message)
+            self._board.status(self.recording.name, notice=message)
             warn(f"{self.recording.name}: {message}" if self.recording.name else message)
 
 
@@ -214,7 +201,7 @@ class Player:
                 seconds, then = min(now - then, _LONGEST_TICK) * self._speed, now
                 for reel in playing:
                     lag = reel.advance(seconds)
-                    self._board.status(reel.recording.name, None, lag, None)
+                    self._board.status(reel.recording.name, lag=lag)
                     behind |= lag > 0
                 if survey := self._board.survey:
                     behind |= survey.work()

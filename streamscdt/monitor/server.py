@@ -6,19 +6,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from numpy.typing import ArrayLike
-
 from streamscdt.common.extras import require
 from streamscdt.common.signals import stopped_by_signals
 from streamscdt.errors import StreamSCDTError, warn
-from streamscdt.event import Event
 from streamscdt.model.internals import warm_up
 from streamscdt.model.model import Model
 from streamscdt.monitor.address import listen
 from streamscdt.monitor.board import Board
 from streamscdt.monitor.player import Emit, Player, Reel
 from streamscdt.sources.recording import Recording
-from streamscdt.stream import Stream
 
 if TYPE_CHECKING:
     from streamscdt.monitor.api import Api
@@ -29,22 +25,7 @@ class Monitor:
 
     def __init__(self, model: Model, board: Board, api: "Api", url: str) -> None:
         self._model, self._board, self._api = model, board, api
-        self.url = url
-
-    def feed(self, stream: Stream, chunk: ArrayLike, events: Sequence[Event]) -> None:
-        """Call after every push, and with an empty chunk after a flush."""
-        self._board.feed(stream, chunk, events)
-
-    def status(
-        self,
-        source: str,
-        *,
-        connected: bool | None = None,
-        lag: float | None = None,
-        notice: str | None = None,
-    ) -> None:
-        """Report on a stream. What is said of a source that is no stream's name holds for all."""
-        self._board.status(source, connected, lag, notice)
+        self.url, self.feed, self.status = url, board.feed, board.status
 
     def play(
         self, recordings: Sequence[Recording], emit: Emit, *, speed: float | None, sensitivity: float

@@ -29,11 +29,8 @@ def _rows_of(recording: Recording, first: int, stop: int) -> Recording:
 
 def blocks_from(recording: Recording, row: int, size: int) -> Iterator[Floats]:
     """The samples from one of a recording's rows on."""
-    return (
-        _rows_of(recording, row, row_count(recording)).chunks(size)
-        if row < row_count(recording)
-        else iter(())
-    )
+    rows = row_count(recording)
+    return _rows_of(recording, row, rows).chunks(size) if row < rows else iter(())
 
 
 def row_count(recording: Recording) -> int:

@@ -63,9 +63,8 @@ class HeartRate:
         self.intervals = self._run = 0
         self.runs: Counter[str | None] = Counter()
         self.longest_runs: Counter[str | None] = Counter()  # in beats
-        self.gaps: list[
-            tuple[float, float]
-        ] = []  # the beats around each long interval: pauses, or lost signal
+        # The times of the beats around each long interval, which is a pause or lost signal.
+        self.gaps: list[tuple[float, float]] = []
         self._by_label: defaultdict[str | None, Intervals] = defaultdict(Intervals)
         self._recent: deque[float] = deque(maxlen=_RECENT)
         self._last: tuple[float, str | None] | None = None

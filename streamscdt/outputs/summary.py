@@ -191,9 +191,8 @@ def summarize(events: Iterable[Event]) -> list[dict[str, Any]]:
     rows = []
     for summary in summaries.values():
         logs = summary._logs or [StreamLog("spans", None)]  # events that no stream made carry no log
-        summary.add(
-            [], sum(log.seconds for log in logs) or summary._end
-        )  # a stream counts when it is flushed
+        # A stream counts its seconds only when it is flushed.
+        summary.add([], sum(log.seconds for log in logs) or summary._end)
         rows.append(summary.as_row(logs[0].kind, logs[0].signal))
     return _completed(rows)
 

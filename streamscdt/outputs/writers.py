@@ -101,24 +101,16 @@ class Log(ExitStack):
             raise InputError(
                 f"--append and date fields need jsonl or csv: {self._format} has no time of day."
             )
-        self._pattern, self._append, self._many, self._labels, self._tell = (
-            pattern,
-            append,
-            many,
-            labels,
-            tell,
-        )
+        self._pattern, self._append, self._tell = pattern, append, tell
+        self._many, self._labels = many, labels
         self._writer: Writer | None = None
         self._recent: deque[Path] = deque(maxlen=1024)  # a late event may belong in a file that was left
 
     def begin(self) -> None:
         """Let a mistake show at once. A new file with a date is made only for an event of that date."""
-        now, folder = datetime.now(), fixed_part(self._pattern).parent
-        if (
-            not is_dated(self._pattern)
-            or dated(self._pattern, now).exists()
-            or not os.access(folder, os.W_OK)
-        ):
+        pattern, now = self._pattern, datetime.now()
+        can_wait = is_dated(pattern) and os.access(fixed_part(pattern).parent, os.W_OK)
+        if not can_wait or dated(pattern, now).exists():
             self._writer_at(now)
 
     def write(self, events: Sequence[Event], rate: float) -> None:

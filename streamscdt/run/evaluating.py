@@ -165,6 +165,5 @@ def _warn_of_taught(model: Model, names: set[str], reading: Reading) -> None:
     if taught:
         warn(
             f"{taught} of the model's examples come from the signal that is scored, so the scores are "
-            "too good. "
-            "Score other recordings, or another part with --start and --end."
+            "too good. Score other recordings, or another part with --start and --end."
         )

@@ -253,11 +253,8 @@ def _store_item(model: Model, item: Item, request: Request) -> int:
                 named = [(start, end, request.label or name) for start, end, name in marked]
                 model.learn(take, named, partial_labels=True)  # its surroundings may hold other events
             elif item.cut_label is None:
-                found += len(
-                    model.learn(
-                        take, request.labels, label=request.label, partial_labels=request.partial_labels
-                    )
-                )
+                partial = request.partial_labels
+                found += len(model.learn(take, request.labels, label=request.label, partial_labels=partial))
             else:
                 compare_signs(model, take, teaching=True)
                 model.add(take.samples, item.cut_label, take.rate)

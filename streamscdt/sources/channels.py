@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 
+from streamscdt.common.text import counted
 from streamscdt.errors import InputError, warn
 
 Wanted = str | int | Iterable[str | int]
@@ -89,8 +90,8 @@ def match(available: Sequence[str], model_channels: Sequence[str]) -> list[int]:
         return named
     if len(available) != len(model_channels):
         raise InputError(
-            f"The model needs {_count(model_channels)} ({listed(model_channels)}), but the input has "
-            f"{len(available)} ({listed(available)}). "
+            f"The model needs {counted(len(model_channels), 'channel')} ({listed(model_channels)}), "
+            f"but the input has {len(available)} ({listed(available)}). "
             + (
                 "Choose among them with --channels."
                 if len(available) > len(model_channels)
@@ -135,13 +136,9 @@ def _position(available: Sequence[str], item: object) -> int:
     if not 0 <= int(item) < len(available):
         raise InputError(
             f"There is no channel at position {item}. Positions count from 0, "
-            f"and the input has {_count(available)}: {listed(available)}."
+            f"and the input has {counted(len(available), 'channel')}: {listed(available)}."
         )
     return int(item)
-
-
-def _count(names: Sequence[str]) -> str:
-    return "1 channel" if len(names) == 1 else f"{len(names)} channels"
 
 
 def _unnamed(names: Sequence[str]) -> bool:

@@ -16,7 +16,6 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.checks import is_remix, remixed
 from streamscdt.errors import InputError
 from streamscdt.sources import channels as naming
-from streamscdt.sources.channels import placeholders
 from streamscdt.sources.frames import columns_of, is_frame
 from streamscdt.sources.notebook import SHOWN_ROWS, SHOWN_SECONDS, as_html
 from streamscdt.sources.phones import SIGN
@@ -333,9 +332,8 @@ def for_model(recording: Recording, channels: Sequence[str], signal: str | None)
     Channels with names of their own may be other sensors, so they are chosen and never mixed.
     """
     count = len(recording.channels)
-    if not is_remix(count, len(channels), signal) or (
-        count > 1 and recording.channels != placeholders(count)
-    ):
+    has_names = count > 1 and recording.channels != naming.placeholders(count)
+    if has_names or not is_remix(count, len(channels), signal):
         return recording.select(channels)
     mixed = copy.copy(recording)
     mixed._source, mixed._spare = _Remixed(recording._source, recording._columns, channels), []

@@ -171,12 +171,8 @@ def _by_shape(windows: list[Floats], rate: float) -> str | None:
     steep, kurtosis, slow, even, fast = np.median([_shape(window, rate) for window in usable], axis=0)
     if fast > 1:
         return None
-    if (
-        steep > _QRS_SHARE
-        and kurtosis > _QRS_KURTOSIS
-        and even > _EVEN_BEATS
-        and rate >= _USUAL_RATES["ecg"][0]
-    ):
+    has_beats = steep > _QRS_SHARE and kurtosis > _QRS_KURTOSIS and even > _EVEN_BEATS
+    if has_beats and rate >= _USUAL_RATES["ecg"][0]:
         return "ecg"
     return "breath" if slow > 0.8 else "pulse" if steep < _QRS_SHARE else None
 

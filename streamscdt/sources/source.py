@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamscdt.common.arrays import Floats
+from streamscdt.common.checks import MAX_CHANNELS
 from streamscdt.errors import InputError
 
-MAX_CHANNELS = 1024
 MAX_HOLE = 50_000_000
 """Samples, in all holes together. A longer jump is a clock being set, not a pause."""
 BLOCK_VALUES = 1 << 18

@@ -1,13 +1,13 @@
 """What `inspect` says about a recording."""
 
-import warnings
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
+from textwrap import indent
 
 import numpy as np
 
-from streamscdt.errors import StreamSCDTError, StreamSCDTWarning
+from streamscdt.common.tables import Rows, aligned
+from streamscdt.errors import StreamSCDTError, kept_warnings
 from streamscdt.sources.channels import listed, one_line
 from streamscdt.sources.files.reading import as_recording, checked_path, chosen_columns, offered, open_source
 from streamscdt.sources.labels import read_labels
@@ -38,13 +38,15 @@ def summarise(
     facts |= {topic: fact for topic, fact in source.facts.items() if topic not in facts}
     if known and (labels := _labels(recording)):
         facts["Labels"] = labels
-    sections = [[one_line(file.name), *_aligned([[topic, fact] for topic, fact in facts.items()], 2)]]
-    sections.append(["Channels", *_aligned(_channel_rows(source, columns, recording), 3)])
+    sections = [f"{one_line(file.name)}\n{_indented(list(facts.items()), '<<')}"]
+    sections.append(f"Channels\n{_indented(_channel_rows(source, columns, recording), '<<<')}")
     if left_out := _left_out_rows(source, columns):
-        sections.append(["Left out", *_aligned(left_out, 3)])
-        if any(row[0] for row in left_out):
-            sections.append(["Choose with --channels, by name or by the number on the left."])
-    return "\n\n".join("\n".join(section) for section in sections)
+        choosable = any(row[0] for row in left_out)
+        rows = left_out if choosable else [row[1:] for row in left_out]
+        sections.append(f"Left out\n{_indented(rows, '<<<'[: len(rows[0])])}")
+        if choosable:
+            sections.append("Choose with --channels, by name or by the number on the left.")
+    return "\n\n".join(sections)
 
 
 def _channel_rows(source: Source, columns: list[int], recording: Recording) -> list[list[str]]:
@@ -65,13 +67,9 @@ def _channel_rows(source: Source, columns: list[int], recording: Recording) -> l
 
 
 def _left_out_rows(source: Source, columns: list[int]) -> list[list[str]]:
-    positions = offered(source)
+    numbers = {index: str(position) for position, index in enumerate(offered(source))}
     return [
-        [
-            str(positions.index(index)) if column.choosable else "",
-            column.name,
-            column.left_out or "not chosen",
-        ]
+        [numbers.get(index, ""), column.name, column.left_out or "not chosen"]
         for index, column in enumerate(source.columns)
         if index not in columns
     ]
@@ -80,8 +78,7 @@ def _left_out_rows(source: Source, columns: list[int]) -> list[list[str]]:
 def _labels(recording: Recording) -> str:
     """The labels beside the recording, if it has any that can be read."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", StreamSCDTWarning)
+        with kept_warnings():
             counts = Counter(label.name for label in read_labels(None, recording))
     except StreamSCDTError:
         return ""
@@ -95,12 +92,5 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.6g} s ({minutes // 60}:{minutes % 60:02}:{rest:02})"
 
 
-def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
-    """Rows as indented lines: text to the left, and the numbers after it to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pads = [str.ljust if index < text_columns else str.rjust for index in range(len(widths))]
-    cells = [
-        [pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True) if width]
-        for row in rows
-    ]
-    return [f"  {'  '.join(row)}".rstrip() for row in cells]
+def _indented(rows: Rows, alignments: str) -> str:
+    return indent(aligned(rows, alignments), "  ")

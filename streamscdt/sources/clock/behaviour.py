@@ -48,9 +48,8 @@ def counts(values: Floats, named: bool) -> bool:
     if not len(rises) or (values != np.round(values)).any():
         return False
     stride = np.quantile(rises, 0.5, method="lower") if named else 1
-    regular = np.mean(rises == stride) >= 0.8 and np.sum(restarts > values.min() + 2 * stride) <= 0.02 * len(
-        rises
-    )
+    partial_falls = np.sum(restarts > values.min() + 2 * stride)  # those that do not go back to the start
+    regular = np.mean(rises == stride) >= 0.8 and partial_falls <= 0.02 * len(rises)
     if named:
         few_falls = len(restarts) <= 0.15 * len(rises)  # packets can overtake each other
         return bool(few_falls or (regular and (len(restarts) <= 0.5 * len(rises) or np.ptp(values) <= 2)))

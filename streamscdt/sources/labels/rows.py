@@ -170,16 +170,13 @@ def _check_names(file: str, layout: Layout, lines: list[str], rows: list[_Row]) 
 
 def _warn_of_doubtful_times(file: str, layout: Layout, lines: list[str], rows: list[_Row]) -> None:
     starts, column = [parse_number(row.cells["start"]) for row in rows], layout.columns["start"]
+    has_length = {"end", "duration", "edge"} & set(layout.columns)
     if not layout.header:
         if "end" in layout.columns and len(rows) > 2 and starts == list(range(1, len(rows) + 1)):
             warn(f"{file}: the first column counts 1, 2, 3, but is taken as the start. Add a header.")
     elif "frame" in layout.header[column].lower():
         warn(f"{file}: frames are taken to be samples of the recording. If they are a video's, give seconds.")
-    elif (
-        rows
-        and not {"end", "duration", "edge"} & set(layout.columns)
-        and column + 1 not in layout.columns.values()
-    ):
+    elif rows and not (has_length or column + 1 in layout.columns.values()):
         ends = [
             parse_number("".join(layout.cells(lines[row.line - 1])[column + 1 : column + 2])) for row in rows
         ]

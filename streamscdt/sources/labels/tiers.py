@@ -83,10 +83,8 @@ def _eaf(text: str) -> Iterator[Annotation]:
             first, last = (slots[each.get(f"TIME_SLOT_REF{number}")] for number in (1, 2))
             if first and last:
                 start, end = ((origin + int(milliseconds)) / 1000 for milliseconds in (first, last))
-                name, place = (
-                    each.findtext("ANNOTATION_VALUE", ""),
-                    f"annotation {each.get('ANNOTATION_ID')!r}",
-                )
+                name = each.findtext("ANNOTATION_VALUE", "")
+                place = f"annotation {each.get('ANNOTATION_ID')!r}"
                 yield tier.get("TIER_ID", ""), Entry(start, end, name, place)
 
 

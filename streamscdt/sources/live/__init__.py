@@ -6,15 +6,15 @@ A transport's thread fills an inbox. The caller's thread empties it through one 
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from streamscdt.common.checks import checked_rate
 from streamscdt.common.text import printable
 from streamscdt.errors import InputError, warn
 from streamscdt.sources.channels import Wanted, requested
-from streamscdt.sources.live import address, limits
+from streamscdt.sources.live import address
 from streamscdt.sources.live.columns import Request
 from streamscdt.sources.live.inbox import Chunk
 from streamscdt.sources.live.listener import Listener, Notices
 from streamscdt.sources.live.transport import Pipe, Transport
-from streamscdt.sources.recording import checked_rate
 
 __all__ = ["Chunk", "Listener", "Notices", "checked_request", "listen", "transport_for"]
 
@@ -64,9 +64,8 @@ def listen(
 
 
 def checked_request(rate: float | None, channels: Wanted | None, model: Model | None) -> Request:
-    if rate is not None and checked_rate(rate) > limits.RATE:
-        raise InputError(f"The rate must be above 0 and at most {limits.RATE:,} Hz, not {rate}.")
-    request = Request(rate and float(rate), None if channels is None else requested((), channels))
+    wanted = None if channels is None else requested((), channels)
+    request = Request(None if rate is None else checked_rate(rate), wanted)
     if model is not None:
         recipe = getattr(model, "recipe", None)  # anything with a rate and channels will do
         request.adopt(model.rate, model.channels, recipe and recipe.signal)

@@ -66,15 +66,10 @@ class Request:
         """Positions and names. The answer is kept, so that many alike streams draw one warning."""
         key = tuple(available)
         if key not in self._chosen:
-            names = list(available)
+            names, asked = list(available), self.names or []
             unnamed = names == named.placeholders(len(names))
-            if (
-                unnamed
-                and self.names
-                and len(self.names) == len(names)
-                and not named.by_name(names, self.names)
-            ):
-                names = named.tidy_names(self.names)
+            if unnamed and len(asked) == len(names) and not named.by_name(names, asked):
+                names = named.tidy_names(asked)
             places = named.choose(names, self.channels or self._suitable(names))
             names = [names[place] for place in places]
             if self.model_channels is not None:

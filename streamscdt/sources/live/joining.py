@@ -148,9 +148,8 @@ class Joined(_Named):
         rows, self._held = self._held[:count], self._held[count:]
         if not count:
             return np.empty((0, len(self.names)))
-        values = {track.sensor.name: track.at(rows[:, -1]) for track in self._tracks} | {
-            self._lead.name: rows
-        }
+        values = {track.sensor.name: track.at(rows[:, -1]) for track in self._tracks}
+        values[self._lead.name] = rows
         channels = [values[name][:, column] for name, column in self._columns]
         return np.column_stack([*channels, rows[:, -1]] if self._timed else channels)
 

@@ -22,5 +22,3 @@ HOLE_SECONDS = 3600.0
 """The longest hole that is filled in."""
 CHUNK_VALUES = 1 << 16
 """A hole is given out in chunks of at most this many numbers."""
-RATE = 10_000_000
-"""The highest rate, which is also the highest that a model takes."""

@@ -272,9 +272,5 @@ class Listener:
                 continue
             most = max(1, limits.CHUNK_VALUES // len(plan.names))
             for first in range(0, piece, most):
-                yield Chunk(
-                    source,
-                    plan.rate,
-                    plan.names,
-                    np.full((min(most, piece - first), len(plan.names)), np.nan),
-                )
+                hole = np.full((min(most, piece - first), len(plan.names)), np.nan)
+                yield Chunk(source, plan.rate, plan.names, hole)

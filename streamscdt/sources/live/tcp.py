@@ -22,9 +22,8 @@ from streamscdt.sources.live.transport import (
     polls,
 )
 
-_WEB_REQUEST = re.compile(
-    rb"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|PRI) [/*h]|CONNECT \S+ HTTP|\x16\x03"
-)  # or TLS
+# The first bytes of an HTTP request, or of a TLS handshake.
+_WEB_REQUEST = re.compile(rb"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|PRI) [/*h]|CONNECT \S+ HTTP|\x16\x03")
 _USE_HTTP = "This port takes plain lines over TCP. For POSTs, listen on http://:PORT."
 _WEB_ANSWER = f"HTTP/1.0 400 Bad Request\r\nContent-Type: text/plain\r\n\r\n{_USE_HTTP}\n".encode()
 

@@ -97,15 +97,10 @@ class Timeline:
 
     def release(self, now: float) -> list[Piece]:
         """What is in order, and what has waited long enough. At the end, `now` is infinite."""
-        if (
-            len(self._behind) > 1
-            and now - self._behind[0].arrived > HOLD_SECONDS
-            and self._far(self._behind[0])
-        ):
+        behind, ahead = self._behind, self._ahead
+        if len(behind) > 1 and now - behind[0].arrived > HOLD_SECONDS and self._far(behind[0]):
             self._begin_again()
-        while (
-            self._ahead and now - self._ahead[0].arrived > HOLD_SECONDS and self._cross_gap(now == math.inf)
-        ):
+        while ahead and now - ahead[0].arrived > HOLD_SECONDS and self._cross_gap(now == math.inf):
             pass
         if now == math.inf or (self._resent and not self._behind):
             self._drop_behind()

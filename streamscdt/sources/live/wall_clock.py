@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamscdt.errors import Outage
+from streamscdt.sources.clock.grid import simplest_rate
 from streamscdt.sources.live.columns import FAR
 
 SILENCE_SECONDS = 5.0
@@ -47,10 +48,7 @@ class Arrivals:
         low, rate, high = map(float, np.percentile(paces, [25, 50, 75]))
         if high > FAR * low:
             return None
-        error = max(high - low, 0.005 * rate)
-        return next(
-            near for digits in (1, 2, 3) if abs((near := float(f"{rate:.{digits}g}")) - rate) <= error
-        )
+        return simplest_rate(rate, max((high - low) / rate, 0.005))
 
 
 class Watch:

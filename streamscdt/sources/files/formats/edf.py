@@ -72,13 +72,8 @@ def read_header(file: BinaryIO, name: str) -> Header:
     except ValueError:
         raise InputError(f"{name} has a damaged EDF header. Export or copy it again.") from None
     variant = _text(fixed[192:197])
-    kind = (
-        variant
-        if variant[1:] in ("DF+C", "DF+D") and variant.isprintable()
-        else "BDF"
-        if width == 3
-        else "EDF"
-    )
+    is_plus = variant[1:] in ("DF+C", "DF+D") and variant.isprintable()
+    kind = variant if is_plus else "BDF" if width == 3 else "EDF"
     return Header(kind, 256 * (count + 1), width, record_bytes, records, duration, signals, _start(fixed))
 
 
@@ -212,9 +207,8 @@ class EdfSource(Source):
         with open_bytes(self._path) as file:
             for low, high in spans(first, stop, width):
                 block = np.full((high - low, len(columns)), np.nan)
-                for run in range(
-                    np.searchsorted(starts, low, side="right") - 1, np.searchsorted(starts, high)
-                ):
+                earliest = np.searchsorted(starts, low, side="right") - 1
+                for run in range(earliest, np.searchsorted(starts, high)):
                     upto = min(high, starts[run] + (ends[run] - self._runs[run]) * count)
                     rows = np.arange(max(low, starts[run]), upto)
                     if len(rows):
@@ -227,9 +221,8 @@ class EdfSource(Source):
         header, count = self._header, self._per_record(columns)
         first, stop = int(rows[0]) // count, min(int(rows[-1]) // count + 2, end)
         offset, size = header.size + first * header.record_bytes, (stop - first) * header.record_bytes
-        records = np.frombuffer(read_at(file, offset, size, self._path.name), np.uint8).reshape(
-            stop - first, -1
-        )
+        raw = read_at(file, offset, size, self._path.name)
+        records = np.frombuffer(raw, np.uint8).reshape(stop - first, -1)
         rows = rows - first * count
         values = np.empty((len(rows), len(columns)))
         for position, column in enumerate(columns):

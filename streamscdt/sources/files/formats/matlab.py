@@ -118,12 +118,8 @@ def _flattened(struct: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]
 
 def _as_table(value: Any) -> np.ndarray | None:
     """Time runs along the longer side."""
-    if (
-        not isinstance(value, np.ndarray)
-        or value.dtype.kind not in "biuf"
-        or value.ndim > 2
-        or not value.size
-    ):
+    is_real = isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+    if not is_real or value.ndim > 2 or not value.size:
         return None
     table = value.reshape(len(value), -1)
     return table.T if table.shape[1] > len(table) else table

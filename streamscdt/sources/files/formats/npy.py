@@ -9,11 +9,12 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from streamscdt.common.arrays import Floats
+from streamscdt.common.checks import MAX_CHANNELS
 from streamscdt.errors import InputError
 from streamscdt.sources.binary import open_bytes, read_at, size_of
 from streamscdt.sources.channels import placeholders, tidy_names
 from streamscdt.sources.clock import behaviour
-from streamscdt.sources.source import MAX_CHANNELS, Column, Source, check_width, spans
+from streamscdt.sources.source import Column, Source, check_width, spans
 from streamscdt.sources.text.names import is_time
 
 _JUDGED_VALUES = 400_000

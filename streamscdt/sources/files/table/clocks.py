@@ -73,10 +73,12 @@ def find_clock(
         values = table[:, column][np.isfinite(table[:, column])]
         if column in roles or column in signals or not len(values) or np.abs(values).max() > 1e30:
             continue
-        stamped = field.kind == "stamp"
-        found = (
-            _stamp_clock(schema, column) if stamped else _numeric_role(schema, column, values, bool(clocks))
-        )
+        if field.kind != "stamp":
+            found = _numeric_role(schema, column, values, bool(clocks))
+        elif field.timed:
+            found = Role("a clock", True), _stamp_clock(schema, column)
+        else:
+            found = Role("a date", True), None
         if found is None:
             continue
         roles[column], clock = found
@@ -102,12 +104,11 @@ def find_clock(
     return chosen, roles
 
 
-def _stamp_clock(schema: Schema, column: int) -> tuple[Role, Clock | None]:
+def _stamp_clock(schema: Schema, column: int) -> Clock:
+    """A time of day starts again at midnight, unless it has a date that can be read."""
     field = schema.fields[column]
-    if not field.timed:
-        return Role("a date", True), None
     wrap = None if field.dated and field.day_first is not None else DAY
-    return Role("a clock", True), Clock({column: 1.0}, 1.0, _resolution(schema, column), wrap)
+    return Clock({column: 1.0}, 1.0, _resolution(schema, column), wrap)
 
 
 def as_clock(schema: Schema, column: int, values: Floats) -> Clock:
@@ -251,9 +252,7 @@ def _compound_clocks(schema: Schema, table: Floats) -> tuple[list[Clock], set[in
         terms = {minute: 60.0, second: 1.0} | ({} if hour is None else {hour: 3600.0})
         clock = Clock(terms, 1.0, 10.0 ** -fields[second].decimals, 3600.0 if hour is None else DAY)
     elif times:
-        field = fields[times[0]]
-        dated = field.dated and field.day_first is not None
-        clock = Clock({times[0]: 1.0}, 1.0, 10.0**-field.decimals, None if dated else DAY)
+        field, clock = fields[times[0]], _stamp_clock(schema, times[0])
         if dates and not field.dated and fields[dates[0]].day_first is not None:
             clock.terms[dates[0]], clock.wrap = 1.0, None
     else:

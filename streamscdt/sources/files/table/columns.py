@@ -41,12 +41,8 @@ def describe_columns(
             if judged:
                 reason = _unfilled(index, scan, others) or reason or _idle(schema, index, scan, others)
             columns[index] = Column(name, unit, reason, reason not in ("empty", "text"))
-            if (
-                judged
-                and not reason
-                and scan.count >= _LEAST_ROWS
-                and scan.low[index] == scan.high[index] == 0
-            ):
+            is_dead = scan.count >= _LEAST_ROWS and scan.low[index] == scan.high[index] == 0
+            if judged and is_dead and not reason:
                 columns[index] = Column(name, unit, "always 0", keeps_place=True)
     if all(column.left_out for column in columns.values()):
         for index, column in columns.items():

@@ -131,9 +131,8 @@ def find_fields(rows: Sequence[Sequence[str]]) -> list[Field]:
             fraction = re.compile(rf"[{field.decimal or '.,'}](\d*)")
             counts = [len(found[1]) if (found := fraction.search(text)) else 0 for text in numbers]
             field.decimals = 17 if any("e" in text.lower() for text in numbers) else max(counts, default=0)
-            field.fixed = len(counts) > 8 and set(counts[1:-1]) == {
-                field.decimals
-            }  # the outer rows may be cut
+            inner = set(counts[1:-1])  # the outer rows may be cut
+            field.fixed = len(counts) > 8 and inner == {field.decimals}
     return [field for field, _ in described]
 
 

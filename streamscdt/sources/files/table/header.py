@@ -55,9 +55,8 @@ def _with_names_in_cells(names: list[str], fields: list[Field], row: list[str]) 
         key = field.prefix or (before if before.endswith((":", "=")) else "")
         inside = re.search(r"[^\W\d].*?(?=[\"']?\s*[:=])", key)
         found.append(inside[0] if inside else "")
-    if 2 * sum(map(bool, found)) < sum(
-        field.kind == "number" for field in fields
-    ):  # it tags the row, not a cell
+    numbers = sum(field.kind == "number" for field in fields)
+    if 2 * sum(map(bool, found)) < numbers:  # a lone name tags the whole row, and not a cell
         return names
     return [inside or name for inside, name in zip(found, names, strict=True)]
 
@@ -101,11 +100,8 @@ def _fitting(
         text = re.sub(r'"?%\w+\((\w+)\)"?', r"\1", text[key.end() :])
     if line.startswith("```") or re.match(r'"?sep=|\{', text):
         return
-    if (
-        used == 1
-        and all(field.kind == "empty" for field in fields[1:])
-        and (width == 1 or dialect.separator not in text)
-    ):
+    one_column = used == 1 and all(field.kind == "empty" for field in fields[1:])
+    if one_column and (width == 1 or dialect.separator not in text):
         name = text.strip().strip("\"'")
         if not re.search(r"[,;\t:=]", name) and len(name) <= 40 and not (mark and " " in name and not key):
             yield [name] + [""] * (width - 1)

@@ -50,9 +50,8 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             f"{name} has no rows of numbers{_example(lines)}. A recording has one row a sample and "
             "one column a channel."
         )
-    leading = [index for index in range(first, min(first + 5, len(lines))) if re.search(r"\d", lines[index])][
-        :2
-    ]
+    opening = range(first, min(first + 5, len(lines)))
+    leading = [index for index in opening if re.search(r"\d", lines[index])][:2]
     preamble = rate_in_rows([dialect.split(lines[index]) for index in leading])
     if preamble or _is_no_sample(lines, first, dialect, rises(rows, fields, 0)):
         skipped = (leading[1] if preamble else first) + 1
@@ -73,10 +72,8 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             f"{other} rows of numbers above line {first + 1} do not fit the table, and are passed over."
         )
     decimal = "," if any(field.decimal == "," for field in fields) else "."
-    own = bool(first and _OWN_FIRST_LINE.fullmatch(above[0])) and (names[0], dialect.separator) == (
-        "time",
-        ",",
-    )
+    has_own_banner = bool(first and _OWN_FIRST_LINE.fullmatch(above[0]))  # as `listen --record` writes it
+    own = has_own_banner and names[0] == "time" and dialect.separator == ","
     return Layout(
         dialect=dialect,
         fields=fields,

@@ -185,9 +185,8 @@ class TextTable:
         """Those between the header and the first row with a value."""
         layout, count = self._layout, 0
         top = layout.first_line if layout.header_line is None else layout.header_line + 1
-        while layout.first_line - count > top and layout.is_empty_row(
-            self._lines[layout.first_line - count - 1]
-        ):
+        above = self._lines[top : layout.first_line]
+        while count < len(above) and layout.is_empty_row(above[-count - 1]):
             count += 1
         return count if count > _LONGEST_BREAK else 0
 

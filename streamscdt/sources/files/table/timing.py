@@ -84,11 +84,8 @@ def _follow(
         )
     grid = fit_grid(course, per_second or course.period, stated + ([given] if given else []))
     count = timing.grid.length
-    if (
-        grid.dropped > 0.25 * count + 2
-        or grid.restarts > 0.2 * count + 2
-        or not 1e-9 < (grid.rate or 0) < 1e12
-    ):
+    erratic = grid.dropped > 0.25 * count + 2 or grid.restarts > 0.2 * count + 2
+    if erratic or not 1e-9 < (grid.rate or 0) < 1e12:
         timing.no_rate = f"has a clock ({label}) that steps backward too often to be followed"
         timing.cautions.append(f"{label} steps backward too often to be a clock, so rows are taken in order.")
         return False
