@@ -20,7 +20,7 @@ from streamscdt.model.schema import Record
 def facts(model: Model, with_examples: bool) -> dict[str, Any]:
     settings, counts, records = contents_of(model, with_examples)
     found = {**settings._asdict(), "background": counts.pop(BACKGROUND, 0), "labels": counts}
-    for name in ("recipe", "sensitivity"):  # only a user's own recipe, and a saved sensitivity, are shown
+    for name in ("recipe", "sensitivity", "acceleration_sign"):  # these are shown only where they are set
         if found[name] is None:
             del found[name]
     if with_examples:
