@@ -106,7 +106,9 @@ def test_classify_names_each_span_in_the_order_given(model):
 
 def test_a_hole_spoils_only_the_span_that_holds_it(model):
     samples = SESSION.samples.copy()
-    samples[[round(LABELS[0].start * 50) - 3, round(LABELS[1].start * 50) + 5]] = np.nan
+    first, second, third = (round(label.start * 50) for label in LABELS[:3])
+    samples[first - 22 : first - 2] = samples[second + 5 : second + 25] = np.nan
+    samples[third + 5] = np.nan  # as in a stream, a single lost sample is bridged
     with pytest.warns(StreamSCDTWarning, match="1 of the spans"):
         events = model.classify(Recording(samples, 50), LABELS)
     assert [event.label for event in events] == ["flick", None, "knock", "wave"]
