@@ -32,7 +32,7 @@ _NEARLY_NAMED = 0.15  # the confidence from which a stretch of background is wor
 _STILL_NEARLY_NAMED = 0.4  # the same in a second search, which knows the background that the first kept
 _EAGER_SENSITIVITY = 0.85  # finds what a model at the default of 0.5 would nearly name
 _TOLD_NOTICES = 2  # of those that the search gave, as the likely cause of a bad result
-_MOST_EAGER = 96  # examples in the model that searches, so that the search's cost is that of one replay
+_MOST_EAGER = 300  # examples in the model that searches, so that the search's cost is that of one replay
 _OWN_EVENT_SHARE = 0.8  # of labelled moments, that must each lie near a burst of their own
 _OVERLAP = 0.1  # of a background example, that may lie in a label at either end
 
