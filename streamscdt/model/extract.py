@@ -93,10 +93,8 @@ class Extractor:
         moments = np.array([label.start for label in named if label.start == label.end])
         self._segmenter = self._segmenter.for_moments(moments, self._anchors)
         records, met = self._found([label for label in named if self._segmenter.finds(label)])
-        if self._segmenter.measures == ("anchor",):
-            records, met = self._around_moments(
-                [label for label in named if label.start == label.end], records, met
-            )
+        if self._segmenter.slides_windows and len(moments):
+            records, met = self._around_moments([one for one in named if one.start == one.end], records, met)
         given, failures = self.cut([label for label in named if label not in met])
         records += given
         self._warn_if_poor()
@@ -145,17 +143,20 @@ class Extractor:
         A key that is pressed near each movement names its burst. But where the moments are exact, or bursts
         hold several of them, each example is the stretch in which the signal is active around all of them.
         """
-        if not moments:
-            return bursts, met
-        before, after = extent_around(self._recording, self._chain, [label.start for label in moments])
+        before, after = extent_around(self._recording, self._chain, times := [one.start for one in moments])
         lengths = [(record.segment.end - record.segment.start) / record.segment.rate for record in bursts]
         if len(met) >= _OWN_EVENT_SHARE * len(moments) and before + after >= np.median(lengths) / 2:
-            return bursts, met
+            return [self._anchored(record, times) for record in bursts], met
         spans = [Label(max(time - before, 0), time + after, name) for time, _, name in moments]
         records, failures = self.cut(spans)
-        anchored = (record.segment._replace(context=(before / (before + after),)) for record in records)
-        records = [record._replace(segment=one) for record, one in zip(records, anchored, strict=True)]
+        records = [self._anchored(record, [self._span_of(record).start + before]) for record in records]
         return records, {label for label, span in zip(moments, spans, strict=True) if span not in failures}
+
+    def _anchored(self, record: Record, times: Sequence[float]) -> Record:
+        """Note where the closest moment lies in the example, from 0 at its start to 1 at its end."""
+        start, end, _ = self._span_of(record)
+        time = min(times, key=lambda time: abs(2 * time - start - end))
+        return record._replace(segment=record.segment._replace(context=((time - start) / (end - start),)))
 
     def _found(self, labels: Sequence[Label]) -> tuple[list[Record], set[Label]]:
         """A moment names the closest event that is found; a span, each whose anchor it holds."""
@@ -255,7 +256,7 @@ class Extractor:
         """Background has no near misses, so it keeps less of the signal before it than an event does."""
         (samples, rate, start, end, context), step = record.segment, self._chain.step
         lead = ((end - start) * 3 // 4 // step + self._chain.lead_rows) * step
-        first = max(start - lead, 0) if self._segmenter.measures == ("anchor",) else 0
+        first = max(start - lead, 0) if self._segmenter.slides_windows else 0
         stop = end + (end - start) // 2 if first else len(samples)
         return record._replace(
             segment=Segment(samples[first:stop].copy(), rate, start - first, end - first, context)

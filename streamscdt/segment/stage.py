@@ -92,6 +92,7 @@ class Segmenter(Stage):
     flat_seconds: ClassVar[float] = 2.0  # a still accelerometer may repeat a value for a while
     zero_seconds: ClassVar[float] = 0.25  # no live sensor gives exact zeros on every channel for this long
     splits_sets: ClassVar[bool] = False  # whether its events are the repetitions of a movement
+    slides_windows: ClassVar[bool] = False  # whether it looks for the lengths that its examples have
     learns_background: ClassVar[bool] = True  # whether what it finds between labels is no event
 
     def start(self, rate: float, channels: int) -> Find:

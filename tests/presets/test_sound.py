@@ -93,6 +93,15 @@ def test_words_are_found_under_automatic_gain():
     np.testing.assert_allclose([(event.start, event.end) for event in events], spans, atol=0.15)
 
 
+def test_moments_at_the_onsets_put_the_anchors_there():
+    (samples, labels), model = room(1, names=NAMES * 2), Model.create(None, "sound", RATE, 1)
+    model.learn(Recording(samples, RATE), [(start, name) for start, _, name in labels])
+    later, truth = room(2)
+    events = list(model.events(Recording(later, RATE)))
+    assert [event.label for event in events] == NAMES
+    assert [event.anchor for event in events] == pytest.approx([label.start for label in truth], abs=0.04)
+
+
 def test_mono_and_stereo_samples_stand_for_each_other():
     samples = room(2)[0]
     assert labels_of(taught(channels=2), samples[:, 0]) == NAMES

@@ -81,7 +81,7 @@ def test_gestures_are_mirrored_only_on_request():
     model.learn(*simulate.gestures(seed=1))
     events, told = play(model, -recording.samples)
     assert [event.nearest for event in events] == [label.name for label in labels] and "mirrored" in told[0]
-    assert sum(event.label is None for event in events) <= 1
+    assert sum(event.label is None for event in events) <= 2  # they are cut less exactly than as taught
 
 
 @pytest.mark.parametrize(

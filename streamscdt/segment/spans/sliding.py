@@ -18,14 +18,14 @@ class Sliding:
         self._history, self._detector, self.plan = history, detector, detector.plan
         lengths = self.plan.seconds * history.rate
         self._lengths = np.unique(lengths[lengths < history.keep / 2].clip(2))
-        self.tick = max(int(lengths[0] / (1 if detector.amplitudes else 3)), 1)
+        self.tick = max(int(lengths[0] / (1 if detector.units.amplitudes else 3)), 1)
         """The rows that are gathered before windows are scored. Sounds are brief, and can spare more."""
         most = int((2 * MOST_TICKS * self.tick * scdt.HOPS / self._lengths + 2 * scdt.HOPS).sum())
         self._windows = np.empty((most, 5))
-        self._sums = History(history.keep, 2 * detector.channels, history.rate)
+        self._sums = History(history.keep, 2 * detector.units.channels, history.rate)
         self._sums.base = self._sums.end = first
-        self._sums.append(np.zeros((1, 2 * detector.channels)))
-        self._cache = scdt.new_cache(len(self._lengths), detector.channels)
+        self._sums.append(np.zeros((1, 2 * detector.units.channels)))
+        self._cache = scdt.new_cache(len(self._lengths), detector.units.channels)
 
     def proposals(
         self, rows: tuple[int, int], after: int, earliest: int, limit: float, last: bool
@@ -39,18 +39,16 @@ class Sliding:
         new = self._history.between(sums.end - 1, high)
         if sums.end + len(new) > sums.base + len(sums.rows):
             sums.make_room(len(new))
-        scdt.accumulate(
-            new, detector.centre, detector.mix, detector.amplitudes, sums.rows[sums.end - 1 - sums.base :]
-        )
+        scdt.accumulate(new, *detector.units, sums.rows[sums.end - 1 - sums.base :])
         sums.end += len(new)
         places = sums.base, max(low, sums.base), high, earliest, after, high + last * sums.keep
         count = scdt.slide(
-            sums.rows, *places, self._lengths, self.plan.faintest, detector.amplitudes, self._windows
+            sums.rows, *places, self._lengths, self.plan.faintest, detector.units.amplitudes, self._windows
         )
         if not count:
             return []
         features = np.empty((count, detector.scaling.shape[1]), np.float32)
-        settings = sums.rate, detector.amplitudes, *self._cache, scdt.FILTERS, detector.scaling
+        settings = sums.rate, detector.units.amplitudes, *self._cache, scdt.FILTERS, detector.scaling
         scdt.transform(sums.rows, sums.base, self._windows, *settings, features)
         distances, found = detector.distances(features), []
         ratios = distances[:, 1:] / distances[:, :1]

@@ -34,6 +34,7 @@ class _Spotting(Segmenter):
     _reach: float = field(default=0.0, init=False, repr=False)  # no example is longer
     _rests_flat: bool = field(default=False, init=False, repr=False)  # as a meter does, between its events
 
+    slides_windows = True
     measures = ("anchor",)  # where a labelled moment lay in its example, from 0 to 1
     _amplitudes: ClassVar[bool]
 
