@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from streamscdt import recipes, stages
+from streamscdt.common.compiler import ahead
 from streamscdt.common.segments import Segment
 from streamscdt.common.stage import MOST_HELD_VALUES, OUT_OF_RANGE, Lesson, Stage, too_long_to_hold
 from streamscdt.condition.stage import Chain, Condition
@@ -180,6 +181,7 @@ class Pipeline:
         """Whether any stage takes settings from the examples."""
         self._recipe = preset
         self._chains: dict[float, Chain] = {}
+        ahead.expect([preset.embed, preset.segment])
         self.model_rate = self._new_chain(rate).rate
         """The model's rate after conditioning."""
         self.chain(rate)

@@ -1,7 +1,8 @@
 """How every kernel is compiled.
 
 A kernel is cheap to compile if it loops over plain arrays, and is always given the same types. Whole-array
-arithmetic, slice assignment and NumPy's functions each cost a compilation of their own.
+arithmetic, slice assignment and NumPy's functions each cost a compilation of their own, and so does a
+whole-number power: write a square as `x ** 2.0`, which LLVM turns into a product.
 """
 
 from collections.abc import Callable

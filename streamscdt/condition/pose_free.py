@@ -80,7 +80,7 @@ def _free(chunk: Floats, slow: float, quick: float, state: Floats, out: Floats) 
             state[axis] += max(slow, 1 / state[9]) * (chunk[row, axis] - state[axis])
             state[3 + axis] += max(quick, 1 / state[9]) * (chunk[row, axis] - state[3 + axis])
             state[6 + axis] += max(quick, 1 / state[9]) * (state[3 + axis] - state[6 + axis])
-        gravity = max(math.sqrt(state[0] ** 2 + state[1] ** 2 + state[2] ** 2), 1e-30)
+        gravity = max(math.sqrt(state[0] ** 2.0 + state[1] ** 2.0 + state[2] ** 2.0), 1e-30)
         up = state[0] / gravity, state[1] / gravity, state[2] / gravity
         _split(chunk[row, 0], chunk[row, 1], chunk[row, 2], up, out, row, 0)
         x, y, z = state[3] - state[0], state[4] - state[1], state[5] - state[2]

@@ -116,5 +116,5 @@ def decide(
         misfit *= max(best / background / _CLEAR_OF_BACKGROUND, 1.0) ** wariness
         fit = 1 / (1 + misfit * misfit)
         # A tie between two classes that both fit is still named, but with the least confidence.
-        clearness = max(1 - (best / min(second, background)) ** 2, -1.0)
+        clearness = max(1 - (best / min(second, background)) ** 2.0, -1.0)
         found[1, case], confidence[case] = closest[case, nearest], min(fit, 0.5 + (fit - 0.5) * clearness)

@@ -86,7 +86,9 @@ def _sketch(
                 square += value * value
             mean *= share
             out[2 * channel * BINS + part] = min(max(mean * weight, -1e6), 1e6)
-            out[(2 * channel + 1) * BINS + part] = min(max(square * share - mean**2, 0.0) * weight**2, 1e12)
+            out[(2 * channel + 1) * BINS + part] = min(
+                max(square * share - mean**2.0, 0.0) * weight**2.0, 1e12
+            )
     traits, swings, variances = 2 * BINS * channels, splat(0), splat(0)
     for channel in range(channels):
         means = load(out, 2 * channel * BINS)
@@ -123,7 +125,7 @@ def _compare(row: Singles, templates: Singles, block: int, work: Singles, out: S
     at = traits + LOG_SECONDS
     longer = load_one(row, at) - load(templates, (first + at) * LANES)
     cost += splat(_ENERGY_COST) * louder * louder + splat(_STRETCH_COST) * longer * longer
-    cost = min(cost, splat(UNLIKE)) + if_above(longer * longer, splat(_MAX_STRETCH**2), splat(UNLIKE), zero)
+    cost = min(cost, splat(UNLIKE)) + if_above(longer * longer, splat(_MAX_STRETCH**2.0), splat(UNLIKE), zero)
     # Dynamic time warping in a band. The two halves of `work` take turns as the row before and this one.
     for cell in range(2 * BINS + 2):
         store(work, cell * LANES, splat(_FAR if cell else 0.0))

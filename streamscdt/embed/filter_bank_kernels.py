@@ -152,7 +152,7 @@ def embed(samples: Floats, lengths: Ints, channels: int, taps: Singles, bands: F
     longest = 0
     for case in range(len(lengths)):
         longest = max(longest, lengths[case])
-    margin = int(bands[-1, 0] + 8 * max(bands[-1, 1], 1))  # the last band has the most reach and stride
+    margin = int(bands[-1, 0] + 8 * max(bands[-1, 1], 1.0))  # the last band has the most reach and stride
     sums, signal = np.empty(longest + 1, np.float64), np.empty(longest + 2 * margin, np.float32)
     parts = np.empty((longest + 8) * LANES, np.float32)
     parts, start = parts[-(np.int64(parts.ctypes.data) // 4) % LANES :], 0

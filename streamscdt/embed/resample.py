@@ -25,7 +25,7 @@ def resample_spans(samples: Floats, limits: Ints, spans: Floats, windows: Single
     points, longest = windows.shape[2], 0.0
     for case in range(len(spans)):
         longest = max(longest, spans[case, 1] - spans[case, 0])
-    sums = np.empty(int(longest) + 6)  # running sums of a span's rows, with one to spare at either end
+    sums = np.empty(int(longest) + 6, np.float64)  # running sums, with a row to spare at either end
     for case in range(windows.shape[0]):
         low, high = limits[case, 0], limits[case, 1] - 1
         step, first = (spans[case, 1] - spans[case, 0]) / points, math.floor(spans[case, 0]) - 1

@@ -87,8 +87,8 @@ def _has_level(rows: Floats, at: int, stride: int) -> bool:
                 count, total, square = count + 1, total + value, square + value * value
         if count < LEVEL_ROWS // 2:  # a coarse sensor repeats a value a few times by chance
             return False
-        level += (total / count) ** 2
-        spread += square / count - (total / count) ** 2
+        level += (total / count) ** 2.0
+        spread += square / count - (total / count) ** 2.0
     # One channel often passes through zero by itself, so it takes a far steadier level.
     return level > (2 if rows.shape[1] > 1 else 400) * spread
 

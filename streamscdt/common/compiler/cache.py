@@ -23,7 +23,7 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from streamscdt.common.compiler import progress
+from streamscdt.common.compiler import ahead, progress
 
 # An import statement at the top level. Parsing whole files would slow every start.
 _IMPORT = re.compile(r"^(?:from [\w.]+ import (?:\([^)]*\)|.*)|import [\w.]+)", re.MULTILINE)
@@ -45,6 +45,7 @@ class KernelCache(FunctionCache):
         found = self._load_overload(sig, target_context)
         if found is None:
             progress.announce("It takes some seconds; later runs reuse them.")
+            ahead.start()
         return found
 
 

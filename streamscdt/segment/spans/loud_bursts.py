@@ -112,7 +112,7 @@ def _judge(
             state[_COUNTED] += block
         level, amplitude, shown = 0.0 if at < until else math.nan, 0.0, 0
         for channel in range(len(gains) if at < until else 0):
-            power = rows[np.uint64(at - base), channel] ** 2 * gains[channel]
+            power = rows[np.uint64(at - base), channel] ** 2.0 * gains[channel]
             level, amplitude, shown = level + power, amplitude + math.sqrt(power), shown + (power > 0)
         flat = amplitude * amplitude > _FLAT * shown * level
         if level > rise * levels[2]:

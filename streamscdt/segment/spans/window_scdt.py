@@ -241,7 +241,9 @@ def transform(
             store(out, row + 4 * LANES, (moment4 - moment3) * unit)
             # Like the masses, the outline grows with the square root of the amplitude.
             shape = load(out, row + 5 * LANES)
-            store(out, row + 5 * LANES, shape / root(root(splat(total(shape * shape) / BLOCKS + _TRACE**2))))
+            store(
+                out, row + 5 * LANES, shape / root(root(splat(total(shape * shape) / BLOCKS + _TRACE**2.0)))
+            )
             out[case, channel * WIDTH + 5 * LANES + BLOCKS] = mean * gain
             out[case, channel * WIDTH + 5 * LANES + BLOCKS + 1] = math.log(length / rate)
         for at in range(0, width, LANES):
