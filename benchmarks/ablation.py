@@ -28,12 +28,14 @@ def _families(wanted: Callable[[str], bool]) -> Any:
 
 def _views(lanes: Collection[int], bands: Collection[int]) -> Any:
     """The other views become flat, and so count for nothing."""
-    taps, layout = views._bank()
+    taps, layout, _ = views._bank(len(views.SCALES))
     band_of_row = np.repeat(np.arange(len(layout)), 2 * layout[:, 0].astype(int) // taps.shape[2] + 1)
     kept = np.isin(band_of_row, list(bands))[:, None] & np.isin(np.arange(taps.shape[1]), list(lanes))
     masked = aligned_zeros(*taps.shape)
     np.multiply(taps, kept[:, :, None], out=masked)
-    return patch.object(views, "_bank", lambda: (masked, layout))
+    return patch.object(
+        views, "_bank", lambda count: (masked, layout[:count], len(views.channel_families(count)))
+    )
 
 
 def _changes() -> dict[str, list[Any]]:

@@ -75,16 +75,11 @@ class MelBands(Condition):
         def run(chunk: Floats) -> Floats:
             nonlocal before
             samples = np.concatenate([before, chunk])
-            before = samples[max(len(samples) - overlap, 0) :].copy()
-            power = np.zeros((len(chunk) // step, self.bands))
+            spare, rows = max(len(samples) - overlap, 0), len(chunk) // step
+            before, power = samples[spare:].copy(), np.zeros((rows, self.bands))
             # The first rows stay silent until a frame is full: a hum that was cut off would click.
-            full = min(max(len(samples) - overlap, 0) // step, len(power))
-            _add_band_powers(
-                samples[max(len(samples) - overlap - full * step, 0) :],
-                step,
-                *plan,
-                power[len(power) - full :],
-            )
+            full = min(spare // step, rows)
+            _add_band_powers(samples[spare - full * step :], step, *plan, power[rows - full :])
             return np.sqrt(power)
 
         return run

@@ -81,7 +81,7 @@ class Chain:
             rows, chunk = len(chunk) // self.step, chunk.copy()
             for one in filters:
                 chunk = np.ascontiguousarray(one(chunk), np.float64)
-            if not np.abs(chunk).max(initial=0) < LARGEST:  # such as the logarithm of 0
+            if not np.vdot(chunk, chunk) < LARGEST**2:  # a quick test for such as the logarithm of 0
                 chunk = np.nan_to_num(chunk).clip(-LARGEST, LARGEST)
             return _checked(chunk, rows)
 

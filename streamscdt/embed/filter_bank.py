@@ -54,9 +54,10 @@ def filters(scale: float, reach: int) -> Floats:
 
 
 @cache
-def _bank() -> tuple[Singles, Floats]:
+def _bank(count: int) -> tuple[Singles, Floats, int]:
+    """The taps and the layout of the first `count` bands, and the features that they give a channel."""
     rows, bands = [], []
-    for band, scales in enumerate(SCALES):
+    for band, scales in enumerate(SCALES[:count]):
         reach = int(3.5 * max(scales)) + 2
         views = np.concatenate([filters(scale, reach) for scale in scales])
         groups = np.pad(views, ((0, 0), (0, -views.shape[1] % GROUP))).reshape(HALF, -1, GROUP)
@@ -64,7 +65,7 @@ def _bank() -> tuple[Singles, Floats]:
         bands.append((reach, min(scales) // 2, STRETCHED_FROM, band / (len(SCALES) - 1)))
     taps = aligned_zeros(sum(map(len, rows)), HALF, GROUP)
     np.concatenate(rows, out=taps)
-    return taps, np.array(bands, np.float64)
+    return taps, np.array(bands, np.float64), len(channel_families(count))
 
 
 def deformed(case: Floats, shift: float, stretch: float, size: float = 1.0) -> Floats:
@@ -81,14 +82,14 @@ def features_of(cases: Singles | Floats | Sequence[Floats], bands: int = len(SCA
     lengths: Ints
     samples: Any
     if isinstance(cases, np.ndarray):
-        channels, lengths = cases.shape[1], np.empty(len(cases), np.int64)
-        lengths.fill(cases.shape[2])
+        count, channels, length = cases.shape
+        lengths = np.array([length] * count, np.int64)
         ready = cases.dtype == np.float64 and cases.flags.carray
         samples = (cases if ready else cases.astype(np.float64, "C")).ravel()
     else:
         channels, lengths = len(cases[0]), np.array([case.shape[1] for case in cases], np.int64)
         samples = np.concatenate(cases, axis=None, dtype=np.float64)
-    width, (taps, layout) = bands * kernel.PER_BAND * LANES + kernel.OUTLINE + kernel.LEVELS, _bank()
+    taps, layout, width = _bank(bands)
     out = np.empty((len(cases), channels * width + 1), np.float32)
-    kernel.embed(samples, lengths, channels, taps, layout[:bands], out)
+    kernel.embed(samples, lengths, channels, taps, layout, out)
     return out

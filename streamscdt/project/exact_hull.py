@@ -68,8 +68,8 @@ class ExactHulls:
 
     def match(self, features: Singles, skip: Ints | None = None) -> Matches:
         # The vectors are read after the norms, so that no column is met without its vector.
-        classes = self._classes.rows
-        held = classes, self._norms.rows.copy(), self._rows.rows, self._panels.rows, self._vectors.rows
+        classes, norms = self._classes.rows, self._norms.rows.copy()
+        held = classes, norms, self._rows.rows, self._panels.rows.ravel(), self._vectors.rows
         shape = len(features), self._class_count
         matches = Matches(np.empty(shape, np.float32), np.empty(shape, np.int64))
         most = self._neighbours
@@ -80,6 +80,8 @@ class ExactHulls:
 
     def _centred(self, features: Singles) -> Singles:
         """Padded with zeros to a whole number of the processor's vectors."""
+        if len(self._centre) % LANES == 0:
+            return np.ascontiguousarray(features - self._centre, np.float32)
         centred = np.zeros((len(features), self._vectors.rows.shape[1]), np.float32)
         np.subtract(features, self._centre, out=centred[:, : len(self._centre)])
         return centred

@@ -26,10 +26,10 @@ class History:
         self.base = self.end - len(kept)
 
     def append(self, chunk: Floats) -> None:
-        if self.end + len(chunk) > self.base + len(self.rows):
+        end = self.end + len(chunk)
+        if end > self.base + len(self.rows):
             self.make_room(len(chunk))
-        self.end += len(chunk)
-        self.between(self.end - len(chunk), self.end)[:] = chunk
+        self.rows[self.end - self.base : end - self.base], self.end = chunk, end
 
     def between(self, start: int, end: int) -> Floats:
         return self.rows[start - self.base : end - self.base]

@@ -63,12 +63,13 @@ class MovingBursts:
 
 def _is_movement(rows: Floats) -> bool:
     """Not the flicker of a converter's last bit, nor one jump or spike in a still signal."""
-    steps, size = np.diff(rows, axis=0), np.ptp(rows, axis=0).max()
-    sizes = np.abs(steps).max(axis=1)
+    channels = rows.T.copy()  # NumPy reduces a few long rows far faster than many short ones
+    steps, size = channels[:, 1:] - channels[:, :-1], np.ptp(channels, axis=1).max()
+    sizes = np.abs(steps).max(axis=0)
     if not sizes.any() or size <= 3 * sizes[sizes > 0].min():
         return False
-    steps[np.argsort(sizes)[-2:]] = 0
-    return bool(np.ptp(steps.cumsum(axis=0), axis=0).max() > 0.25 * size)
+    steps[:, sizes.argsort()[-2:]] = 0
+    return bool(np.ptp(steps.cumsum(axis=1), axis=1).max() > 0.25 * size)
 
 
 @kernel
@@ -84,7 +85,7 @@ def _follow(rows: Floats, base: int, until: int, pace: float, longest: float, st
             gap = rows[at - base, channel] - state[_MEANS + channel]
             gain = max(min(1 / (_MEAN_TIME * pace), 0.5), young)
             state[_MEANS + channel] += gain * gap
-            power += ((1 - gain) * gap) ** 2
+            power += ((1 - gain) * gap) ** 2.0
         state[_ACTIVITY] += max(min(1 / (_SMOOTHING_TIME * pace), 0.25), young) * (power - state[_ACTIVITY])
         activity, rest = state[_ACTIVITY], state[_REST]
         if seen - state[_VALID_FROM] >= max(6.0, _SMOOTHING_TIME * pace):

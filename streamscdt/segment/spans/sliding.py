@@ -52,7 +52,8 @@ class Sliding:
         scdt.transform(sums.rows, sums.base, self._windows, *settings, features)
         distances, found = detector.distances(features), []
         ratios = distances[:, 1:] / distances[:, :1]
-        for at, kind in zip(*(ratios < math.exp(limit)).nonzero(), strict=True):
-            start, end = self._windows[at, :2].tolist()
-            found.append((start, end, math.log(max(ratios[at, kind], 1e-6)), bool(kind)))
+        for cell in (ratios.ravel() < math.exp(limit)).nonzero()[0].tolist():
+            at, kind = divmod(cell, ratios.shape[1])
+            cost = math.log(max(ratios.item(cell), 1e-6))
+            found.append((self._windows.item(at, 0), self._windows.item(at, 1), cost, kind > 0))
         return found
