@@ -7,7 +7,19 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("classifier", "paper", "beats", "peaks", "sound", "streams", "start_up", "growth", "memory")
+NAMES = (
+    "classifier",
+    "paper",
+    "beats",
+    "peaks",
+    "sound",
+    "chunks",
+    "session",
+    "trials",
+    "start_up",
+    "growth",
+    "memory",
+)
 
 
 def main(names: list[str]) -> None:

@@ -1,53 +1,47 @@
-"""Whole processes beside version 0.1.0: the first `learn` and `replay`, which compile, and later ones."""
+"""Whole processes beside the last release: the first `learn` and `replay`, which compile, and later ones."""
 
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.timing import cpu_seconds, row
+import numpy as np
+
+from benchmarks.timing import RELEASE, both_versions, cpu_seconds, row
 from demos.paper.datasets import DATA
+from streamscdt.common.arrays import Floats
 
-_ROOT = Path(__file__).resolve().parent.parent
-_FIRST_RELEASE = "5ff9ff0"
+_GESTURES, _DIGITS = DATA / "gestures" / "adxl335_01.csv", DATA / "digits" / "jackson.wav"
 _LESSONS = {
-    "ecg": (DATA / "beats" / "119.hea", "--channels", 0, "--end", 60),
-    "motion": (DATA / "gestures" / "adxl335_01.csv", "--partial-labels", "--end", 70),
-}
+    "motion": (_GESTURES, 70),
+    "gesture": (_GESTURES, 70),
+    "sound": (_DIGITS, 30),
+}  # and their seconds
 
 
-def _learn_and_replay(source: Path, preset: str, cache: str, scratch: str) -> float:
-    recording, *options = _LESSONS[preset]
+def _in_turn(source: Path, cache: str) -> Floats:
+    """The wall time and the CPU time of `learn` and `replay` with each preset."""
     environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(source)}
-    folder, began = tempfile.mkdtemp(dir=scratch), cpu_seconds()
-    for words in (
-        ("learn", "a.scdt", recording, "--preset", preset, *options),
-        ("replay", "a.scdt", recording, "--end", 30),
-    ):
-        command = [sys.executable, "-m", "streamscdt", *map(str, words)]
-        subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
-    return cpu_seconds() - began
-
-
-def _rows(old: Path, scratch: str) -> Iterator[dict[str, Any]]:
-    for first, second in (("ecg", "motion"), ("motion", "ecg")):
-        sides = [(source, tempfile.mkdtemp(dir=scratch)) for source in (_ROOT, old)]
-        for preset, work in (
-            (first, f"First `learn` and `replay`, `{first}`"),
-            (first, "the same again"),
-            (second, f"`{second}` after that"),
+    folder, began = tempfile.mkdtemp(dir=cache), np.array([time.perf_counter(), cpu_seconds()])
+    for preset, (recording, end) in _LESSONS.items():
+        for words in (
+            ("learn", f"{preset}.scdt", recording, "--preset", preset, "--partial-labels", "--end", end),
+            ("replay", f"{preset}.scdt", recording, "--end", 30),
         ):
-            seconds = (_learn_and_replay(source, preset, cache, scratch) for source, cache in sides)
-            yield row(work, "version 0.1.0", *seconds)
+            command = [sys.executable, "-m", "streamscdt", *map(str, words)]
+            subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
+    return np.array([time.perf_counter(), cpu_seconds()]) - began
 
 
 def run() -> list[dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE, "streamscdt"], cwd=_ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=scratch, check=True)
-        for source in (_ROOT, Path(scratch)):  # an installed package has its bytecode
-            subprocess.run([sys.executable, "-m", "compileall", "-q", source / "streamscdt"], check=True)
-        return list(_rows(Path(scratch), scratch))
+    rows, work = [], "`learn` and `replay` of `motion`, `gesture` and `sound`"
+    with both_versions() as sources, tempfile.TemporaryDirectory() as scratch:
+        sides = [(source, tempfile.mkdtemp(dir=scratch)) for source in sources]
+        for cache in ("an empty cache", "once compiled"):
+            times = np.transpose([_in_turn(*side) for side in sides])
+            for clock, pair in zip(("wall", "CPU"), times, strict=True):
+                rows.append(row(f"{work}, {cache}, {clock} time", RELEASE, *pair))
+    return rows

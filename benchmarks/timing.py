@@ -1,9 +1,28 @@
 """What the speed benchmarks share."""
 
 import resource
+import subprocess
+import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE, _RELEASE_COMMIT = "version 0.2.0", "870182f"
+
+
+@contextmanager
+def both_versions() -> Iterator[tuple[Path, Path]]:
+    """The folders that hold this version of the package, and the release that it is compared with."""
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", _RELEASE_COMMIT, "streamscdt"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
+        for source in (ROOT, Path(old)):  # an installed package has its bytecode
+            subprocess.run([sys.executable, "-m", "compileall", "-q", source / "streamscdt"], check=True)
+        yield ROOT, Path(old)
 
 
 def cpu_seconds() -> float:
