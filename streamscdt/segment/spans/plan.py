@@ -10,7 +10,7 @@ from streamscdt.common.segments import Segment
 from streamscdt.segment.spans.examples import EVENT, WHOLE, Signal, each
 
 _LENGTH_STEP = 0.22  # the logarithm of the ratio between one window length and the next
-_QUICKEST, _SLOWEST = 0.75, 1.35  # the lengths that are looked for, as multiples of a class's taught ones
+_QUICKEST, _SLOWEST = 0.7, 1.5  # the lengths that are looked for, as multiples of a class's taught ones
 _FAINTEST = 0.25**2  # of the variance of the faintest examples; a window with less is rest
 _MIDDLES = np.array([[0.3, 0.45], [0.425, 0.575], [0.55, 0.7]])  # of an example, in which a pause is sought
 
