@@ -23,7 +23,7 @@ from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import kernel
 from streamscdt.common.segments import Segments, pack
 from streamscdt.decide.classifier import Classifier, Examples
-from streamscdt.decide.threshold import decide
+from streamscdt.decide.threshold import LIMITS, decide
 from streamscdt.embed.beat_context import NAMES
 from streamscdt.embed.beat_contrast import EARLY, SETTINGS, UNLIKE, WEIGHTS, BeatContrast
 from streamscdt.embed.scorer import LEAVE_NONE_OUT, Taught
@@ -34,18 +34,18 @@ from streamscdt.segment.qrs.stage import first_state
 from streamscdt.segment.stage import Search
 
 _CLASSES = ("", "N", "S", "V", "F", "Q")  # The first is for a false beat.
-# Figures of release 0.2.0, in the order of `_figures`; NaN for one that is not to count. The three people
+# The figures with the scorer of release 0.2.0, in the order of `_figures`; NaN for one that is not to count. The three people
 # are taught under the names N, S and V.
 _REFERENCE = {
     "beats": (np.nan, 82.1, 93.1, 75.9),
-    "svdb": (np.nan, 80.8, 83.6, np.nan),
-    "noisy": (np.nan, 87.9, 79.0, np.nan),
+    "svdb": (np.nan, 80.8, 83.6, 48.6),
+    "noisy": (np.nan, 87.9, 79.0, 29.7),
     "beats, taught by others": (np.nan, 53.6, 85.9, np.nan),
     "svdb, taught by others": (92.5, 47.5, 74.0, np.nan),
     "cpsc2021, taught by others": (97.8, 3.8, 28.6, np.nan),
     "three people": (95.0, 95.0, 95.0, np.nan),
 }
-_THINNING = 5  # To save time, only one in so many of the plainly normal beats is tested.
+_THINNING = 9  # To save time, a large model is tested on one in so many of the plainly normal beats.
 _ECG = Preset.load("ecg")
 
 
@@ -141,7 +141,7 @@ def _trial(teachers: Sequence[_Beats], tests: Sequence[_Beats]) -> _Trial:
         vectors, _, details, *_ = embedding.embed(test.segments.some(test.tested))
         rows, truth = details["contrasts"], test.classes[test.tested]
         is_plain = (truth == 1) & (rows[:, EARLY] > -0.08) & (rows[:, UNLIKE] < 0.2)
-        weights = np.where(is_plain, _THINNING, 1)
+        weights = np.where(is_plain, _THINNING if len(teachers) > 1 else 1, 1)
         kept = np.arange(len(truth)) % weights == 0
         parts.append((rows[kept], *store._subspaces.match(vectors[kept]), truth[kept], weights[kept]))
     scorer = BeatContrast(Taught(classes, np.arange(len(classes)), store.scorer.taught.details))
@@ -192,7 +192,7 @@ def _figures(trials: Sequence[_Trial], values: Floats) -> Floats:
         scorer.weights[:], scorer.settings[0] = values[: len(WEIGHTS)], tuple(values[len(WEIGHTS) :])
         confidence, found = np.empty(len(rows)), np.empty((3, len(rows)), np.int64)
         evidence = scorer.weigh({"contrasts": rows}, residuals, LEAVE_NONE_OUT)
-        decide(*evidence, closest, thresholds, confidence, found)
+        decide(*evidence, closest, thresholds, LIMITS[scorer.name].wariness, confidence, found)
         given = found[0] * (confidence >= 0.5) * (1 - found[2])
         cells += np.bincount(classes * size + given, weights, size * size).reshape(size, size)
         right, wrong = (given == classes) & (given > 0), (given != classes) & (given * classes > 0)

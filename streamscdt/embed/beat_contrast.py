@@ -27,23 +27,23 @@ from streamscdt.embed.scorer import Details, Evidence, Scorer, Taught
 # the rhythm, and then five of the shape.
 WEIGHTS = {
     "early": 5.5,
-    "sudden": 3.03,
-    "fast": 4.9,
+    "sudden": 2.16,
+    "fast": 4.45,
     "slow": 4.5,
-    "irregular": 14.9,
-    "p_waves": 2.27,
-    "unlike": 13.6,
+    "irregular": 12.8,
+    "p_waves": 3.18,
+    "unlike": 11.7,
     "outline": 4.5,
     "above_noise": 1.8,
-    "sharp": 15.0,
-    "high": 9.35,
+    "sharp": 21.0,
+    "high": 6.68,
 }
 # A residual above the most is just another person's. At the unlikeness `power_halves` the power is halved,
 # and at `rhythm_halves` the rhythm's squared weights are. At the noise `shape_halves`, the shape's are.
 SETTINGS = {
     "least_residual": 0.0143,
     "most_residual": 0.9,
-    "least_likelihood": 2e-05,
+    "least_likelihood": 2.8e-05,
     "power": 0.54,
     "count_power": 0.04,
     "power_halves": 0.417,
@@ -59,9 +59,8 @@ NOISE, ODDS, PREMATURE, FOR_EARLY, FOR_ODD, ROW = range(CONTRASTS, CONTRASTS + 6
 _SAY, _OWNER, _PANEL = CONTRASTS, CONTRASTS + 1, (CONTRASTS + 2) * LANES
 
 _PREMATURE = -0.21  # Such a beat is a fifth early, against both the usual interval and the last one.
-_NOISY = 0.12  # With less noise than this, every beat that the detector finds is reported.
-_DOUBTED_ODDS = 2.5  # With more, a beat of these log odds must fit twice as well to be named.
-_NOISE_DOUBLES = 0.17  # This much noise doubles the residual that a named beat may have.
+_NOISY = 0.17  # This much noise doubles the residual that a named beat may have. With less, none is doubted.
+_DOUBTED_ODDS = 2.5  # In noise, a beat of these log odds must fit twice as well to be named.
 
 
 @inline
@@ -240,7 +239,7 @@ def _weigh(
             squares[i] = weights[i] * weights[i] * (of_rhythm if i < UNLIKE else of_shape)
         power = fitted.power * _halving(unlike, fitted.power_halves)
         doubt = math.exp(0.8 * (_DOUBTED_ODDS - odds)) if noise > _NOISY and not math.isnan(odds) else 0.0
-        strictness, nearest = (1 + doubt) * _halving(noise, _NOISE_DOUBLES), math.inf
+        strictness, nearest = (1 + doubt) * _halving(noise, _NOISY), math.inf
         for class_id in range(min(scores.shape[1], len(on_time))):
             residual = float(scores[beat, class_id])
             if residual == math.inf:
