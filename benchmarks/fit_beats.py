@@ -34,8 +34,8 @@ from streamscdt.segment.qrs.stage import first_state
 from streamscdt.segment.stage import Search
 
 _CLASSES = ("", "N", "S", "V", "F", "Q")  # The first is for a false beat.
-# The figures with the scorer of release 0.2.0, in the order of `_figures`; NaN for one that is not to count. The three people
-# are taught under the names N, S and V.
+# The figures with the scorer of release 0.2.0, in the order of `_figures`; NaN for one that is not to count.
+# The three people are taught under the names N, S and V.
 _REFERENCE = {
     "beats": (np.nan, 82.1, 93.1, 75.9),
     "svdb": (np.nan, 80.8, 83.6, 48.6),
