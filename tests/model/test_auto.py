@@ -1,5 +1,6 @@
 import pickle
 import re
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -7,7 +8,10 @@ import pytest
 from streamscdt import Model, Recording, simulate
 from streamscdt.common.labels import Label
 from streamscdt.errors import InputError, StreamSCDTWarning
+from streamscdt.evaluation.matching import match
+from streamscdt.model.auto.band import band_preset
 from streamscdt.model.auto.choice import choose
+from streamscdt.model.auto.form import spans_of
 from streamscdt.model.auto.takes import LabelledTake, excerpts
 
 SIGNALS = {
@@ -49,7 +53,7 @@ def test_each_simulated_sensor_gets_its_preset_without_a_channel_name(preset):
 def test_without_labels_the_signal_decides(preset, recording):
     choice = chosen(LabelledTake(unnamed(recording)))
     assert (choice.preset.name, choice.results) == (preset, {})
-    assert "too few labels to test it" in choice.lines()[1]
+    assert "too little to test it" in choice.lines()[1]
 
 
 def test_the_score_overrules_the_likeliest_preset():
@@ -162,3 +166,74 @@ def test_one_muscle_is_no_heart():
         chosen(LabelledTake(Recording(np.random.default_rng(0).normal(0, strength), 1000))).preset.name
         == "emg"
     )
+
+
+def at_rate(recording, labels, rate):
+    """The same samples and labels, from a sensor that is faster or slower and whose channels have no names."""
+    slower = recording.rate / rate
+    stretched = [Label(start * slower, end * slower, name) for start, end, name in labels]
+    return LabelledTake.of(Recording(recording.samples, rate), stretched, False)
+
+
+@pytest.mark.parametrize("rate", [1 / 60, 1, 20_000])
+def test_shaped_events_get_motion_whether_they_take_milliseconds_or_hours(rate):
+    choice = chosen(at_rate(*simulate.gestures(), rate))
+    assert (choice.preset.name, choice.doubtful) == ("motion", False)
+
+
+@pytest.mark.parametrize("rate", [1 / 60, 1, 50])
+def test_states_that_cover_the_recording_get_activity_at_any_rate(rate):
+    lengths, rng = [300, 900, 150, 400, 1200, 200, 250, 700], np.random.default_rng(0)
+    samples = np.concatenate([rng.normal(at % 2, 0.2 + at % 2, (rows, 3)) for at, rows in enumerate(lengths)])
+    edges = np.cumsum([0, *lengths])
+    labels = [Label(edges[at], edges[at + 1], "ab"[at % 2]) for at in range(len(lengths))]
+    choice = chosen(at_rate(Recording(samples, 1), labels, rate))
+    assert (choice.preset.name, choice.doubtful) == ("activity", False)
+
+
+def test_a_label_on_each_whole_set_gets_reps():
+    recording, labels = simulate.repetitions()
+    sets = [list(own) for _, own in groupby(labels, key=lambda label: label.name)]
+    whole = [Label(own[0].start, own[-1].end, own[0].name) for own in sets]
+    assert chosen(LabelledTake.of(recording, whole, False)).preset.name == "reps"
+
+
+def spindles(seed, amplitude=0.6):
+    """Five minutes of simulated EEG, whose slow waves hide bursts of 12 to 14 Hz."""
+    rng, time = np.random.default_rng(seed), np.arange(60_000) / 200
+    hertz = np.maximum(np.fft.rfftfreq(len(time), 1 / 200), 0.7)
+    samples = np.fft.irfft(np.fft.rfft(rng.normal(size=len(time))) / hertz)
+    samples /= samples.std()
+    starts = np.arange(5, 285, 14) + rng.uniform(0, 9, 20)
+    labels = [Label(start, start + rng.uniform(0.6, 1.6), "spindle") for start in starts]
+    for start, end, _ in labels:
+        swell = np.sin(np.pi * np.clip((time - start) / (end - start), 0, 1))
+        samples += amplitude * swell * np.sin(2 * np.pi * rng.uniform(12, 14) * time)
+    return Recording(samples, 200, ["C3"]), labels
+
+
+def test_events_that_live_in_one_band_get_a_recipe_that_the_model_keeps(tmp_path):
+    with Model.create(tmp_path / "m.scdt", "auto", 200, ["C3"]) as model:
+        model.learn(*spindles(0))
+    recording, labels = spindles(1)
+    with Model.open(tmp_path / "m.scdt") as model:
+        band = model.recipe.condition[0]
+        assert model.preset == "band"
+        assert 10 < band.low < 12.5 < 13.5 < band.high < 16
+        named = [event for event in model.events(recording) if event.label]
+    found = sum(all(pair) for pair in match(labels, named, partial=False))
+    assert 2 * found / (len(labels) + len(named)) > 0.85
+
+
+@pytest.mark.parametrize("count", [4, 20])
+def test_labels_on_plain_noise_get_no_band(count):
+    for seed in range(10):
+        recording, labels = spindles(seed, amplitude=0)
+        assert band_preset(spans_of([LabelledTake.of(recording, labels[:count], True)]), 200) is None
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan])
+@pytest.mark.parametrize("length", [0, 0.01, 2])
+def test_labels_on_a_dead_signal_still_get_a_choice(value, length):
+    labels = [Label(time, time + length, "ab"[time % 2]) for time in range(3, 50, 5)]
+    assert chosen(LabelledTake.of(Recording(np.full((3000, 3), value), 50), labels, False)).doubtful

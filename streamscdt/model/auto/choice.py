@@ -33,8 +33,8 @@ class Choice(NamedTuple):
             grounds = f", and because {self.reason}" if self.reason else " alone"
             return [
                 chosen,
-                f"That is a guess from the rate and the channels{grounds}. There are too few labels to test "
-                "it. If it is wrong, make a new model and name its preset.",
+                f"That is a guess from the rate and the channels{grounds}. There is too little to test it "
+                "on. If it is wrong, make a new model and name its preset.",
             ]
         things, done = ("labels", "found and named") if result.replayed else ("examples", "named")
         others = ", ".join(f"{name} {one.f1:.0%}" for name, one in self.results.items() if one is not result)
@@ -81,9 +81,9 @@ def choose(
             # A test of naming needs two classes, but one long label gives many examples.
             testable = (judged >= FEWEST_LABELS or (given and form.lasting)) and len(sizes) > given
             lead = results[best.preset.name].f1 if results else -math.inf
-            likely = one.tier == 0 and one.finds in form.kinds
             needed = lead + 0.5 / math.sqrt(sizes.total() or 1)  # the largest standard error of a share
-            if not testable or needed >= 1 or not (likely or lead < _POOR) or (number and not results):
+            is_rival = bool(results) and one.finds in form.kinds and (one.tier == 0 or lead < _POOR)
+            if not testable or needed >= 1 or not (one is best or is_rival):
                 continue
             progress(number / len(allowed), one.preset.name)
             try:

@@ -63,7 +63,7 @@ def form_of(takes: Sequence[LabelledTake], spans: Sequence[Span]) -> Form:
 
     by_class = [_repetitions(recording, one) for one in {span.name: span.inside for span in spans}.values()]
     if all(by_class) and np.median(np.concatenate(by_class)) > _SLOWEST_STRIDE:
-        return Form(("cycles",), "a movement repeats inside the labels of every class", lasting=True)
+        return Form(_CYCLES, "a movement repeats inside the labels of every class", lasting=True)
     if np.median(list(map(len, by_class))) > _PIECES and not shaped:
         return Form(_STATES, "most labels hold a long run of strides or strokes", lasting=True)
     kinds, contrast = ("events", "states") if takes[0].is_cut else ("events",), _contrast(spans)
