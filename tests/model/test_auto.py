@@ -169,7 +169,7 @@ def test_one_muscle_is_no_heart():
 
 
 def at_rate(recording, labels, rate):
-    """The same samples and labels, from a sensor that is faster or slower and whose channels have no names."""
+    """The same samples and labels, from a sensor that is faster or slower and has no channel names."""
     slower = recording.rate / rate
     stretched = [Label(start * slower, end * slower, name) for start, end, name in labels]
     return LabelledTake.of(Recording(recording.samples, rate), stretched, False)
