@@ -29,8 +29,8 @@ LIMITS = {
     "sound dtw": Limits(0.3, 2.0, wariness=0.5),
     "beat contrast": Limits(0.6, 6.0),
     "nearest pose": Limits(1.7, 1.5),
-    "spectral outline": Limits(1.45, 1.5),
-    "body outline": Limits(0.35, 4.0),  # a sensor that is put on again may be tilted by up to 35 degrees
+    "spectral outline": Limits(1.45, 1.5, toward_rivals=True),
+    "body outline": Limits(0.35, 4.0, toward_rivals=True),  # the minimum allows a tilt of about 35 degrees
 }
 """By the name of the scorer."""
 

@@ -26,7 +26,7 @@ _RING_SIZES = range(6, 17)  # channels; fewer electrodes lie on single muscles, 
 
 # The cost of a change is a sum over events: the logarithm of the best class's score with that change undone.
 # These were chosen on swimmers, cows, lifts and armbands, as recorded and also mirrored or turned.
-_TOLL = 0.15  # added for each event, so that a change which fits only slightly better never takes the lead
+_TOLL = 0.2  # added for each event, so that a change which fits only slightly better never takes the lead
 _MOST_AN_EVENT = 2.0  # that one event adds, compared with the change that fits it best
 _MOST_COST = 12.0  # above the leader's, so that a sensor which is put on again is noticed before long
 _SURE = 2.0  # the lead over the way that was taught, from which the user is told
