@@ -11,8 +11,9 @@ from streamscdt.common.arrays import Floats
 from streamscdt.common.jit import inline, kernel
 from streamscdt.condition.stage import Condition, Filter
 
-_GRAVITY_SECONDS = 1.0  # longer than a stroke of the hand, and shorter than a change of grip
-_JERK_SECONDS = 0.06  # a hand makes little above 3 Hz on purpose
+# Gravity is the acceleration averaged over longer than a stroke of the hand, but less than a change of grip.
+_GRAVITY_SECONDS = 1.0
+_JERK_SECONDS = 0.06  # smoothing before the jerk is taken, since deliberate movement lies below 3 Hz
 _OF_ACCELEROMETER, _OF_OTHER = 6, 3  # channels that each sensor gives
 _AXIS_OR_NUMBER = re.compile(r"(?<![a-z])[xyz]|[xyz](?![a-z])|\d+")
 _NO_ACCELEROMETER = re.compile(r"gyr|rot|mag|orient|^[gm][ _.]?[xyz]$")

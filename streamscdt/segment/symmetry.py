@@ -27,6 +27,7 @@ _RING_SIZES = range(6, 17)  # channels; fewer electrodes lie on single muscles, 
 # The cost of a change is a sum over events: the logarithm of the best class's score with that change undone.
 # These were chosen on swimmers, cows, lifts and armbands, as recorded and also mirrored or turned.
 _TOLL = 0.2  # added for each event, so that a change which fits only slightly better never takes the lead
+_FITS = 0.4  # the confidence that a change must give an event to gain from it, so untaught ones do not count
 _MOST_AN_EVENT = 2.0  # that one event adds, compared with the change that fits it best
 _MOST_COST = 12.0  # above the leader's, so that a sensor which is put on again is noticed before long
 _SURE = 2.0  # the lead over the way that was taught, from which the user is told
@@ -143,6 +144,8 @@ class Wearing:
         """Add the evidence of one event under every change."""
         predicted = classifier.predict(pack([change.conditioned(raw, chain) for change in self.changes]))
         costs, leader = np.log(np.clip(predicted.scores.min(axis=1), 1e-9, 1e9)), self._costs.argmin()
+        fits = (predicted.confidence >= _FITS) | (predicted.background == 1)
+        costs = np.where(fits, costs, np.maximum(costs, costs[leader]))
         costs[1:] += _TOLL
         self._wins = self._wins + 1 if costs[leader] == costs.min() else 0
         self._to_skip = min(self._wins // 4, _MOST_SKIPPED)

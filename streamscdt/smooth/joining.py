@@ -8,7 +8,7 @@ from streamscdt.common.segments import pack
 from streamscdt.event import Event, bare
 from streamscdt.smooth.voting import Pace, Vote
 
-_MOST_PARTS = 32  # kept for teaching: over a minute of the activity preset's windows
+_MOST_PARTS = 32  # windows of a bout that are kept for teaching: over a minute in the activity preset
 
 
 class Joiner(Vote):

@@ -9,7 +9,7 @@ from streamscdt.event import Event
 from streamscdt.smooth.joining import Joiner
 from streamscdt.smooth.voting import Pace, Vote
 
-_DELAY = 6.0  # seconds: seven of the activity preset's windows, and shorter than a flight of stairs
+_DELAY = 6.0  # seconds in which seven of the activity preset's windows vote; a flight of stairs takes longer
 
 
 class Smoothing(Protocol):

@@ -35,12 +35,15 @@ class Pace(NamedTuple):
 
 
 class Vote:
-    """Reports each event. A subclass may do otherwise with them, in `_take` and `_pause`."""
+    """An event whose label differs from the present one waits for later events to vote on it.
+
+    Each event is then reported. A subclass may do otherwise with them, in `_take` and `_pause`.
+    """
 
     def __init__(self, delay: float, pace: Pace) -> None:
         self._pace, self._delay = pace, math.floor(delay * pace.time_scale * pace.rate + 1e-9)
         self._waiting: list[Event] = []
-        self._witness: Event | None = None  # the last event that had the present label by itself
+        self._witness: Event | None = None  # the last event that got the present label without a vote
         self._last = 0, 0  # the rows at which the last event that was taken came, and its successor is due
         self._out: list[Event] = []
 
