@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from streamscdt.sources.recording import Recording
     from streamscdt.stream import Stream
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BACKGROUND",

@@ -86,9 +86,13 @@ def shell(script):
     return shown
 
 
-def gist(text):
-    """The words and counts of each line. Times, confidences and the nearest of far classes may move."""
-    return [re.sub(r"\d+\.\d+|nearest is \w+", "#", line).split() for line in text.splitlines()]
+def agrees(quoted, printed):
+    """Words and counts must be equal. Decimal numbers may move a little, and so may the nearest far class."""
+    (words, numbers), (other_words, other_numbers) = (
+        (re.sub(r"\d+\.\d+|nearest is \w+", "#", line).split(), [*map(float, re.findall(r"\d+\.\d+", line))])
+        for line in (quoted, printed)
+    )
+    return words == other_words and numbers == pytest.approx(other_numbers, rel=0.05, abs=0.4)
 
 
 def walkthroughs():
@@ -116,6 +120,7 @@ def test_it_runs_as_printed(text, tmp_path, monkeypatch):
         elif language == "toml" and block.startswith("# "):
             Path(block.split()[1]).write_text(block, encoding="utf-8")
         elif language == "text":
-            lines = iter(gist(shown))
-            assert all(line in lines for line in gist(block)), shown
+            lines = iter(shown.splitlines())
+            for quoted in block.splitlines():
+                assert any(agrees(quoted, printed) for printed in lines), f"{quoted}\nis not in\n{shown}"
     assert shown
