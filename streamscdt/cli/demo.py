@@ -13,7 +13,7 @@ def command(
     ] = False,
     address: options.Address = None,
 ) -> None:
-    """See it name and learn gestures on a simulated sensor."""
+    """Watch it learn and name gestures on a simulated sensor."""
     from streamscdt.run import tour
     from streamscdt.run.preparing import check_address
 

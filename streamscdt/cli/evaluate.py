@@ -37,7 +37,9 @@ def command(
 ) -> None:
     """Score a model on labelled recordings.
 
-    It replays them as a live stream, and reports recall, precision, false alarms and delay.
+    It replays them as a live stream, and reports false alarms, delay and three scores. Recall is the share of
+    labels that were found and named correctly, precision is the share of named events that were right, and
+    F1 is their harmonic mean.
     """
     from streamscdt.run.evaluating import Evaluate, evaluate
     from streamscdt.run.reading import Reading

@@ -14,7 +14,10 @@ def command(
     method: options.Method = None,
     labels: options.LabelsPath = None,
     label: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Give this name to every event found.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Give every event this label, or '(background)' to have them ignored."
+        ),
     ] = None,
     partial_labels: options.PartialLabels = False,
     max_examples: Annotated[
@@ -27,11 +30,11 @@ def command(
 ) -> None:
     """Create a model from labelled recordings, or add to one.
 
-    A RECORDING may also be a folder of examples that are already cut, one a file, in a subfolder for each
-    label or named like wave.01.csv. Or it may be another model, whose examples are copied: that merges
-    models, or with --preset moves one to another recipe.
+    A RECORDING may also be a folder with one example in each file, named like wave/01.csv or wave.01.csv.
+    Or it may be another model, whose examples are then copied. Use that to merge models, or with --preset
+    to move examples to another preset.
 
-    If any file is bad, nothing is stored. `streamscdt model undo` takes a lesson back.
+    If any file is bad, nothing is stored. `streamscdt model undo` takes back what was stored.
     """
     from streamscdt.common.text import say
     from streamscdt.run.learning import Request, learn

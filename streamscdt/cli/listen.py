@@ -26,7 +26,9 @@ def command(
     on_change: options.OnChange = None,
     on_silence: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Also act when a sensor is silent this long, and returns."),
+        typer.Option(
+            metavar="SECONDS", help="Also use --send and --exec when no sample comes for this long."
+        ),
     ] = None,
     health: Annotated[
         list[str] | None,
@@ -37,7 +39,7 @@ def command(
     summary: options.Summary = False,
     summary_output: options.SummaryOutput = None,
     record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the samples in a CSV file, one a stream.")
+        Path | None, typer.Option(metavar="FILE", help="Save the samples in a CSV file for each sensor.")
     ] = None,
     append: Annotated[
         bool, typer.Option("--append", help="Add to the files of --output and --record.")
@@ -46,7 +48,7 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Save unknown and doubtful events here, to teach later."),
     ] = None,
-    keep_size: Annotated[float, typer.Option(metavar="MB", help="The most that --keep-unknown holds.")] = 100,
+    keep_size: Annotated[float, typer.Option(metavar="MB", help="The size limit of --keep-unknown.")] = 100,
     sensitivity: options.Sensitivity = 0.5,
     serve: options.Serve = False,
     address: options.Address = None,

@@ -10,7 +10,7 @@ from streamscdt.common.text import say
 from streamscdt.errors import InputError
 
 command = typer.Typer(
-    help="Look into a model, check it, correct its examples, and undo changes.",
+    help="Show, check or correct a model, and undo changes.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -29,7 +29,7 @@ def show(
     examples: Annotated[bool, typer.Option("--examples", help="List each example, with its id.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show the settings, how many examples each label has, and those that look mislabelled."""
+    """Show the settings, the labels, and examples that look mislabelled."""
     from streamscdt.model.model import Model
     from streamscdt.run.model_report import as_text, facts
 
@@ -40,7 +40,7 @@ def show(
 
 @command.command()
 def check(model_path: options.ModelPath, as_json: options.Json = False) -> None:
-    """Cross-validate the examples, and say which classes need more."""
+    """Cross-validate, and say which labels need more examples."""
     from streamscdt.model.model import Model
     from streamscdt.run.model_report import check_as_text
 
@@ -55,7 +55,7 @@ def forget(
     labels: Annotated[list[str] | None, typer.Argument(metavar="[LABEL]...", show_default=False)] = None,
     example: ExampleIds = None,
 ) -> None:
-    """Remove every example of some labels, or single examples. If one is not found, nothing is removed."""
+    """Remove whole labels or single examples. If one is not found, nothing is removed."""
     from streamscdt.model.internals import finish_change
     from streamscdt.model.model import Model
     from streamscdt.run.model_report import chosen_ids, outcome
@@ -76,7 +76,7 @@ def rename(
     names: Annotated[list[str], typer.Argument(metavar="[OLD]... NEW", show_default=False)],
     example: ExampleIds = None,
 ) -> None:
-    """Give the label NEW to every example of OLD, or to single examples. If NEW exists, they join it."""
+    """Rename the label OLD, or single examples, to NEW. If NEW exists, they join it."""
     from streamscdt.model.internals import finish_change
     from streamscdt.model.model import Model
     from streamscdt.run.model_report import chosen_ids, outcome

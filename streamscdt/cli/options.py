@@ -23,13 +23,13 @@ LabelsPath = Annotated[
     Path | None, typer.Option("--labels", metavar="FILE", help="The labels file. [default: NAME.labels.csv]")
 ]
 PartialLabels = Annotated[
-    bool, typer.Option("--partial-labels", help="Not every event is labelled, so ignore the rest.")
+    bool, typer.Option("--partial-labels", help="Only some events are labelled; ignore other signal.")
 ]
 Sensitivity = Annotated[
     float,
     typer.Option(
         metavar="0..1",
-        help="Higher names more events, and raises more false alarms. [default: the model's, or 0.5]",
+        help="Raise it to miss less, or lower it for fewer false alarms. [default: the model's, or 0.5]",
         show_default=False,
         callback=lambda context, value: (
             MODELS_SENSITIVITY if context.get_parameter_source("sensitivity").name == "DEFAULT" else value
@@ -76,28 +76,26 @@ Exec = Annotated[
     typer.Option(
         "--exec",
         metavar="COMMAND",
-        help="Run this for each named event, which it finds in STREAMSCDT_LABEL and the like. Repeatable.",
+        help="Run this for each named event, with its label in $STREAMSCDT_LABEL. Repeatable.",
     ),
 ]
 Only = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="LABELS", help="Send and run for these alone, with commas between. One may be '(unknown)'."
-    ),
+    typer.Option(metavar="LABELS", help="Limit --send and --exec to these labels, as in 'knock,(unknown)'."),
 ]
 Summary = Annotated[
     bool, typer.Option("--summary", help="At the end, print counts, and any heart rate or sets.")
 ]
 SummaryOutput = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Write a row of figures for each source: .csv or .json."),
+    typer.Option(metavar="FILE", help="Write the summary to a .csv or .json file, one row for each source."),
 ]
 Cooldown = Annotated[
-    float, typer.Option(metavar="SECONDS", help="Wait this long before acting on the same label again.")
+    float, typer.Option(metavar="SECONDS", help="The least time between two actions for one label.")
 ]
 OnChange = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", help="Act only when a new state has lasted this long, and at the all-clear."
+        metavar="SECONDS", help="Use --send and --exec only once a changed label has lasted this long."
     ),
 ]

@@ -79,9 +79,8 @@ class Summary(NamedTuple):
         if self.partial or self.total.false_alarms >= _FEW_FALSE_ALARMS:
             return []
         bound, length = self.total.false_alarms_an_hour()[1], duration(self.total.seconds)
-        return [
-            ("Upper bound", f"from {length} of signal, the true rate may be up to {bound:,.1f} an hour (95%)")
-        ]
+        fact = f"from {length} of signal, false alarms may be up to {bound:,.1f} an hour (95% confidence)"
+        return [("Upper bound", fact)]
 
     def _poor_signal(self) -> list[tuple[str, str]]:
         count, seconds = self.total.poor_stretches, self.total.poor_seconds

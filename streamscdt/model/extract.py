@@ -76,7 +76,8 @@ class Extractor:
         kept = list(compress(records, are_tries(self._pipeline.preset, sizes)))
         if len(kept) < len(records):
             warn(
-                f"{len(records) - len(kept)} of the {len(records)} events were passed over as far too slight."
+                f"{len(records) - len(kept)} of the {len(records)} events are far weaker than the rest, "
+                "and were not stored."
             )
         return kept
 

@@ -53,7 +53,7 @@ def _origin(record: Record) -> dict[str, Any]:
 
 def as_text(path: Path, found: dict[str, Any]) -> str:
     counts, cap = found["labels"], found["max_examples"]
-    total = f"{sum(counts.values()):,} of {counted(len(counts), 'label')}"
+    total = f"{sum(counts.values()):,} with {counted(len(counts), 'label')}"
     total += f", at most {cap:,} for each label" if cap else ""
     total += f", and {found['background']:,} of background" if found["background"] else ""
     settings = [

@@ -10,7 +10,7 @@ from tests.helpers import data
 def test_the_arm_coming_back_between_real_swings_is_not_stored():
     recording = read(data("gestures/gesturelogs_01.csv"), start=137, end=168)
     model = Model.create(None, "motion", recording.rate, recording.channels)
-    with pytest.warns(StreamSCDTWarning, match="passed over as far too slight"):
+    with pytest.warns(StreamSCDTWarning, match="far weaker than the rest"):
         model.learn(recording, label="backhand")
     starts = [example.time for example in model.examples()]
     assert starts == pytest.approx([139.1, 145.6, 151.9, 157.5, 164.0], abs=0.5)

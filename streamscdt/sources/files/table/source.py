@@ -163,7 +163,7 @@ class TableSource(Source):
                 f"{len(holes)}, of {holes[:, 1].sum():.0f} samples in all; the longest is {where}"
             )
         if len(self._scan.takes) > 1:
-            facts["Takes"] = f"{len(self._scan.takes)}, parted by blank lines"
+            facts["Takes"] = f"{len(self._scan.takes)}, separated by blank lines"
         return facts
 
     def blocks(self, columns: Sequence[int], first: int, stop: int) -> Iterator[Floats]:

@@ -42,7 +42,10 @@ class TextTable:
         self.head = self._find_head()
         self.cells = [layout.dialect.split(line) for line in self._lines[layout.first_line :][:400]]
         separator = SEPARATOR_NAMES.get(layout.dialect.separator)
-        parts = [f"text in {self._encoding.upper()}", f"parted by {separator}" if separator else "one column"]
+        parts = [
+            f"text in {self._encoding.upper()}",
+            f"separated by {separator}" if separator else "one column",
+        ]
         parts += ["decimal commas"] * any(field.decimal == "," for field in layout.fields)
         self.kind = kind or ", ".join(parts)
 
