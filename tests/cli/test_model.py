@@ -54,7 +54,9 @@ def test_show_gives_settings_counts_and_examples(tmp_path):
 
 
 def test_show_takes_an_empty_model(tmp_path):
-    assert "0 with 0 labels" in call("model", "show", small_model(tmp_path / "a.scdt", 0), "--examples").stdout
+    assert (
+        "0 with 0 labels" in call("model", "show", small_model(tmp_path / "a.scdt", 0), "--examples").stdout
+    )
 
 
 def test_show_lets_no_stored_text_steer_the_terminal(tmp_path):
