@@ -25,7 +25,7 @@ class Limits(NamedTuple):
 LIMITS = {
     "residual": Limits(0.0, 60.0),  # has no scale that is known beforehand, and so no minimum
     "standardised residual": Limits(2.0, 6.0),
-    "movement dtw": Limits(0.23, 2.0, toward_rivals=True, wariness=0.5),
+    "movement dtw": Limits(0.25, 2.0, toward_rivals=True, wariness=0.5),
     "sound dtw": Limits(0.3, 2.0, wariness=0.5),
     "beat contrast": Limits(0.6, 6.0),
     "nearest pose": Limits(1.7, 1.5),
@@ -35,7 +35,7 @@ LIMITS = {
 """By the name of the scorer."""
 
 # These were chosen on public recordings of gestures, falls and changes of posture.
-_SHORT_OF_RIVALS = 0.43  # of the way from the other classes to a class's own misfit, on a log scale
+_OF_RIVALS = 0.3  # of the examples' usual misfit to the closest other class
 _USUAL_LEAD = 0.6  # the winner's score over the second's, at which a rival neither helps nor harms
 _LEAST_DOUBT = 0.6  # a far rival counts as no farther than this share of the usual lead
 _CLEAR_OF_BACKGROUND = 0.66  # the winner's score over background's, from which the threshold narrows
@@ -75,7 +75,7 @@ class Threshold(Stage):
         widest = margin * pooled
         if toward_rivals and np.isfinite(rival := _median(rivals[classes != BACKGROUND_CLASS], np.inf)):
             # An untaught event is about as far away as another class, so stop well short of that.
-            widest = np.maximum(widest, pooled**_SHORT_OF_RIVALS * rival ** (1 - _SHORT_OF_RIVALS))
+            widest = np.maximum(widest, _OF_RIVALS * rival)
         thresholds = self.tolerance * np.maximum(least, widest)
         return np.where(thresholds > 0, thresholds, np.inf)
 

@@ -25,7 +25,7 @@ def thresholds(misfits, classes, rival=FAR, **arguments):
 
 def test_a_threshold_widens_toward_far_classes_and_never_narrows_for_close_ones():
     close, far = (thresholds([0.2] * 4, [1, 1, 2, 2], rival)[1] for rival in (0.25, 3.0))
-    assert close == pytest.approx(0.4) and 0.8 < far < 1.5
+    assert close == pytest.approx(0.4) and far == pytest.approx(0.9)
 
 
 def test_near_twins_and_lone_examples_get_the_least_threshold():
