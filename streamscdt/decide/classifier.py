@@ -8,13 +8,14 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.picking import thinned
-from streamscdt.common.segments import Segments
+from streamscdt.common.segments import Segment, Segments
 from streamscdt.decide.threshold import LIMITS, Threshold, decide
 from streamscdt.embed.scorer import LEAVE_NONE_OUT, Scorer
 from streamscdt.embed.stage import Embedder
 from streamscdt.project.projectors import Projector
 
 _CALIBRATION_EXAMPLES = 32  # a class: enough for a median
+_FARTHEST_RIVAL = 3.0  # the misfit that is counted for a class which is farther, or for a missing one
 
 
 class Predictions(NamedTuple):
@@ -50,6 +51,8 @@ class Classifier:
         self.append(segments, classes)
         misfits, rivals, tried = self._own_misfits(examples)
         self._limits = LIMITS[self.scorer.name]
+        if self._limits.toward_rivals:
+            rivals = rivals.clip(max=_FARTHEST_RIVAL) * [_crowding(segments.one(at)) for at in tried.tolist()]
         self.thresholds = rule.thresholds(misfits, rivals, classes[tried], self._limits)
         """For each class the misfit at which confidence is a half, and last that of any class added later."""
         self.predict(segments.some([0]))  # any compiling happens now, and not on a live event
@@ -99,3 +102,16 @@ class Classifier:
         others = np.arange(evidence.misfits.shape[1]) != classes[tried, None]
         rivals = evidence.misfits[:, 1:].min(axis=1, where=others[:, 1:], initial=np.inf)
         return np.where(np.isfinite(misfits), misfits, np.nan), rivals, tried
+
+
+def _crowding(example: Segment) -> float:
+    """How active the signal beside an example is: 0 at rest, and 1 if it varies as much as the example.
+
+    An event amid other activity has vague edges, so it varies more than a few examples show, and its near
+    misses already guard it. An event amid rest has only its threshold to tell it from an untaught one.
+    """
+    samples, _, start, end, _ = example
+    weights = 1 / (samples.var(axis=0) + 1e-30)
+    sides = samples[max(2 * start - end, 0) : start], samples[end : 2 * end - start]
+    beside = max((side.var(axis=0) @ weights for side in sides if len(side)), default=0.0)
+    return float(min(beside / (samples[start:end].var(axis=0) @ weights + 1e-30), 1.0))

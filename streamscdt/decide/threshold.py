@@ -64,7 +64,7 @@ class Threshold(Stage):
         """A threshold for each class, and last one for the classes that are added later.
 
         `misfits` are those of examples to the others of their class, and NaN where there is no other.
-        `rivals` are their misfits to the closest other class.
+        `rivals` are their misfits to the closest other class, scaled down for those that lie amid rest.
         """
         least, margin, toward_rivals, _ = limits
         known = ~np.isnan(misfits)
@@ -73,7 +73,8 @@ class Threshold(Stage):
         # A few examples tell little of their class's spread, so it is drawn toward that of all classes.
         pooled = np.sqrt(np.array(spreads) * overall) if overall else np.array(spreads)
         widest = margin * pooled
-        if toward_rivals and np.isfinite(rival := _median(rivals[classes != BACKGROUND_CLASS], np.inf)):
+        if toward_rivals:
+            rival = _median(rivals[classes != BACKGROUND_CLASS], 0.0)
             # An untaught event is about as far away as another class, so stop well short of that.
             widest = np.maximum(widest, _OF_RIVALS * rival)
         thresholds = self.tolerance * np.maximum(least, widest)

@@ -18,7 +18,7 @@ def decided(scores, misfit=0.5):
     return found[0, 0], confidence[0], found[2, 0]
 
 
-def thresholds(misfits, classes, rival=FAR, **arguments):
+def thresholds(misfits, classes, rival=0.0, **arguments):
     rivals, limits = np.full(len(classes), rival), Limits(0.3, 2.0, toward_rivals=True)
     return Threshold(**arguments).thresholds(np.array(misfits), rivals, np.array(classes), limits)
 
