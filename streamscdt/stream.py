@@ -273,6 +273,7 @@ def name_events(
         event.nearest = name = names[class_id] if class_id >= 0 else None
         event.label = name if confidence >= least else None
         event.confidence, event.example = confidence, ids[row] if row >= 0 else None
-        event._naming, event._row = naming, at  # as `_note` does, whose call would slow a heartbeat
+        # As `_note` does, whose call would slow a heartbeat.
+        event._naming, event._row = naming, at  # type: ignore[misc]
     for event in compress(events, predicted.background.tolist()):
         event.label = BACKGROUND

@@ -51,7 +51,7 @@ class Classifier:
         self.append(segments, classes)
         misfits, rivals, tried = self._own_misfits(examples)
         self._limits = LIMITS[self.scorer.name]
-        if self._limits.toward_rivals:
+        if self._limits.by_crowding:
             rivals = rivals.clip(max=_FARTHEST_RIVAL) * [_crowding(segments.one(at)) for at in tried.tolist()]
         self.thresholds = rule.thresholds(misfits, rivals, classes[tried], self._limits)
         """For each class the misfit at which confidence is a half, and last that of any class added later."""

@@ -19,13 +19,14 @@ class Limits(NamedTuple):
     least: float  # a minimum, so that a few almost identical examples do not make it too strict
     margin: float  # its multiple of the median misfit among the examples of a class
     toward_rivals: bool = False  # whether it also widens as far as the other classes leave room
+    by_crowding: bool = False  # whether it does that only so far as the examples lie amid other activity
     wariness: float = 2.5  # the power by which it narrows near background: to about a third at a tie
 
 
 LIMITS = {
     "residual": Limits(0.0, 60.0),  # has no scale that is known beforehand, and so no minimum
     "standardised residual": Limits(2.0, 6.0),
-    "movement dtw": Limits(0.25, 2.0, toward_rivals=True, wariness=0.5),
+    "movement dtw": Limits(0.25, 2.0, toward_rivals=True, by_crowding=True, wariness=0.5),
     "sound dtw": Limits(0.3, 2.0, wariness=0.5),
     "beat contrast": Limits(0.6, 6.0),
     "nearest pose": Limits(1.7, 1.5),
@@ -64,20 +65,19 @@ class Threshold(Stage):
         """A threshold for each class, and last one for the classes that are added later.
 
         `misfits` are those of examples to the others of their class, and NaN where there is no other.
-        `rivals` are their misfits to the closest other class, scaled down for those that lie amid rest.
+        `rivals` are their misfits to the closest other class.
         """
-        least, margin, toward_rivals, _ = limits
         known = ~np.isnan(misfits)
         overall = _median(misfits[known & (classes != BACKGROUND_CLASS)], 0.0)
         spreads = [_median(misfits[known & (classes == one)], overall) for one in range(classes.max() + 2)]
         # A few examples tell little of their class's spread, so it is drawn toward that of all classes.
         pooled = np.sqrt(np.array(spreads) * overall) if overall else np.array(spreads)
-        widest = margin * pooled
-        if toward_rivals:
-            rival = _median(rivals[classes != BACKGROUND_CLASS], 0.0)
+        widest = limits.margin * pooled
+        if limits.toward_rivals:
+            rival = _median(rivals[(classes != BACKGROUND_CLASS) & np.isfinite(rivals)], 0.0)
             # An untaught event is about as far away as another class, so stop well short of that.
             widest = np.maximum(widest, _OF_RIVALS * rival)
-        thresholds = self.tolerance * np.maximum(least, widest)
+        thresholds = self.tolerance * np.maximum(limits.least, widest)
         return np.where(thresholds > 0, thresholds, np.inf)
 
 
