@@ -28,7 +28,7 @@ _WORDS = {
 }
 _RATE_OF = {"heart", "pulse", "resp", "respiration", "respiratory", "breath", "breathing"}
 _LEAD = re.compile(r"(lead[ _]?)?(I|V[1-9]?R?)( ?[(\[].*)?|lead.*", re.IGNORECASE)
-"""Also the names of a current and a voltage, so they count only in millivolts."""
+"""I and V also name a current and a voltage, so they count as ECG leads only in millivolts or microvolts."""
 _UNITS = {
     OTHER: r"bpm|%|°c|°f|deg ?[cf]|[uμµ]t|gauss|[uμµ]s|rpm|lux|hpa",
     "pulse": r"mm ?hg",
@@ -49,19 +49,17 @@ _USUAL_RATES = {
     "pulse": (10, 2000),
     "breath": (1, 2000),
 }
-"""In Hz, from the first and under the second. The commonest kinds of unnamed signal come first."""
+"""The range of rates, in Hz, at which each kind is usually recorded. The commonest kinds come first."""
 
-_WINDOW_SECONDS = 8
-_WINDOWS = 8
-_LOWEST_RATE = 4
-_HIGHEST_RATE = 5000
+_WINDOW_SECONDS, _WINDOWS = 8, 8  # how much of a channel is looked at, to tell its kind from its samples
+_LOWEST_RATE, _HIGHEST_RATE = 4, 5000  # in Hz; outside these, the samples are not looked at
 _QRS_SHARE = 0.01
 """Of the power from 0.7 to 25 Hz, the share above 10 Hz that parts ECGs from pulse waves.
 
 80 leads of the MIT-BIH databases had 0.034 or more, and 24 PPGs of the BIDMC data set 0.002 or less.
 """
 _QRS_KURTOSIS = 4.0
-"""Noise has 3. QRS complexes are brief, which raises it."""
+"""The least kurtosis of an ECG above 10 Hz. Noise has 3, and the brief QRS complexes raise it."""
 _BEAT_SECONDS, _EVEN_BEATS = 2, 0.3
 """Every stretch of this length holds a beat, whose steepest wave has this share of the others' or more."""
 _ABOVE_ECG = 65
@@ -117,8 +115,8 @@ def likely_kinds(recording: Recording, by_shape: bool = True) -> list[list[str]]
         related = [one for kind in told for one in _ALSO_SUITS.get(kind, ()) if one not in told]
         fitting = [kind for kind in told + related if kind in usual]
         return [fitting, [kind for kind in told if kind not in usual]]
-    # Axes in threes are a sensor of movement as a rule, and other arrays are electrodes on muscles.
-    # Either can pass for any shape.
+    # Unnamed channels in threes are usually the axes of a motion sensor, and other arrays are electrodes on
+    # muscles. Their samples are not looked at, because a movement can resemble a pulse or a breath.
     count = len(recording.channels)
     shaped: set[str | None] = {"emg"} if count > 3 and count % 3 else set()
     if by_shape and count < 3:

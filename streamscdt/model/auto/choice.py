@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from streamscdt.common.text import counted
 from streamscdt.errors import InputError, kept_warnings
 from streamscdt.model.auto import trial
 from streamscdt.model.auto.band import band_preset
@@ -38,10 +39,10 @@ class Choice(NamedTuple):
             ]
         things, done = ("labels", "found and named") if result.replayed else ("examples", "named")
         others = ", ".join(f"{name} {one.f1:.0%}" for name, one in self.results.items() if one is not result)
-        told = (
-            f"Cross-validation on {result.judged} of your {things}: {result.right} were {done} correctly, "
-            f"and F1 is {result.f1:.0%}{f' ({others})' if others else ''}."
-        )
+        told = f"Cross-validation on {result.judged} of your {things}: {result.right} were {done} correctly"
+        if wrong := result.called - result.right:
+            told += f", with {counted(wrong, 'wrong name')} or false alarm{'s' * (wrong > 1)}"
+        told += f", and F1 is {result.f1:.0%}." + (f" Also tried: {others}." if others else "")
         advice = (
             "That is weak, although the full model has more examples and may do better. Teach more, "
             "check the labels, or write a recipe for this signal."
@@ -76,8 +77,9 @@ def choose(
         best, results, parts = allowed[0], dict[str, trial.Result](), excerpts(takes)
         sizes = Counter(label.name for own in parts for part in own for label in part.named)
         judged = sum(size for size in sizes.values() if size > 1)
+        any_cut = any(take.is_cut for take in takes)
         for number, one in enumerate(allowed):
-            given = takes[0].is_cut or one.finds == "states" or (form.lasting and one.finds == "cycles")
+            given = any_cut or one.finds == "states" or (form.lasting and one.finds == "cycles")
             # A test of naming needs two classes, but one long label gives many examples.
             testable = (judged >= FEWEST_LABELS or (given and form.lasting)) and len(sizes) > given
             lead = results[best.preset.name].f1 if results else -math.inf
