@@ -17,11 +17,14 @@ class SCDTTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CaseEst
     It takes the same input as that classifier. Cases of any length give the same number of features.
     Their scales differ, so most models need a scaler after it.
 
+    >>> import numpy as np
     >>> from sklearn.linear_model import RidgeClassifier
     >>> from sklearn.pipeline import make_pipeline
     >>> from sklearn.preprocessing import StandardScaler
     >>> pipeline = make_pipeline(SCDTTransformer(), StandardScaler(), RidgeClassifier())
-    >>> pipeline.fit([[0, 1, 2, 3, 3], [3, 2, 1, 0]], ["rise", "fall"]).predict([[0, 0, 1, 2, 3, 3]]).tolist()
+    >>> t = np.linspace(0, 1, 50)
+    >>> pipeline = pipeline.fit([t, t**2, 1 - t, 1 - t**2], ["rise", "rise", "fall", "fall"])
+    >>> pipeline.predict([np.linspace(0, 1, 70) ** 1.5]).tolist()
     ['rise']
     """
 

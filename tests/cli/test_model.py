@@ -48,7 +48,7 @@ def test_show_gives_settings_counts_and_examples(tmp_path):
     ]
     settings = {"preset": "motion", "method": "default", "rate": 50, "channels": ["x", "y", "z"]}
     counts = {"max_examples": None, "background": 1, "labels": {"a": 2, "b": 1}, "suspects": []}
-    assert shown(path) == settings | counts | {"acceleration_sign": None}
+    assert shown(path) == settings | counts
     first = {"id": 1, "label": "a", "duration": 0.8, "source": "", "time": None}
     assert shown(path, "--examples")["examples"][0] == first
 
