@@ -220,7 +220,8 @@ def warn_of_overlong(
         if longest and seconds[longest] > _OVERLONG * (usual := median_low(seconds.values())):
             warn(
                 f"Example {longest} of {label!r} lasts {seconds[longest]:.3g} s, where the others last about "
-                f"{usual:.3g} s. If it holds several tries or a long rest, forget it and cut it shorter."
+                f"{usual:.3g} s. That is fine if the class varies so much. But if it holds several tries "
+                "or a long rest, forget it and cut it shorter."
             )
 
 

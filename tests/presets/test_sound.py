@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -178,3 +179,14 @@ def test_a_run_that_is_taught_as_one_sound_stays_whole():
     model.learn(Recording(in_a_row(0.75), RATE), [(1, 1.25, "up"), (2, 2.25, "down")], partial_labels=True)
     model.learn(Recording(in_a_row(0.1), RATE), label="tune")
     assert labels_of(model, in_a_row(0.12)) == ["tune"]
+
+
+def test_birdsong_from_its_first_second_gives_each_note_once_and_in_order():
+    folder = data("trials/finch")
+    song, later = streamscdt.read(folder / "song138.wav"), streamscdt.read(folder / "song141.wav")
+    model = Model.create(None, "sound", song.rate, 1)
+    model.learn(song)
+    events, labels = [event for event in model.events(later) if event.label], read_labels(None, later)
+    assert all(one.anchor < other.start for one, other in pairwise(events))
+    right = sum(any(e.label == name and a < e.anchor < b for e in events) for a, b, name in labels)
+    assert right >= 0.95 * max(len(labels), len(events))

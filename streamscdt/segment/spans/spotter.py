@@ -15,6 +15,7 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
+from streamscdt.common.labels import BACKGROUND_CLASS
 from streamscdt.decide.classifier import Classifier, Predictions
 from streamscdt.segment.history import History
 from streamscdt.segment.spans.sliding import MOST_TICKS, Sliding
@@ -180,7 +181,7 @@ class Spotter:
         burst = _Span(start, end, max(end + _UNKNOWN_WAIT * self._usual, start + pausing))
         resting, self._open_burst = known < self._resting_until, _Span(-1, -1)
         self._resting_until = min(self._resting_until, known)
-        if end > start and resting:
+        if end > start and resting and not burst.is_spent(self._last):
             (verdict,) = self._verdicts([burst], now)
             if verdict.confidence >= max(_SURELY_NAMED, 1 - self._search.sensitivity):
                 self._emit_named(verdict, now)
@@ -259,7 +260,8 @@ class Spotter:
         """Emit the best window if the classifier names it, or else the rival that it likes most."""
         rivals = [claim for claim in self._claims if claim.clashes(best) and not claim.opening]
         rivals.sort(key=lambda claim: claim.cost)
-        wholes = [one for one in self._unknown if one.cost == math.inf and _outlasts(one, best)]
+        bursts = [one for one in self._unknown if one.cost == math.inf and not one.is_spent(self._last)]
+        wholes = [burst for burst in bursts if _outlasts(burst, best)]
         verdicts, least = self._verdicts([*wholes[:1], best], now), 1 - self._search.sensitivity
         least = least if self._search.as_taught else -1.0
         verdict = verdicts[0 if verdicts[0].confidence >= _SURELY_NAMED else -1]
@@ -303,8 +305,12 @@ class Spotter:
         """What a named event leaves of a burst, before or after it, is an event if it is as long as one."""
         rest = _Span(max(span.start, self._last.end), min(span.end, until))
         length = rest.end - rest.start
-        if length > min((1 - _CLASH) * (span.end - span.start), self._usual or math.inf) and length > 0:
-            self._emit(rest, now)
+        if length < 2 or length <= min((1 - _CLASH) * (span.end - span.start), self._usual or math.inf):
+            return
+        verdict = self._verdicts([rest], now)[0] if self._sliding else None
+        self._emit(rest, now, verdict)
+        if verdict and verdict.confidence >= 1 - self._search.sensitivity:
+            self._last_named = rest  # the classifier names it after all, so no window may repeat it
 
     def _rows(self, span: _Span, now: int) -> tuple[int, int]:
         return max(round(span.start), self._valid_from), round(min(span.end, self._valid_to, now + 1))
@@ -314,7 +320,7 @@ class Spotter:
         if end - start < 2:
             return
         anchors = self._sliding.plan.anchors if self._sliding else [0.5]
-        class_id = verdict.predictions.nearest[verdict.case] if verdict else 0
+        class_id = verdict.predictions.nearest[verdict.case] if verdict else BACKGROUND_CLASS
         anchor = start + (end - 1 - start) * anchors[class_id if class_id < len(anchors) else 0]
         self._decided.append(((start, end - 1, anchor, now), verdict))
         self._last = span
