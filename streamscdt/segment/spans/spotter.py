@@ -127,7 +127,11 @@ class Spotter:
             self._sliding, self._tick, self._claims, self._usual = None, self._idle_tick, [], 0.0
         elif self._sliding is None or self._sliding.plan is not detector.plan:
             first = max(self._valid_from, history.base, self._seen - history.keep)
-            self._sliding, self._scored = Sliding(history, detector, first), self._seen
+            self._sliding, self._scored, self._resting_until = (
+                Sliding(history, detector, first),
+                self._seen,
+                0,
+            )
             self._tick, self._usual = self._sliding.tick, self._sliding.plan.usual_seconds * history.rate
 
     def _go_on(self, until: int) -> None:
@@ -174,7 +178,9 @@ class Spotter:
         if end == math.inf:
             self._open_burst = _Span(start, end)
             if plan and self._activity.is_exact and not (self._claims or plan.pausing_seconds):
-                self._resting_until = known + min(int(plan.seconds[-1] * rate), MOST_TICKS * self._tick)
+                self._resting_until = known + min(
+                    int(plan.seconds[-1] * rate), MOST_TICKS * self._tick, self._history.keep // 2
+                )
             return
         # A burst may be the first part of an example that has a pause in it.
         pausing = _WHOLE_WAIT * plan.pausing_seconds * rate if plan else 0

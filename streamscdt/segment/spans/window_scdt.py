@@ -134,7 +134,7 @@ def slide(
             whole = max(low, earliest) <= start + block and end - block <= high
             if not (whole and after < start + reach <= until):
                 continue
-            if _spread(sums, base, start, end, low, high, relative) > faintest:
+            if _spread(sums, base, start, end, low, high, relative) > faintest and count < len(windows):
                 windows[count, 0], windows[count, 1], windows[count, 2] = start, end, low
                 windows[count, 3], windows[count, 4] = high, level
                 count += 1
