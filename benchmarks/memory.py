@@ -17,7 +17,9 @@ from tests.signals import simulated
 
 _DAY = 24 * 3600
 _CHUNK_SECONDS = 30
-_HOURS = "`motion`, events of an hour"
+# A stream keeps 14 hours of signal for events of an hour, so its buffers are not yet full after one day.
+_HOURS_DAYS = 30
+_HOURS = f"`motion`, events of an hour, {_HOURS_DAYS} days"
 _MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # in the units of ru_maxrss
 
 
@@ -39,9 +41,10 @@ def _a_day(name: str) -> str:
     samples, stream = simulate(2)[0].samples, model.stream(on_notice=len)
     seconds = len(samples) / recording.rate
     chunks = np.array_split(samples, max(round(seconds / _CHUNK_SECONDS), 1))
+    days = _HOURS_DAYS if name == _HOURS else 1
     times, peaks, endless = [cpu_seconds()], [], cycle(chunks)
     for _ in range(10):
-        for chunk in islice(endless, round(len(chunks) * _DAY / 10 / seconds)):
+        for chunk in islice(endless, round(len(chunks) * days * _DAY / 10 / seconds)):
             stream.push(chunk)
         times.append(cpu_seconds())
         peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _MEGABYTE)
@@ -52,7 +55,7 @@ def _a_day(name: str) -> str:
 
 
 def report() -> Iterator[str]:
-    head = ("Preset", "Rate", "Peak memory, 2.4 hours", "24 hours", "CPU, 24 hours", "Over that of 2.4 hours")
+    head = ("Preset", "Rate", "Peak memory, first tenth", "Whole", "CPU, whole", "Over that of the first tenth")
     yield from (table_row(*head), table_row(*["---"] * len(head)))
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
         yield from fresh.map(_a_day, [_HOURS, *recipes.NAMES])
