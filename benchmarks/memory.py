@@ -55,7 +55,7 @@ def _a_day(name: str) -> str:
 
 
 def report() -> Iterator[str]:
-    head = ("Preset", "Rate", "Peak memory, first tenth", "Whole", "CPU, whole", "Over that of the first tenth")
+    head = ("Preset", "Rate", "Peak memory, first tenth", "Whole", "CPU, whole", "Over its first tenth")
     yield from (table_row(*head), table_row(*["---"] * len(head)))
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
         yield from fresh.map(_a_day, [_HOURS, *recipes.NAMES])
