@@ -52,7 +52,8 @@ def start() -> None:
             helper = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=environment
             )
-            atexit.register(lambda: (helper.kill(), helper.communicate()))
+            atexit.register(helper.communicate)
+            atexit.register(helper.kill)  # the last to be registered runs first
 
 
 def resolve(name: str) -> tuple[Any, tuple[Any, ...]]:
