@@ -1,4 +1,9 @@
-"""Windows on the stored examples: the events as a sliding window would meet them, and their near misses."""
+"""Cuts windows from the stored examples, for the detector to compare a stream's windows with.
+
+A window is a row of four numbers: the example's index, a start, an end, and the window's kind. The start and
+end are in lengths of the example, so 0 to 1 is the event itself, and beyond that lies the signal that was
+stored around it. A near miss is a window that is cut in the wrong place, and serves as background.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,26 +20,27 @@ NO_EVENT, EVENT, OPENING = range(3)
 
 WHOLE = np.array([[0.0, 1.0]])
 SHIFTED = np.array([[-0.58, 0.42], [0.58, 1.58]])
-"""Windows as a start and an end, in lengths of the example: itself, and its two plainest near misses."""
+"""Starts and ends: of the example itself, and of two near misses, one too early and one too late."""
 
-_CEPSTRA = 6  # cosines to which many bands of amplitudes are reduced
-_OVERLAP = 0.3  # intersection over union with an example, below which a window is a near miss
+_CEPSTRA = 6  # Bands of amplitudes are reduced to at most this many cosine coefficients, as in MFCCs.
+_OVERLAP = 0.3  # A near miss has an intersection over union below this with every example.
 
 
 class Units(NamedTuple):
     """The arguments of `accumulate`, which make the units of the channels irrelevant."""
 
-    centre: Floats
-    mix: Floats
-    amplitudes: bool  # whether the channels are amplitudes, such as a sound's bands, whose gain is free
+    centre: Floats  # subtracted from each channel
+    mix: Floats  # one row of each channel's scale, or for amplitudes, a row of weights for each cosine
+    amplitudes: bool  # whether the channels are amplitudes, such as a sound's bands, whose gain is ignored
 
     @property
     def channels(self) -> int:
-        """How many come out."""
+        """The number of channels after mixing."""
         return len(self.mix) if self.amplitudes else len(self.centre)
 
 
 def units_of(segments: Segments, classes: Ints, amplitudes: bool) -> Units:
+    """Standardise each channel by its mean and deviation in the events. Amplitudes get a cosine transform."""
     channels = segments.samples.shape[1]
     if amplitudes:
         orders = np.arange(min(_CEPSTRA, channels))[:, None]
@@ -50,10 +56,7 @@ def units_of(segments: Segments, classes: Ints, amplitudes: bool) -> Units:
 
 
 class Signal:
-    """The running sums of some examples.
-
-    A window of them is a row: the example's index, its start and end in lengths of the example, and its kind.
-    """
+    """The running sums of some examples, from which the features of any window on them are computed."""
 
     def __init__(self, units: Units, segments: Segments) -> None:
         if units.amplitudes:
@@ -64,11 +67,13 @@ class Signal:
         scdt.accumulate(segments.samples, *units, self._sums)
 
     def spreads(self, rows: Floats) -> Floats:
+        """Each window's variance with its margins, summed over channels; for amplitudes, over its power."""
         spreads = np.empty(len(rows))
         scdt.spreads(self._sums, self._placed(rows), self.units.amplitudes, spreads)
         return spreads
 
     def features(self, rows: Floats, scaling: Singles) -> Singles:
+        """Return (windows, features), scaled by a result of `fit_scaling` or `unscaled`."""
         units, windows, rates = self.units, self._placed(rows), self.segments.rates
         features = np.empty((len(rows), scaling.shape[1]), np.float32)
         for rate in np.unique(rates):
@@ -80,13 +85,14 @@ class Signal:
         return features
 
     def _placed(self, rows: Floats) -> Floats:
+        """Turn windows into positions in the samples, laid out as `scdt.transform` takes them."""
         first, start, end, stop = self.segments.bounds[rows[:, 0].astype(np.int64)].T
         edges = start[:, None] + (end - start)[:, None] * rows[:, 1:3]
         return np.ascontiguousarray(np.c_[edges, first, stop, np.full(len(rows), -1.0)])
 
 
 def _amid_quiet(example: Segment) -> Segment:
-    """A sound that came without its surroundings is taken to lie in the quietest that each band gets."""
+    """Pad a sound that was stored without its surroundings, with the lowest level of each of its bands."""
     if (example.start, example.end) != (0, len(example.samples)):
         return example
     quiet = example.samples.min(axis=0, keepdims=True)
@@ -94,7 +100,7 @@ def _amid_quiet(example: Segment) -> Segment:
 
 
 def each(examples: Ints, windows: Floats, kind: int) -> Floats:
-    """The same windows of each of these examples."""
+    """Return a window of this kind for every example and every (start, end) in `windows`."""
     repeated = np.tile(windows, (len(examples), 1))
     return np.c_[examples.repeat(len(windows)), repeated, np.full(len(repeated), kind)]
 
@@ -104,8 +110,9 @@ def near_misses(
 ) -> Floats:
     """Windows that overlap an example, but too little to count as finding it or any other.
 
-    Each example gets up to `most`, whose lengths are among `levels`, in seconds. A fifth column ranks them:
-    the two plain shifts, and then the rest at random.
+    Each example gets up to `most`: the two `SHIFTED` ones, and then random ones whose lengths are among
+    `levels`, in seconds. A fifth column numbers them in that order. Windows with no more spread than
+    `faintest` are left out. `times` and `recordings` tell where the neighbouring examples lie.
     """
     rng, rows = np.random.default_rng(0), []
     for event in events.tolist():

@@ -11,20 +11,25 @@ from streamscdt.project.hull_kernels import PANEL, multiply
 from streamscdt.segment.spans import window_scdt as scdt
 from streamscdt.segment.spans.examples import EVENT
 
-_WEIGHTS = np.array([1.0, 0.7, 2.0, 3.0, 1.7])  # of a part's mass, its SCDT, the outline, level and length
-_SQUASH = 2.5  # standard deviations that no feature passes
-_RANK = 96  # principal axes that are kept, so that the cost of a projection does not grow with the channels
+# The weight of each family of features in `scdt.FAMILIES`: the masses (areas) of the filtered signal's parts,
+# their SCDTs, the channel's coarse outline, its mean level, and the window's log length.
+_WEIGHTS = np.array([1.0, 0.7, 2.0, 3.0, 1.7])
+_SQUASH = 2.5  # Features saturate smoothly at this many standard deviations, so that no outlier dominates.
+# A window is reduced to this many numbers, so that the time for a projection does not grow with the channels.
+_RANK = 96
 
 
 def unscaled(channels: int) -> Singles:
-    """The scaling that leaves features as they are."""
+    """A scaling that leaves features as they are: it shrinks them too far to saturate, and restores them."""
     return np.array([[0], [1e-9], [1e9]], np.float32).repeat(channels * scdt.WIDTH, axis=1)
 
 
 def fit_scaling(features: Singles, rows: Floats, classes: Ints) -> Singles:
     """Standardise each feature, and weigh it by how little it varies within the classes.
 
-    Both variances borrow from the feature's family, so that they are sound from one example on.
+    Return three rows: each feature's centre, its scale before saturation, and its weight after it. `rows` are
+    the windows that `features` describe. The total and the within-class variance are each blended with the
+    mean of the feature's family in that channel, so that even one example gives usable estimates.
     """
     channels = features.shape[1] // scdt.WIDTH
     families = (scdt.FAMILIES + len(_WEIGHTS) * np.arange(channels)[:, None]).ravel()
@@ -47,7 +52,11 @@ def fit_scaling(features: Singles, rows: Floats, classes: Ints) -> Singles:
 
 
 def main_axes(features: Singles) -> Singles:
-    """The directions in which the features vary most, in the panels that `multiply` takes."""
+    """Return the principal axes of the features, in the memory layout that `multiply` takes.
+
+    They are found from the Gram matrix of the windows. The last of the `_RANK` axes is left zero, because
+    `_reduce` uses that column.
+    """
     variances, mixes = np.linalg.eigh(features.astype(np.float64) @ features.T)
     kept = np.flatnonzero(variances > 1e-9 * variances[-1])[1 - _RANK :]
     axes = np.zeros((features.shape[1], _RANK), np.float32)
@@ -63,7 +72,7 @@ def reduced(features: Singles, axes: Singles) -> Singles:
 
 @kernel
 def _reduce(features: Singles, axes: Singles, out: Singles) -> None:
-    """Fill `out` with the features along the main axes, and last with the length of what those leave out."""
+    """Fill `out` with the coordinates along the axes, and its last column with the norm of the remainder."""
     multiply(features, 0, axes, 0, out.shape[1] // PANEL, features.shape[1], out, 0)
     for case in range(len(out)):
         whole = kept = splat(0)

@@ -1,13 +1,14 @@
-"""Cutting events out of a stream: the best of the windows that the model claims, or else a burst.
+"""Cuts events out of a stream, from two sources: windows that resemble the examples, and bursts of activity.
 
-1. Windows of the taught lengths slide over the signal. The detector puts forward those that are nearer to
-   the events than to background.
-2. Of overlapping windows the best waits for a better one, and the longer the less sure it is.
-3. It is an event if the classifier then names it, or one of its closest rivals.
-4. A burst of activity that no class claims is reported as unknown, and so is a window that is nearly named.
+1. Windows of the taught lengths slide over the signal, and `detector` gives each a cost, which is lower the
+   more it resembles an event. A window whose cost is below a limit becomes a candidate, here called a claim.
+2. The best of overlapping claims waits in case a better one follows. The higher its cost, the longer.
+3. It is an event if the classifier then names it. Failing that, the next best overlapping claims are tried.
+4. A burst that no named event covers is reported as unknown, and so is a claim that was nearly named.
 
-Time is counted in ticks of a few rows, and every decision falls on a tick. So the result does not depend on
-where chunks end, and most small chunks need no work at all.
+A row is one sample of all channels, after filtering, and a position counts rows from the stream's start.
+A hole is a run of lost rows. Every decision falls on a tick, which comes every few rows. So the result does
+not depend on where chunks end, and most small chunks need no work at all.
 """
 
 import math
@@ -22,19 +23,22 @@ from streamscdt.segment.spans.sliding import MOST_TICKS, Sliding
 from streamscdt.segment.spans.window_scdt import HOPS, MARGIN
 from streamscdt.segment.stage import Marks, Search, Segmenter
 
-_LEAST_WAIT = 0.3  # lengths of a window, from its end, until it is decided
-_SURE = -1.0  # the cost from which a window waits no longer than that
-_WHOLE_WAIT = 1.6  # lengths of an example, from the start of its first part, until the whole has been seen
-_OPENING_WEIGHT = 1.5  # of an opening's cost, so that it holds back a short event that fits a little better
-_SURELY_NAMED = 0.6  # the confidence from which a burst is preferred to the windows in it
-_NEARLY_NAMED = 0.2  # the confidence from which a window that is not named is reported as unknown
-_UNKNOWN_WAIT = 0.6  # usual lengths of an example, from a burst's end, for a class to claim it
-_LONGER_BIAS = 0.2  # taken off the cost for each unit of log length: a longer window explains more
-_CLASH = 0.2  # of the shorter of two spans: if they share more, they cannot both be events
-_SAME = 0.75  # intersection over union from which only the better of two windows is kept
-_RIVALS = 4  # overlapping windows that the classifier is asked about
-_NUDGES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, 1), (1, -1))  # of a window's start and end, in hops
-_EAGERNESS = 0.25  # how far the limit on the cost moves with the log odds of the sensitivity
+_LEAST_WAIT = 0.3  # A claim waits at least this share of its own length after its end.
+_SURE = -1.0  # A claim of this cost or lower waits no longer than that.
+# What may be the first part of a longer example waits this many lengths of that example, from its own start.
+_WHOLE_WAIT = 1.6
+# Multiplies an opening's cost, which is negative, so that it holds back a short event that fits a bit better.
+_OPENING_WEIGHT = 1.5
+_SURELY_NAMED = 0.6  # A burst that is named with this confidence is preferred to the windows in it.
+_NEARLY_NAMED = 0.2  # A claim that is not named is reported as unknown if it reaches this confidence.
+_UNKNOWN_WAIT = 0.6  # A burst waits for a claim this many lengths of the median example after its end.
+_LONGER_BIAS = 0.2  # Cost taken off per unit of log length, because a longer window explains more signal.
+_CLASH = 0.2  # Two spans cannot both be events if they share more than this part of the shorter one.
+_SAME = 0.75  # Of two claims whose intersection over union is above this, only the better is kept.
+_RIVALS = 4  # The classifier is asked about at most this many overlapping claims.
+# Shifts of a window's start and end that are also tried, in hops. A hop is 1 / HOPS of the window's length.
+_NUDGES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, 1), (1, -1))
+_EAGERNESS = 0.25  # The limit on the cost rises by this times the log odds of the sensitivity.
 _NO_CONTEXTS = np.empty((0, 0))
 
 
@@ -52,11 +56,13 @@ class Activity(Protocol):
 
 
 class _Span(NamedTuple):
+    """A claim or a burst, from one position to another."""
+
     start: float
     end: float
-    due: float = 0.0  # the position until which it waits
-    cost: float = math.inf  # finite for a window
-    opening: bool = False
+    due: float = 0.0  # the position at which it may be decided
+    cost: float = math.inf  # infinite for a burst
+    opening: bool = False  # whether it matches the first part of a longer example; it then only delays others
 
     def shared(self, other: "_Span") -> float:
         return min(self.end, other.end) - max(self.start, other.start)
@@ -65,6 +71,7 @@ class _Span(NamedTuple):
         return self.shared(other) > _CLASH * min(self.end - self.start, other.end - other.start)
 
     def is_spent(self, emitted: "_Span") -> bool:
+        """Whether it can no longer be reported, because it overlaps a reported event or starts before it."""
         return self.clashes(emitted) or self.start < emitted.start
 
 
@@ -75,25 +82,29 @@ def _outlasts(span: _Span, other: _Span) -> bool:
 
 
 class _Verdict(NamedTuple):
+    """The classifier's answer about one span."""
+
     confidence: float  # the classifier's, or -1 for background
     span: _Span
     predictions: Predictions
-    case: int  # the span's row in them
+    case: int  # the span's index in `predictions`
 
 
 class Spotter:
+    """The `Finder` of one stream. Its methods call the last row seen at a decision `now`."""
+
     def __init__(
         self, stage: Segmenter, history: History, search: Search, activity: Activity, idle_tick: int
     ) -> None:
-        """`idle_tick` is the rows in a tick while the model has no example."""
+        """`idle_tick` is the number of rows in a tick while the model has no example."""
         self._stage, self._history, self._search, self._activity = stage, history, search, activity
         self._idle_tick = self._tick = idle_tick
         self._sliding: Sliding | None = None
-        self._usual = 0.0  # the rows in the median example
-        self._seen = self._valid_from = 0  # no row before `_valid_from` belongs with the later ones
-        self._valid_to = math.inf  # finite while a hole or the end of input is dealt with
-        self._scored = self._earliest = 0  # where scoring goes on, and the first start that it considers
-        self._resting_until = 0  # no window is scored before then, unless the open burst ends unnamed
+        self._usual = 0.0  # the length of the median example, in rows
+        self._seen = self._valid_from = 0  # the rows processed so far, and the first row after the last break
+        self._valid_to = math.inf  # where the signal stops, while a hole or the end of input is handled
+        self._scored = self._earliest = 0  # how far windows are scored, and the earliest start allowed
+        self._resting_until = 0  # scoring is put off until here, while a burst may be named as a whole
         self._claims: list[_Span] = []
         self._unknown: list[_Span] = []  # bursts, and windows that no class would name
         self._open_burst = self._last = self._last_named = _Span(-1, -1)
@@ -114,6 +125,7 @@ class Spotter:
         return self._take()
 
     def _take(self) -> Marks | None:
+        """Hand over the events that were decided since the last call."""
         if not self._decided:
             return None
         (rows, verdicts), self._decided = zip(*self._decided, strict=True), []
@@ -122,6 +134,7 @@ class Spotter:
         return Marks(np.array(rows), np.empty((len(rows), 0)), verdicts[0].predictions if known else None)
 
     def _follow_model(self) -> None:
+        """Start sliding afresh if the examples have changed, or stop if there are none."""
         detector, history = self._search.detector(), self._history
         if detector is None:
             self._sliding, self._tick, self._claims, self._usual = None, self._idle_tick, [], 0.0
@@ -135,7 +148,7 @@ class Spotter:
             self._tick, self._usual = self._sliding.tick, self._sliding.plan.usual_seconds * history.rate
 
     def _go_on(self, until: int) -> None:
-        """Take the rows up to this position. A hole decides all that is pending, as the end of input does."""
+        """Process the rows up to `until`. A hole forces every pending decision, as the end of input does."""
         history = self._history
         while self._seen < until:
             stop = min(until, (self._seen // self._tick + MOST_TICKS) * self._tick)
@@ -161,7 +174,7 @@ class Spotter:
         return math.ceil(position / self._tick) * self._tick
 
     def _hear(self, until: int, last: bool) -> None:
-        """Go through what these rows bring, in the order in which it became known."""
+        """Handle the bursts and windows up to `until`, in the order in which a live stream would see them."""
         for start, end, known in self._activity.advance(until, last):
             self._score(int(known), last=False)
             now = min(self._tick_after(known), self._history.end) - 1
@@ -173,7 +186,11 @@ class Spotter:
         self._seen = until
 
     def _hear_burst(self, start: float, end: float, known: int, now: int) -> None:
-        """The edges of a loud burst are exact. So its windows rest, in case it is surely named as a whole."""
+        """Handle the start or the end of a burst, which became known at position `known`.
+
+        If bursts have exact edges, as sounds do, no window is scored while one lasts. If the classifier is
+        then sure of the whole burst, it is reported at once, and its windows are skipped.
+        """
         plan, rate = self._sliding and self._sliding.plan, self._history.rate
         if end == math.inf:
             self._open_burst = _Span(start, end)
@@ -197,7 +214,7 @@ class Spotter:
             self._unknown.append(burst)
 
     def _score(self, until: int, last: bool) -> None:
-        """Take up the windows whose margins end by this position, and decide what falls due meanwhile."""
+        """Score the windows whose trailing margins end by `until`, and decide what falls due meanwhile."""
         detector, sliding, rate = self._search.detector(), self._sliding, self._history.rate
         if not (detector and sliding) or (until < max(self._resting_until, self._scored + 1) and not last):
             return
@@ -219,12 +236,13 @@ class Spotter:
             self._alarm = min(self._alarm, tick)
 
     def _add_claim(self, claim: _Span) -> None:
+        """Keep the claim, unless a named event or a better, almost identical claim rules it out."""
         if claim.is_spent(self._last_named):
             return
         kept = []
         for other in self._claims:
             if other.opening > claim.opening and claim.cost < other.cost / 3 and _outlasts(claim, other):
-                continue  # what the opening waited for has come
+                continue  # the opening is dropped, since the longer event that it waited for has come
             union = max(claim.end, other.end) - min(claim.start, other.start)
             if other.opening != claim.opening or claim.shared(other) <= _SAME * union:
                 kept.append(other)
@@ -233,11 +251,12 @@ class Spotter:
         self._claims = [*kept, claim]
 
     def _catch_up(self, until: int) -> None:
+        """Make every decision that falls due up to this position."""
         while (alarm := self._alarm) <= until:
             self._decide(alarm, int(alarm) - 1)
 
     def _decide(self, position: float, now: int) -> None:
-        """Emit what is due at this position, and set the alarm. `now` is the last row that has been seen."""
+        """Report what is due at this position, and set `_alarm` to the tick of the next decision."""
         due = math.inf
         while self._claims:
             first = min(self._claims, key=lambda claim: claim.end)
@@ -249,7 +268,7 @@ class Spotter:
                 self._claims.remove(best)
             else:
                 self._judge(best, now)
-        # A burst tells an unknown event's extent better than a window does, so it goes first.
+        # A burst shows an unknown event's extent better than a window does. Its infinite cost makes it win.
         while self._unknown:
             first = min(self._unknown, key=lambda span: span.end)
             best = max(filter(first.clashes, self._unknown), key=lambda span: span.cost)
@@ -263,7 +282,11 @@ class Spotter:
         self._alarm = self._tick_after(due) if due < math.inf else due
 
     def _judge(self, best: _Span, now: int) -> None:
-        """Emit the best window if the classifier names it, or else the rival that it likes most."""
+        """Report the best claim if the classifier names it, or else the most confident rival that it names.
+
+        A longer burst around the claim is preferred, if it is named with confidence. If the sensor may be
+        worn another way, nothing is rejected here, since only the stream can correct for that.
+        """
         rivals = [claim for claim in self._claims if claim.clashes(best) and not claim.opening]
         rivals.sort(key=lambda claim: claim.cost)
         bursts = [one for one in self._unknown if one.cost == math.inf and not one.is_spent(self._last)]
@@ -286,6 +309,7 @@ class Spotter:
             self._unknown.append(best._replace(due=best.due + best.end - best.start))
 
     def _verdicts(self, spans: list[_Span], now: int) -> list[_Verdict]:
+        """Cut these spans from the history, with their margins, and classify them."""
         if not spans:
             return []
         rows = np.array(
@@ -300,6 +324,7 @@ class Spotter:
         ]
 
     def _emit_named(self, verdict: _Verdict, now: int) -> None:
+        """Report any unknown events before this one, then this one, and drop what it rules out."""
         span = verdict.span
         for earlier in sorted([*self._unknown, self._open_burst], key=lambda one: (-one.cost, one.end)):
             self._emit_unknown(earlier, span.start, now)
@@ -308,7 +333,10 @@ class Spotter:
         self._unknown, self._last_named = [one for one in self._unknown if one.end > span.end], span
 
     def _emit_unknown(self, span: _Span, until: float, now: int) -> None:
-        """What a named event leaves of a burst, before or after it, is an event if it is as long as one."""
+        """Report the part of `span` between the last event and `until`.
+
+        It is dropped unless it is most of the span, or longer than the median example.
+        """
         rest = _Span(max(span.start, self._last.end), min(span.end, until))
         length = rest.end - rest.start
         if length < 2 or length <= min((1 - _CLASH) * (span.end - span.start), self._usual or math.inf):

@@ -1,4 +1,8 @@
-"""The stages for events that have a start and an end. They share one spotter, and differ in their bursts."""
+"""The segmenting stages for events that have a start and an end: `Spans` and `Bursts`.
+
+Both find taught events with a `Spotter`. They differ in how they find the bursts of activity that become
+unknown events: `Spans` by movement, and `Bursts` by loudness. `Segmenter` documents most of their methods.
+"""
 
 import copy
 import math
@@ -22,17 +26,22 @@ from streamscdt.segment.spans.moving_bursts import MovingBursts
 from streamscdt.segment.spans.spotter import Spotter
 from streamscdt.segment.stage import Finder, Search, Segmenter
 
-_GESTURE_SECONDS = 2.0  # the length of event that the times in `moving_bursts` suit
-_FEWEST_ROWS = 10  # in one of those seconds
+_GESTURE_SECONDS = 2.0  # The times in `moving_bursts` suit events of about this length.
+_FEWEST_ROWS = 10  # For a slow sensor, those times are stretched until one second spans this many rows.
 
 
 @dataclass(frozen=True)
 class _Spotting(Segmenter):
-    """The lengths are rounded to powers of two, so that a running stream seldom has to start afresh."""
+    """What both stages learn from the examples.
 
-    _usual: float = field(default=0.0, init=False, repr=False)  # the median example, in seconds
-    _reach: float = field(default=0.0, init=False, repr=False)  # no example is longer
-    _rests_flat: bool = field(default=False, init=False, repr=False)  # as a meter does, between its events
+    The examples' lengths are rounded to powers of two, because a running stream restarts its search whenever
+    the stage changes.
+    """
+
+    _usual: float = field(default=0.0, init=False, repr=False)  # the median length, in seconds
+    _reach: float = field(default=0.0, init=False, repr=False)  # the greatest length, in seconds
+    # Whether a constant signal is normal between events, as in a water meter, and so no sign of a fault.
+    _rests_flat: bool = field(default=False, init=False, repr=False)
 
     slides_windows = True
     measures = ("anchor",)  # where a labelled moment lay in its example, from 0 to 1
@@ -42,7 +51,7 @@ class _Spotting(Segmenter):
         stage = copy.copy(self)
         object.__setattr__(stage, "_usual", 2.0 ** round(math.log2(np.median(seconds))))
         object.__setattr__(stage, "_reach", 2.0 ** math.ceil(math.log2(max(seconds))))
-        object.__setattr__(stage, "_rests_flat", True)  # the labels say that it is sound
+        object.__setattr__(stage, "_rests_flat", True)  # a flat stretch that was labelled is no fault
         return stage
 
     def adapted(self, lesson: Lesson) -> Self:
@@ -61,11 +70,11 @@ class _Spotting(Segmenter):
         return Detector(examples, times, self._amplitudes) if examples.classes.any() else None
 
     def memory(self, rate: float, model_rate: float) -> int:
-        """A slow try of the longest example, or the longest burst, with its margin and its wait."""
+        """Enough rows for a slowed-down longest example or the longest burst, with margins and waiting."""
         return math.ceil((5 * self._reach + 3 * self._longest_burst(model_rate)) * rate) + BLOCKS
 
     def margins(self, lengths: Ints, rate: float) -> tuple[Ints | int, Ints | int]:
-        """They hold an example's near misses, and show the noise around a sound."""
+        """The rows kept before and after an event. They give its near misses, and a sound's noise level."""
         margin = np.maximum(lengths, math.ceil(max(self._usual, self._least_margin) * rate))
         return margin + margin // 4, margin
 
@@ -86,7 +95,7 @@ class _Spotting(Segmenter):
 
 
 def _is_flat(example: Segment) -> bool:
-    """Whether the stored signal repeats one row for a fair part of the example's length."""
+    """Whether the stored signal stays constant for a quarter of the event's length, and at least 8 rows."""
     changes = np.flatnonzero(np.diff(example.samples, axis=0).any(axis=1))
     longest = np.diff(np.r_[-1, changes, len(example.samples) - 1]).max()
     return bool(longest >= max((example.end - example.start) / 4, 8))
@@ -102,8 +111,8 @@ class Spans(_Spotting):
     Spans(longest=3)
 
     Args:
-        longest: The seconds after which a burst that no class claims is cut, so that it can be taught. It
-            grows and shrinks with the examples, for which it is no limit.
+        longest: Limits the length of an unknown event, in seconds. A value over 10 is halved, but not
+            below 10. It scales with the examples, and does not limit taught events.
     """
 
     longest: float = 20.0
@@ -115,12 +124,12 @@ class Spans(_Spotting):
 
     @property
     def tolerance(self) -> float:
-        """A key is pressed a moment before or after the movement."""
+        """The seconds by which a labelled moment, such as a key press, may miss the movement's anchor."""
         return 1.5
 
     @property
     def zero_seconds(self) -> float:  # type: ignore[override]
-        """If it is infinite, neither zeros nor a flat signal count as a hole."""
+        """The seconds of zeros that count as lost signal. If infinite, no flat signal counts as lost."""
         return math.inf if self._rests_flat else Segmenter.zero_seconds
 
     def bridge(self, rate: float) -> int:
@@ -132,7 +141,7 @@ class Spans(_Spotting):
         return Spotter(self, history, search, bursts, math.ceil(pace / 10))
 
     def _pace(self, rate: float) -> float:
-        """How many times slower than a hand gesture the events are: a power of four."""
+        """How many times slower than a hand gesture the events are: a power of four, except at low rates."""
         pace = 4.0 ** math.ceil(math.log(self._usual / _GESTURE_SECONDS, 4) - 0.51) if self._usual else 1.0
         return max(pace, _FEWEST_ROWS / rate)
 
@@ -169,7 +178,7 @@ class Bursts(_Spotting):
 
     @property
     def tolerance(self) -> float:
-        """A key is pressed a moment before or after the sound."""
+        """The seconds by which a labelled moment, such as a key press, may miss the sound's anchor."""
         return 1.0
 
     def check(self, rate: float, model_rate: float) -> None:
@@ -179,7 +188,7 @@ class Bursts(_Spotting):
             )
 
     def bridge(self, rate: float) -> int:
-        return max(1, int(0.005 * rate))  # a longer gap would click
+        return max(1, int(0.005 * rate))  # filling a longer gap would sound like a click
 
     def finder(self, history: History, search: Search) -> Finder:
         gap = math.ceil(self._least_margin * history.rate)
