@@ -8,14 +8,14 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks.accuracy import cut_events, hearts, machines, movements, muscles, repetitions, sounds
+from benchmarks.accuracy import cut_events, hearts, machines, movements, muscles, repetitions, sounds, trials
 from benchmarks.accuracy.scores import NoDataError
 from demos.paper.datasets import DATA
 from streamscdt import StreamSCDTWarning
 
 SUITES = {
     suite.__name__: suite
-    for module in (hearts, movements, repetitions, muscles, sounds, machines, cut_events)
+    for module in (trials, hearts, movements, repetitions, muscles, sounds, machines, cut_events)
     for suite in module.SUITES
 }
 
