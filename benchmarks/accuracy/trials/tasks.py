@@ -1,4 +1,16 @@
-"""What a field trial teaches and tests, as its folder's tasks.json says. docs/data.md gives the format."""
+"""What a field trial teaches and tests. Its folder's tasks.json is a list of objects with these fields.
+
+name, preset: The task's name, and the preset that it uses.
+condition: Tasks of one condition, such as "other day", are scored together.
+kind: "spans", "moments", "states", or "counts", whose labels have a further column `count`.
+teach: A list of lessons. Each has a `file`, `shots` (teach only that many labels of each class, or null for
+    all), `partial` (as --partial-labels), and optionally `end` (as --end).
+test: The files to score.
+complete: If false, an event that touches no labelled span is not scored.
+tolerance: For moments, the seconds by which an event may miss its label.
+offset: For moments, whether each file may have one constant lag between its events and its labels.
+ignore: Optionally, for each file, the [start, end] stretches that nobody labelled.
+"""
 
 import csv
 import json
