@@ -81,7 +81,7 @@ class Stream:
             pipeline.model_rate, lambda: fitted().classifier, 0.5, self._notify, self._start
         )
         self._search.detector = lambda: fitted().detector
-        self._search.as_taught = preset.symmetry is None
+        self._search.as_taught = not (preset.symmetry and preset.condition)
         self.sensitivity = sensitivity
         self._log = StreamLog(preset.segment.events, preset.signal, self._search.untrusted)
         self._cutter = Cutter(chain, preset.segment, self._search)

@@ -26,8 +26,8 @@ class Limits(NamedTuple):
 LIMITS = {
     "residual": Limits(0.0, 60.0),  # has no scale that is known beforehand, and so no minimum
     "standardised residual": Limits(2.0, 6.0),
-    "movement dtw": Limits(0.25, 2.0, toward_rivals=True, by_crowding=True, wariness=0.5),
-    "sound dtw": Limits(0.3, 2.0, wariness=0.5),
+    "movement dtw": Limits(0.25, 2.0, toward_rivals=True, by_crowding=True, wariness=0.8),
+    "sound dtw": Limits(0.23, 1.8, wariness=0.8),
     "beat contrast": Limits(0.6, 6.0),
     "nearest pose": Limits(1.7, 1.5),
     "spectral outline": Limits(1.45, 1.5, toward_rivals=True),

@@ -58,7 +58,9 @@ class Search:
     poor_stretches: int = 0  # that the finder could not trust
     poor_seconds: float = 0.0
     detector: Callable[[], Any] = lambda: None  # what `Segmenter.detector` made of the examples
-    as_taught: bool = True  # False if the sensor may be worn another way, which only the stream can undo
+    as_taught: bool = (
+        True  # False if it may be worn in a way that only the stream can undo, before its filters
+    )
     untrusted: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=10_000))
     """The start and end, in seconds, of the latest holes and poor stretches. No pause is counted in them."""
 

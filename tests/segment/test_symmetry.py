@@ -80,8 +80,7 @@ def test_gestures_are_mirrored_only_on_request():
     model = Model.create(None, Preset(segment=Spans(), symmetry=Mirror()), 50, simulate.CHANNELS)
     model.learn(*simulate.gestures(seed=1))
     events, told = play(model, -recording.samples)
-    assert [event.nearest for event in events] == [label.name for label in labels] and "mirrored" in told[0]
-    assert sum(event.label is None for event in events) <= 2  # they are cut less exactly than as taught
+    assert [event.label for event in events] == [label.name for label in labels] and "mirrored" in told[0]
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ _TICKS = 5  # to the shortest repetition
 # The rest were chosen on barbell lifts at the wrist and on walks with a phone, and the last two in a gym.
 _SURE, _LIKELY = 0.8, 0.4  # the likeness at which a run opens at once, and at which it does after a wait
 _LEAST_SEEN = 10  # shortest repetitions that must have been seen, since less noise repeats by chance
+_COARSE = 5  # the ways of wearing the sensor are compared at one phase in so many
 _PHASES = 12  # evenly spaced starts at which the model is shown a cycle
 _KNOWN = 0.3  # the confidence from which the model decides a cycle's start and length
 _OTHER_LENGTH = 0.8  # the share of the period's score that half or twice the period must beat
@@ -141,19 +142,22 @@ class CycleFinder:
         self, cycles: list[tuple[int, int]], ways: Sequence[Undo | None]
     ) -> tuple[tuple[int, int] | None, Undo | None]:
         """The cycle that the model knows best, if any, and how the sensor is worn. The first is preferred."""
-        best: tuple[tuple[int, int] | None, Undo | None] = None, None
         if not cycles or not (classifier := self._search.classifier()):
-            return best
-        segments, least = self._ticks.view(cycles), math.inf
-        for undo in ways:
+            return None, None
+
+        def scored(some: list[tuple[int, int]], undo: Undo | None) -> tuple[Floats, Floats]:
+            segments = self._ticks.view(some)
             found = classifier.predict(
                 segments._replace(samples=undo(segments.samples)) if undo else segments
             )
-            scores = found.scores[np.arange(len(cycles)), found.nearest] / (_OTHER_WAY if undo else 1)
-            scores[[length != cycles[0][0] for length, _ in cycles]] /= _OTHER_LENGTH
-            if found.confidence[at := int(scores.argmin())] >= _KNOWN and scores[at] < least:
-                least, best = scores[at], (cycles[at], undo)
-        return best
+            scores = found.scores[np.arange(len(some)), found.nearest] / (_OTHER_WAY if undo else 1)
+            scores[[length != cycles[0][0] for length, _ in some]] /= _OTHER_LENGTH
+            return scores, found.confidence
+
+        # Trying every way at every phase would stall a live stream.
+        undo = min(ways, key=lambda way: scored(cycles[::_COARSE], way)[0].min()) if ways[1:] else ways[0]
+        scores, confidences = scored(cycles, undo)
+        return (cycles[at], undo) if confidences[at := int(scores.argmin())] >= _KNOWN else (None, None)
 
     def _earliest(self) -> int:
         return max(self._free_from, self._ticks.now - LOOK_BACK * self._lengths[-1])

@@ -9,6 +9,7 @@ from streamscdt.segment.spans import window_scdt as scdt
 from streamscdt.segment.spans.detector import Detector
 
 MOST_TICKS = 256  # that are scored at a time, to bound memory
+_CHEAP_SECONDS = 0.3  # ticks this far apart cost next to nothing, so longer ones would only add delay
 
 
 class Sliding:
@@ -18,7 +19,8 @@ class Sliding:
         self._history, self._detector, self.plan = history, detector, detector.plan
         lengths = self.plan.seconds * history.rate
         self._lengths = np.unique(lengths[lengths < history.keep / 2].clip(2))
-        self.tick = max(int(lengths[0] / (1 if detector.units.amplitudes else 3)), 1)
+        tick = lengths[0] / (1 if detector.units.amplitudes else 3)
+        self.tick = max(int(min(tick, max(lengths[0] / 12, _CHEAP_SECONDS * history.rate))), 1)
         """The rows that are gathered before windows are scored. Sounds are brief, and can spare more."""
         most = int((2 * MOST_TICKS * self.tick * scdt.HOPS / self._lengths + 2 * scdt.HOPS).sum())
         self._windows = np.empty((most, 5))

@@ -24,17 +24,18 @@ from streamscdt.segment.spans.window_scdt import HOPS, MARGIN
 from streamscdt.segment.stage import Marks, Search, Segmenter
 
 _LEAST_WAIT = 0.3  # A claim waits at least this share of its own length after its end.
-_SURE = -1.0  # A claim of this cost or lower waits no longer than that.
+_SURE = -0.9  # A claim of this cost or lower waits no longer than that.
 # What may be the first part of a longer example waits this many lengths of that example, from its own start.
 _WHOLE_WAIT = 1.6
 # Multiplies an opening's cost, which is negative, so that it holds back a short event that fits a bit better.
 _OPENING_WEIGHT = 1.5
 _SURELY_NAMED = 0.6  # A burst that is named with this confidence is preferred to the windows in it.
 _NEARLY_NAMED = 0.2  # A claim that is not named is reported as unknown if it reaches this confidence.
-_UNKNOWN_WAIT = 0.6  # A burst waits for a claim this many lengths of the median example after its end.
+_UNKNOWN_WAIT = 0.35  # A burst waits for a claim this many lengths of the median example after its end.
 _LONGER_BIAS = 0.2  # Cost taken off per unit of log length, because a longer window explains more signal.
 _CLASH = 0.2  # Two spans cannot both be events if they share more than this part of the shorter one.
 _SAME = 0.75  # Of two claims whose intersection over union is above this, only the better is kept.
+_SAME_SOUND = 0.6  # The same for a claim and an exact burst, of which the burst is kept.
 _RIVALS = 4  # The classifier is asked about at most this many overlapping claims.
 # Shifts of a window's start and end that are also tried, in hops. A hop is 1 / HOPS of the window's length.
 _NUDGES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, 1), (1, -1))
@@ -66,6 +67,10 @@ class _Span(NamedTuple):
 
     def shared(self, other: "_Span") -> float:
         return min(self.end, other.end) - max(self.start, other.start)
+
+    def overlap(self, other: "_Span") -> float:
+        """The intersection over the union."""
+        return self.shared(other) / (max(self.end, other.end) - min(self.start, other.start))
 
     def clashes(self, other: "_Span") -> bool:
         return self.shared(other) > _CLASH * min(self.end - self.start, other.end - other.start)
@@ -243,8 +248,7 @@ class Spotter:
         for other in self._claims:
             if other.opening > claim.opening and claim.cost < other.cost / 3 and _outlasts(claim, other):
                 continue  # the opening is dropped, since the longer event that it waited for has come
-            union = max(claim.end, other.end) - min(claim.start, other.start)
-            if other.opening != claim.opening or claim.shared(other) <= _SAME * union:
+            if other.opening != claim.opening or claim.overlap(other) <= _SAME:
                 kept.append(other)
             elif other.cost <= claim.cost:
                 return
@@ -284,12 +288,15 @@ class Spotter:
     def _judge(self, best: _Span, now: int) -> None:
         """Report the best claim if the classifier names it, or else the most confident rival that it names.
 
-        A longer burst around the claim is preferred, if it is named with confidence. If the sensor may be
-        worn another way, nothing is rejected here, since only the stream can correct for that.
+        A longer burst around the claim is preferred, if it is named with confidence. An exact burst that is
+        much the same span takes its place.
         """
         rivals = [claim for claim in self._claims if claim.clashes(best) and not claim.opening]
         rivals.sort(key=lambda claim: claim.cost)
         bursts = [one for one in self._unknown if one.cost == math.inf and not one.is_spent(self._last)]
+        if self._activity.is_exact and any(best.overlap(burst) > _SAME_SOUND for burst in bursts):
+            self._claims = [claim for claim in self._claims if claim not in rivals]
+            return
         wholes = [burst for burst in bursts if _outlasts(burst, best)]
         verdicts, least = self._verdicts([*wholes[:1], best], now), 1 - self._search.sensitivity
         least = least if self._search.as_taught else -1.0
@@ -316,7 +323,11 @@ class Spotter:
             [(start, start, end, now + 1) for start, end in (self._rows(one, now) for one in spans)]
         )
         segments = self._history.cut(self._stage.widened(rows, self._history.rate), _NO_CONTEXTS)
-        found = cast(Classifier, self._search.classifier()).predict(segments)
+        predict = cast(Classifier, self._search.classifier()).predict
+        found = predict(segments)
+        for undo in self._search.changes:  # the sensor may be worn another way
+            other = predict(segments._replace(samples=undo(segments.samples)))
+            found = other if other.confidence.max() > found.confidence.max() else found
         confidences = zip(found.confidence.tolist(), found.background.tolist(), strict=True)
         return [
             _Verdict(-1.0 if background else confidence, span, found, case)
