@@ -145,7 +145,7 @@ class CycleFinder:
         if not cycles or not (classifier := self._search.classifier()):
             return None, None
 
-        def scored(some: list[tuple[int, int]], undo: Undo | None) -> tuple[Floats, Floats]:
+        def scored(some: list[tuple[int, int]], undo: Undo | None) -> tuple[np.ndarray, Floats]:
             segments = self._ticks.view(some)
             found = classifier.predict(
                 segments._replace(samples=undo(segments.samples)) if undo else segments
