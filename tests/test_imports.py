@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 
 # A part of the package may import only those before it.
 ORDER = (
-    "errors common event sources simulate condition embed project decide segment smooth recipes "
+    "errors common event matching sources simulate condition embed project decide segment smooth recipes "
     "stage_checks stages presets advice estimators stream model outputs evaluation monitor run cli __main__"
 )
 FILES = {

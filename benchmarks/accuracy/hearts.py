@@ -10,7 +10,7 @@ from benchmarks.accuracy.scores import UNJUDGED, Figures, Labelled, empty, files
 from streamscdt import Evaluation, Model, Recording, evaluate, read
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import Label
-from streamscdt.evaluation.matching import TOLERANCE_SECONDS
+from streamscdt.matching import TOLERANCE_SECONDS
 from streamscdt.sources.labels import read_labels
 
 _LESSON = Label(0, 300, UNJUDGED)  # ANSI/AAMI EC57 gives a detector the first five minutes to learn in

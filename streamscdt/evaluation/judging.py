@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from streamscdt.common.labels import Label
 from streamscdt.errors import InputError
-from streamscdt.evaluation.matching import constant_lag, match, one_for_each_event
 from streamscdt.evaluation.mistakes import Mistake, fetch
 from streamscdt.evaluation.tally import Tally
 from streamscdt.event import Event, bare
+from streamscdt.matching import constant_lag, match, one_for_each_event
 from streamscdt.model.events import recorded
 from streamscdt.model.model import Model, stream_for
 from streamscdt.sources.recording import Recording

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from streamscdt.common.text import printable
-from streamscdt.evaluation.matching import Pair
 from streamscdt.evaluation.tally import Nothing, verdict
+from streamscdt.matching import Pair
 from streamscdt.outputs.plot import Envelope
 from streamscdt.sources.notebook import svg_path
 from streamscdt.sources.recording import Recording

@@ -6,10 +6,10 @@ from importlib.resources import files
 from streamscdt import __version__
 from streamscdt.common.tables import html_table, html_text
 from streamscdt.common.text import counted
-from streamscdt.evaluation.matching import MIN_OVERLAP, TOLERANCE_SECONDS
 from streamscdt.evaluation.mistakes import Mistake, draw_mistake, is_mistake, varied
 from streamscdt.evaluation.summary import Summary, percent, shown
 from streamscdt.evaluation.tally import Name, Nothing, verdict
+from streamscdt.matching import MIN_OVERLAP, TOLERANCE_SECONDS
 
 
 def as_html(summary: Summary, model_name: str) -> str:

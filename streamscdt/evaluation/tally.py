@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from streamscdt.evaluation.matching import Pair
+from streamscdt.matching import Pair
 
 
 class Nothing(Enum):

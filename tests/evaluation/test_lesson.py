@@ -5,7 +5,7 @@ import pytest
 
 from streamscdt import Event, Label, Model, evaluate, simulate
 from streamscdt.evaluation.lesson import review
-from streamscdt.evaluation.matching import constant_lag
+from streamscdt.matching import constant_lag
 from tests.cli.hearts import call, heart, write_heart, write_labels
 
 

@@ -8,7 +8,7 @@ import pytest
 from streamscdt import Model, Recording, simulate
 from streamscdt.common.labels import Label
 from streamscdt.errors import InputError, StreamSCDTWarning
-from streamscdt.evaluation.matching import match
+from streamscdt.matching import match
 from streamscdt.model.auto.band import band_preset
 from streamscdt.model.auto.choice import choose
 from streamscdt.model.auto.form import spans_of

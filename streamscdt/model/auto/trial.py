@@ -11,8 +11,8 @@ import numpy as np
 from streamscdt.common.labels import BACKGROUND, Label
 from streamscdt.common.picking import thinned
 from streamscdt.errors import InputError
-from streamscdt.evaluation.matching import match
 from streamscdt.event import Event, bare
+from streamscdt.matching import match
 from streamscdt.model.auto.takes import FOLDS, LabelledTake
 from streamscdt.model.checking import cross_validate, folds_of
 from streamscdt.model.extract import Extractor

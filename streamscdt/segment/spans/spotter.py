@@ -31,7 +31,7 @@ _WHOLE_WAIT = 1.6
 _OPENING_WEIGHT = 1.5
 _SURELY_NAMED = 0.6  # A burst that is named with this confidence is preferred to the windows in it.
 _NEARLY_NAMED = 0.2  # A claim that is not named is reported as unknown if it reaches this confidence.
-_UNKNOWN_WAIT = 0.35  # A burst waits for a claim this many lengths of the median example after its end.
+_UNKNOWN_WAIT = 0.35  # A burst waits for a claim this many median examples after its end, or a usual one's.
 _LONGER_BIAS = 0.2  # Cost taken off per unit of log length, because a longer window explains more signal.
 _CLASH = 0.2  # Two spans cannot both be events if they share more than this part of the shorter one.
 _SAME = 0.75  # Of two claims whose intersection over union is above this, only the better is kept.
@@ -206,7 +206,8 @@ class Spotter:
             return
         # A burst may be the first part of an example that has a pause in it.
         pausing = _WHOLE_WAIT * plan.pausing_seconds * rate if plan else 0
-        burst = _Span(start, end, max(end + _UNKNOWN_WAIT * self._usual, start + pausing))
+        due = max(end, start + self._usual) + _UNKNOWN_WAIT * self._usual
+        burst = _Span(start, end, max(due, start + pausing))
         resting, self._open_burst = known < self._resting_until, _Span(-1, -1)
         self._resting_until = min(self._resting_until, known)
         if end > start and resting and not burst.is_spent(self._last):

@@ -4,10 +4,10 @@ import pytest
 from streamscdt import BACKGROUND, Event
 from streamscdt.common.labels import Label
 from streamscdt.evaluation.judging import Result
-from streamscdt.evaluation.matching import match, one_for_each_event
 from streamscdt.evaluation.mistakes import MAX_SHOWN, varied
 from streamscdt.evaluation.summary import Summary, as_text
 from streamscdt.evaluation.tally import Nothing, Tally, verdict
+from streamscdt.matching import match, one_for_each_event
 
 
 def event(start, end, label):
