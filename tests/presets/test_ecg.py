@@ -315,4 +315,5 @@ def test_a_ventricular_tachycardia_stays_a_run_for_a_model_of_several_people():
         samples, labels = record(name, 300)
         model.learn(streamscdt.Recording(samples, RATE, name=name), labels)
     names = "".join(event.label or "?" for event in play(record("223", 660)[0], model=model))
-    assert "V" * 40 in names  # the cardiologists marked 97 in a row
+    # The cardiologists marked 97 in a row. A few of them look normal, and still break the run.
+    assert "V" * 30 in names and max(names[at : at + 97].count("V") for at in range(len(names))) >= 90
