@@ -30,6 +30,7 @@ from streamscdt.segment.spans.examples import (
 )
 from streamscdt.segment.spans.metric import fit_scaling, main_axes, reduced, unscaled
 from streamscdt.segment.spans.plan import plan_for, traits_of
+from streamscdt.segment.spans.window_scdt import slide
 
 _NEIGHBOURS = 5  # This many stored windows span a local subspace.
 _SAMPLED = 400  # The principal axes are computed from at most this many windows.
@@ -75,6 +76,8 @@ class Detector:
         """The cost below which a window is a candidate for an event, at the default sensitivity."""
         self.opened_seconds = self._add_openings(signal, events)
         """The length of the longest example that has an opening, or 0."""
+        # Streams alone slide windows. Any compiling for that happens now, and not while live samples wait.
+        slide(np.zeros((1, 2)), 0, 0, 0, 0, 0, 0, np.empty(0), 0.0, amplitudes, np.empty((0, 5)))
 
     def append(self, segments: Segments, classes: Ints) -> None:
         """Add examples and their two `SHIFTED` near misses. The scaling, axes and limit stay as they are."""
