@@ -1,9 +1,10 @@
 """What every stage is: a small class whose named arguments are plain data."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from streamscdt.common.labels import BACKGROUND
 from streamscdt.common.segments import Segment
@@ -24,10 +25,14 @@ class Lesson(NamedTuple):
     conditioned: Callable[[Segment], Segment]  # runs a segment through the filters among those
 
     @property
+    def events(self) -> list[Segment]:
+        """The examples that are not background."""
+        return [one for one, label in zip(self.segments, self.labels, strict=True) if label != BACKGROUND]
+
+    @property
     def seconds(self) -> list[float]:
         """The lengths of the examples that are not background."""
-        events = (one for one, label in zip(self.segments, self.labels, strict=True) if label != BACKGROUND)
-        return [(event.end - event.start) / event.rate for event in events]
+        return [(event.end - event.start) / event.rate for event in self.events]
 
 
 class Stage:
@@ -44,6 +49,17 @@ class Stage:
     def for_lengths(self, seconds: Sequence[float]) -> Self:
         """This stage as it must be to cut out labelled spans of these lengths, before they are examples."""
         return self
+
+
+_Stage = TypeVar("_Stage", bound=Stage)
+
+
+def with_learnt(stage: _Stage, **values: Any) -> _Stage:
+    """A copy of a frozen stage, with new values for fields that the examples set and no argument does."""
+    stage = copy.copy(stage)
+    for name, value in values.items():
+        object.__setattr__(stage, name, value)
+    return stage
 
 
 def check_positive(stage: Stage, *names: str, optional: bool = False) -> None:

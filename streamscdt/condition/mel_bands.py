@@ -1,6 +1,5 @@
 """Sound as its strength in bands of pitch. The bands are fixed in Hz, so every rate gives the same rows."""
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ import numpy as np
 from streamscdt.common.arrays import Floats, Ints, Singles
 from streamscdt.common.jit import kernel
 from streamscdt.common.lanes import LANES, load, load_one, splat, store
-from streamscdt.common.stage import Lesson, check_count, check_positive
+from streamscdt.common.stage import Lesson, check_count, check_positive, with_learnt
 from streamscdt.condition.stage import Condition, Filter
 from streamscdt.errors import InputError
 
@@ -56,9 +55,7 @@ class MelBands(Condition):
 
     def for_lengths(self, seconds: Sequence[float]) -> Self:
         halvings = math.ceil(math.log2(_FRAMES_AN_EVENT * _STEP_SECONDS / np.median(seconds)))
-        stage = copy.copy(self)
-        object.__setattr__(stage, "_halvings", min(max(halvings, 0), _MOST_HALVINGS))
-        return stage
+        return with_learnt(self, _halvings=min(max(halvings, 0), _MOST_HALVINGS))
 
     @property
     def lead_in(self) -> float:

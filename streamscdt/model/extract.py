@@ -240,7 +240,7 @@ class Extractor:
 
         def between_labels() -> Iterator[tuple[float, Record]]:
             for found in searcher._detections(search):
-                confidences = classifier.predict(found.segments).confidence.tolist()
+                confidences = (found.predictions or classifier.predict(found.segments)).confidence.tolist()
                 for at, (start, end) in enumerate((found.marks[:, :2] / self._recording.rate).tolist()):
                     slack = _OVERLAP * (end - start)
                     earlier = bisect_left(starts, end - slack)

@@ -57,9 +57,8 @@ def examples_of(pipeline: Pipeline, records: Sequence[Record], classes: Ints) ->
 def _detector(pipeline: Pipeline, records: Sequence[Record], examples: Examples) -> Any:
     """It only finds events and names none, so it can hold each example in every way of wearing the sensor."""
     preset, times = pipeline.preset, np.array([record.time for record in records], np.float64)
-    detector = preset.segment.detector(examples, times)
-    if not (detector and preset.symmetry):
-        return detector
+    if not (preset.symmetry and preset.segment.slides_windows):
+        return preset.segment.detector(examples, times)
     raw = [record.segment for record in records]
     changes = preset.symmetry.changes([""] * raw[0].samples.shape[1])
     raw += [one._replace(samples=change.undo(one.samples)) for change in changes for one in raw]

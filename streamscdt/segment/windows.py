@@ -1,6 +1,5 @@
 """Fixed windows, for lasting states, which have no events of their own."""
 
-import copy
 from collections import defaultdict
 from dataclasses import dataclass, field
 from statistics import median
@@ -10,7 +9,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats
 from streamscdt.common.labels import BACKGROUND, Label
-from streamscdt.common.stage import OUT_OF_RANGE, Lesson, check_positive
+from streamscdt.common.stage import OUT_OF_RANGE, Lesson, check_positive, with_learnt
 from streamscdt.embed.spectrum import Spectrum, frame_rows
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -63,11 +62,11 @@ class Windows(Segmenter):
             if self.adaptive and segment.context and label != BACKGROUND:
                 lengths[label].append(segment.context[0] * lesson.rate)
         briefest = min((median(one) for one in lengths.values() if len(one) >= _FEWEST_TO_SHORTEN), default=0)
-        stage = copy.copy(self)
+        stage = self
         while (
             0 < briefest < 2 * (rows := stage.length(lesson.rate, lesson.rate)) and rows >= 2 * _FEWEST_ROWS
         ):
-            object.__setattr__(stage, "_halvings", stage._halvings + 1)
+            stage = with_learnt(stage, _halvings=stage._halvings + 1)
         return stage
 
     def time_scale(self, model_rate: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
 from streamscdt.common.labels import Label
-from streamscdt.common.stage import Lesson, check_positive
+from streamscdt.common.stage import Lesson, check_positive, with_learnt
 from streamscdt.embed.peak_shape import PeakShape
 from streamscdt.embed.stage import Embedder
 from streamscdt.errors import InputError
@@ -144,9 +144,8 @@ class Peaks(Segmenter):
         return replace(self, direction=direction, mark=mark)._with_lag(lag)
 
     def _with_lag(self, seconds: float) -> Self:
-        stage, grain = replace(self), self.shortest / 25
-        object.__setattr__(stage, "_lag", round(seconds / grain) * grain)
-        return stage
+        grain = self.shortest / 25
+        return with_learnt(self, _lag=round(seconds / grain) * grain)
 
     def _taught(self) -> tuple[float, ...]:
         if self._lag is None:

@@ -145,11 +145,8 @@ class Spotter:
             self._sliding, self._tick, self._claims, self._usual = None, self._idle_tick, [], 0.0
         elif self._sliding is None or self._sliding.plan is not detector.plan:
             first = max(self._valid_from, history.base, self._seen - history.keep)
-            self._sliding, self._scored, self._resting_until = (
-                Sliding(history, detector, first),
-                self._seen,
-                0,
-            )
+            self._sliding = Sliding(history, detector, first)
+            self._scored, self._resting_until = self._seen, 0
             self._tick, self._usual = self._sliding.tick, self._sliding.plan.usual_seconds * history.rate
 
     def _go_on(self, until: int) -> None:

@@ -4,7 +4,6 @@ Both find taught events with a `Spotter`. They differ in how they find the burst
 unknown events: `Spans` by movement, and `Bursts` by loudness. `Segmenter` documents most of their methods.
 """
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,10 +12,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from streamscdt.common.arrays import Floats, Ints
-from streamscdt.common.labels import BACKGROUND, Label
+from streamscdt.common.labels import Label
 from streamscdt.common.picking import thinned
 from streamscdt.common.segments import Segment
-from streamscdt.common.stage import Lesson, check_positive
+from streamscdt.common.stage import Lesson, check_positive, with_learnt
 from streamscdt.decide.classifier import Examples
 from streamscdt.errors import InputError
 from streamscdt.segment.history import History
@@ -48,23 +47,15 @@ class _Spotting(Segmenter):
     _amplitudes: ClassVar[bool]
 
     def for_lengths(self, seconds: Sequence[float]) -> Self:
-        stage = copy.copy(self)
-        object.__setattr__(stage, "_usual", 2.0 ** round(math.log2(np.median(seconds))))
-        object.__setattr__(stage, "_reach", 2.0 ** math.ceil(math.log2(max(seconds))))
-        object.__setattr__(stage, "_rests_flat", True)  # a flat stretch that was labelled is no fault
-        return stage
+        usual, reach = 2.0 ** round(math.log2(np.median(seconds))), 2.0 ** math.ceil(math.log2(max(seconds)))
+        # A flat stretch that was labelled is no fault.
+        return with_learnt(self, _usual=usual, _reach=reach, _rests_flat=True)
 
     def adapted(self, lesson: Lesson) -> Self:
-        events = [
-            one for one, label in zip(lesson.segments, lesson.labels, strict=True) if label != BACKGROUND
-        ]
-        if not events:
+        if not lesson.events:
             return self
-        stage = self.for_lengths(lesson.seconds)
-        object.__setattr__(
-            stage, "_rests_flat", bool(np.mean(list(map(_is_flat, thinned(events, 32)))) > 0.5)
-        )
-        return stage
+        flat_share = np.mean([_is_flat(event) for event in thinned(lesson.events, 32)])
+        return with_learnt(self.for_lengths(lesson.seconds), _rests_flat=bool(flat_share > 0.5))
 
     def detector(self, examples: Examples, times: Floats) -> Detector | None:
         return Detector(examples, times, self._amplitudes) if examples.classes.any() else None
